@@ -1,0 +1,167 @@
+"""What a source is, apart from its pixels."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from restore.errors import InputError
+
+Colour = Literal["grey", "rgb", "yuv"]
+
+JSON_VERSION = 1
+
+
+class Frame(NamedTuple):
+    """One picture, and what it takes to write it back as it was.
+
+    `pixels` is C-contiguous (height, width, channels), in the file's own code values. Subsampled
+    chroma is replicated to full size. `wrapper` is private to the file's format; it may be empty.
+    """
+
+    pixels: np.ndarray
+    wrapper: bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoTags:
+    """What a video says about its pictures. Fractions are text, such as "24000/1001"."""
+
+    pixel_format: str  # FFmpeg's name
+    rate: str  # nominal frames a second
+    time_base: str  # seconds a tick
+    timestamps: tuple[int, ...]  # ticks, one for each frame
+    last_duration: int  # ticks
+    aspect: str = ""  # of one pixel; empty when the file does not say
+    display_matrix: tuple[int, ...] = ()  # rotation and mirroring, in FFmpeg's fixed point
+    field_order: int = 0  # FFmpeg's: 0 unknown, 1 progressive, 2 to 5 interlaced
+    colour_range: int = 0  # 0 unknown, 1 limited, 2 full
+    matrix: int = 2  # this and the next two are code points of ITU-T H.273; 2 is unknown
+    primaries: int = 2
+    transfer: int = 2
+    chroma_location: int = 0  # FFmpeg's; 0 is unknown
+    audio_tracks: int = 0
+    file_metadata: tuple[tuple[str, str], ...] = ()  # the timecode is in one of these two
+    stream_metadata: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Film:
+    """A frame sequence or a video. Frames are addressed by index, from 0 to `len(film) - 1`."""
+
+    kind: Literal["sequence", "video"]
+    path: str  # the absolute folder or file
+    height: int
+    width: int
+    channels: int  # alpha included, and last
+    dtype: str
+    bits: int  # significant bits, the low ones of `dtype`
+    colour: Colour
+    alpha: bool = False
+    chroma_cell: tuple[int, int] = (1, 1)  # rows and columns that share a chroma sample
+    numbers: tuple[int, ...]  # the source's own, ascending; a video counts from 1
+    names: tuple[str, ...] = ()  # file names; none for a video
+    video: VideoTags | None = None
+    masks: bool = False  # describes the masks of the source at `path`, not its pictures
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __repr__(self) -> str:
+        size = f"{self.width}x{self.height} {self.bits}-bit {self.colour}"
+        return f"<Film {self.path!r}: {len(self)} frames, {size}>"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of one frame's pixels."""
+        return self.height, self.width, self.channels
+
+    def file(self, index: int) -> Path:
+        """The file that holds a frame."""
+        return Path(self.path, self.names[index]) if self.kind == "sequence" else Path(self.path)
+
+    def check(self, pixels: np.ndarray) -> None:
+        """Raise ValueError unless these can be a frame's pixels. A writer would garble others."""
+        if pixels.shape != self.shape or pixels.dtype != self.dtype:
+            raise ValueError(f"{pixels.shape} {pixels.dtype} is not a frame of {self}")
+        spare_bits = self.bits < 8 * pixels.itemsize
+        if spare_bits and pixels.max() >> self.bits:
+            raise ValueError(f"the value {pixels.max()} does not fit in {self}")
+
+    def as_masks(self) -> "Film":
+        """The same frames as 8-bit grey PNGs. The path stays, so the source stays protected."""
+        return replace(
+            self,
+            channels=1,
+            dtype="uint8",
+            bits=8,
+            colour="grey",
+            alpha=False,
+            chroma_cell=(1, 1),
+            names=tuple(name.rpartition(".")[0] + ".png" for name in self.names),
+            masks=True,
+        )
+
+    def to_json(self) -> str:
+        """ASCII text, of a length that does not grow with a regularly numbered film."""
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record["numbers"] = _pack_runs(self.numbers)
+        record["names"] = _pack_names(self.names, self.numbers)
+        if self.video:
+            record["video"] = asdict(replace(self.video, timestamps=()))
+            record["video"]["timestamps"] = _pack_runs(self.video.timestamps)
+        # Escaping to ASCII also carries the lone surrogates that stand for non-UTF-8 bytes.
+        return json.dumps({"version": JSON_VERSION, **record}, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Film":
+        record = json.loads(text)
+        if record.pop("version") > JSON_VERSION:
+            raise InputError("the film was described by a newer film-restore; please upgrade")
+        record["chroma_cell"] = tuple(record["chroma_cell"])
+        record["numbers"] = _unpack_runs(record["numbers"])
+        record["names"] = _unpack_names(record["names"], record["numbers"])
+        if record["video"]:
+            tags = {key: _tuples(value) for key, value in record["video"].items()}
+            record["video"] = VideoTags(**tags | {"timestamps": _unpack_runs(tags["timestamps"])})
+        return cls(**record)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _pack_runs(values: Sequence[int]) -> list[list[int]]:
+    """[step, repeats] pairs whose running sum, from zero, gives the values."""
+    runs: list[list[int]] = []
+    for before, value in pairwise((0, *values)):
+        if runs and runs[-1][0] == value - before:
+            runs[-1][1] += 1
+        else:
+            runs.append([value - before, 1])
+    return runs
+
+
+def _unpack_runs(runs: Sequence[Sequence[int]]) -> tuple[int, ...]:
+    return tuple(accumulate(step for step, repeats in runs for _ in range(repeats)))
+
+
+def _pack_names(names: Sequence[str], numbers: Sequence[int]) -> dict[str, Any] | list[str]:
+    """A template if one gives every name, or else the names."""
+    if not names:
+        return []
+    head, found, suffix = names[0].rpartition(str(numbers[0]))
+    prefix = head.rstrip("0")
+    template = {"prefix": prefix, "digits": len(head + found) - len(prefix), "suffix": suffix}
+    return template if _unpack_names(template, numbers) == tuple(names) else list(names)
+
+
+def _unpack_names(packed: dict[str, Any] | list[str], numbers: Sequence[int]) -> tuple[str, ...]:
+    if isinstance(packed, list):
+        return tuple(packed)
+    prefix, digits, suffix = packed["prefix"], packed["digits"], packed["suffix"]
+    return tuple(prefix + str(number).zfill(digits) + suffix for number in numbers)

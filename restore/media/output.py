@@ -1,0 +1,131 @@
+"""Decide what an output name asks for, and refuse it if it could harm the source."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Protocol
+
+from restore.errors import InputError
+from restore.media.film import Film, Frame
+from restore.media.names import Pattern
+from restore.media.sequence_out import SequenceOutput
+from restore.media.stills import FORMAT_NAMES, extension, is_still
+
+VIDEO_EXTENSIONS = (".mkv", ".avi", ".mov", ".mp4")
+
+# Whoever types one of these wants such a file, not a folder of that name.
+_UNWRITABLE_EXTENSIONS = (
+    *(".bmp", ".cin", ".dpx", ".exr", ".gif", ".h5", ".jp2", ".jpeg", ".jpg", ".webp"),
+    *(".dv", ".flv", ".m4v", ".mpeg", ".mpg", ".mxf", ".ogv", ".ts", ".webm", ".wmv", ".y4m"),
+)
+
+
+class Output(Protocol):
+    """A place for a film's frames, checked but not yet touched."""
+
+    parallel: bool  # any process may write any frames; otherwise one call writes them all
+    lossy: bool  # the source's samples cannot be had back from it
+
+    def paths(self, indices: Iterable[int]) -> list[Path]:
+        """The files that these frames go to, each named once."""
+
+    def write(self, frames: Iterable[tuple[int, Frame]]) -> None:
+        """Write (index, frame) pairs, in ascending order, as they come."""
+
+
+def plan_output(
+    text: str, film: Film, *, codec: str | None = None, fps: str | None = None
+) -> Output:
+    """Check a folder, a pattern or a video file's name. Nothing is written."""
+    if not text:
+        raise InputError("the output's name is empty")
+    path = Path(text).absolute()
+    try:
+        is_folder = text.endswith(os.sep) or path.is_dir()
+        if not is_folder and extension(path.name) in VIDEO_EXTENSIONS:
+            return _plan_video(path, film, codec, fps)
+        if codec or fps:
+            raise InputError(f"{path}: a codec or frame rate applies only to a video file")
+        if is_folder or not _names_files(path.name):
+            return _plan_sequence(path, film, _own_names(film))
+        return _plan_sequence(path.parent, film, _given_names(path, film))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def _names_files(name: str) -> bool:
+    return bool(Pattern.parse(name)) or is_still(name) or extension(name) in _UNWRITABLE_EXTENSIONS
+
+
+def _own_names(film: Film) -> Callable[[int], str]:
+    if film.names:
+        return film.names.__getitem__
+    return lambda index: f"{film.numbers[index]:06d}.png"
+
+
+def _given_names(path: Path, film: Film) -> Callable[[int], str]:
+    if not is_still(path.name):
+        raise InputError(
+            f"{path}: cannot write this format; frames can be {FORMAT_NAMES}, "
+            f"and video {', '.join(VIDEO_EXTENSIONS)}"
+        )
+    if pattern := Pattern.parse(path.name):
+        return lambda index: pattern.name(film.numbers[index])
+    if len(film) > 1:
+        raise InputError(
+            f"{path}: one picture cannot hold {len(film)} frames; "
+            f"give a folder, or a pattern such as {path.stem}.%06d{path.suffix}"
+        )
+    return lambda index: path.name
+
+
+def _plan_sequence(folder: Path, film: Film, names: Callable[[int], str]) -> Output:
+    folder = _checked_folder(folder, film)
+    present = os.listdir(folder) if folder.exists() else []
+    if present and film.kind == "video":  # its frames may go beside it, only not over it
+        present = list(set(present).intersection(map(names, range(len(film)))))
+    _refuse_source_files([folder / name for name in present], film)
+    return SequenceOutput(film, folder, names)
+
+
+def _plan_video(path: Path, film: Film, codec: str | None, fps: str | None) -> Output:
+    from restore.media.video_out import VideoOutput
+
+    if Pattern.parse(path.name):
+        raise InputError(f"{path}: a video is one file, so its name cannot be a pattern")
+    path = _checked_folder(path.parent, film) / path.name
+    _refuse_source_files([path], film)
+    return VideoOutput(film, path, codec, fps)
+
+
+def _checked_folder(folder: Path, film: Film) -> Path:
+    """The folder's real path, if it can be written to or made, and is not the source's."""
+    folder = Path(os.path.realpath(folder))
+    if film.kind == "sequence" and (own := _identity(film.path)) and own == _identity(folder):
+        raise InputError(f"{folder}: is the source's own folder; choose another for the output")
+    existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, but the output needs a folder there")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing}: no permission to write there")
+    return folder
+
+
+def _refuse_source_files(paths: Iterable[Path], film: Film) -> None:
+    """Compare by inode, which sees through symbolic links, hard links and folded case."""
+    at_risk = {identity: path for path in paths if (identity := _identity(path))}
+    if not at_risk:
+        return
+    for index in range(len(film.names) or 1):
+        if (identity := _identity(film.file(index))) and identity in at_risk:
+            source, path = film.file(index), at_risk[identity]
+            what = "the source" if path == source else f"the same file as the source's {source}"
+            raise InputError(f"{path}: is {what}, which is never overwritten")
+
+
+def _identity(path: str | Path) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,110 @@
+"""Find out what a source is, and read its frames."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from restore.errors import InputError
+from restore.media.colour import Encoding, encoding_of
+from restore.media.film import Film, Frame
+from restore.media.names import Pattern, find_sequence
+from restore.media.stills import FORMAT_NAMES, is_still, read_still
+
+
+def open_source(text: str) -> Film:
+    """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video or one still."""
+    if not text:
+        raise InputError("the source's name is empty")
+    path = Path(text).absolute()
+    try:
+        if not os.path.lexists(path) and (pattern := Pattern.parse(path.name)):
+            return _open_pattern(path, pattern)
+        return _open_folder(path) if path.is_dir() else _open_file(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def read_frames(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
+    """The frames at these indices, which must ascend."""
+    if film.kind == "video":
+        from restore.media.video_in import read_video
+
+        return read_video(film, indices)
+    return (_read_frame(film, index) for index in indices)
+
+
+def fingerprint(film: Film, index: int) -> str:
+    """Text that changes when the file that holds this frame does. Reads no pixels."""
+    path = film.file(index)
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    return f"{status.st_size}:{status.st_mtime_ns}"
+
+
+def _open_folder(folder: Path) -> Film:
+    stills = [name for name in _files_in(folder) if is_still(name) and not name.startswith(".")]
+    if not stills:
+        raise InputError(f"{folder}: holds no {FORMAT_NAMES} frames")
+    return _sequence(folder, find_sequence(str(folder), stills))
+
+
+def _open_pattern(path: Path, pattern: Pattern) -> Film:
+    if not is_still(path.name):
+        raise InputError(f"{path}: frames must be {FORMAT_NAMES}")
+    if not (frames := pattern.select(_files_in(path.parent))):
+        raise InputError(f"{path}: no file matches this pattern")
+    return _sequence(path.parent, frames)
+
+
+def _open_file(path: Path) -> Film:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: not a regular file or a folder")
+    if status.st_size == 0:
+        raise InputError(f"{path}: the file is empty")
+    if is_still(path.name):
+        return _sequence(path.parent, find_sequence(str(path.parent), [path.name]))
+    from restore.media.video_in import open_video
+
+    return open_video(path.resolve())
+
+
+def _files_in(folder: Path) -> list[str]:
+    # A broken link counts, so that it is reported as a bad frame and not taken for a gap.
+    with os.scandir(folder) as entries:
+        return [entry.name for entry in entries if not entry.is_dir()]
+
+
+def _sequence(folder: Path, frames: dict[int, str]) -> Film:
+    numbers = tuple(sorted(frames))
+    pixels, encoding, _ = read_still(folder / frames[numbers[0]])
+    return Film(
+        kind="sequence",
+        path=str(folder.resolve()),
+        height=pixels.shape[0],
+        width=pixels.shape[1],
+        channels=encoding.channels,
+        dtype=encoding.dtype.name,
+        bits=encoding.bits,
+        colour=encoding.colour,
+        alpha=encoding.alpha,
+        numbers=numbers,
+        names=tuple(frames[number] for number in numbers),
+    )
+
+
+def _read_frame(film: Film, index: int) -> Frame:
+    path = film.file(index)
+    pixels, encoding, wrapper = read_still(path)
+    found, expected = _describe(pixels.shape, encoding), _describe(film.shape, encoding_of(film))
+    if found != expected:
+        raise InputError(f"{path}: is {found}, but the first frame is {expected}")
+    return Frame(pixels, wrapper)
+
+
+def _describe(shape: tuple[int, ...], encoding: Encoding) -> str:
+    depth = f"{encoding.bits}-bit{' float' * encoding.floating}"
+    return f"{shape[1]}x{shape[0]} {depth} {encoding.colour}{' with alpha' * encoding.alpha}"

@@ -1,0 +1,76 @@
+"""The formats of one frame a file. To add one, write a `Codec` module and list it in `MODULES`."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple, Protocol, cast
+
+import numpy as np
+
+from restore.errors import InputError
+from restore.media.colour import Encoding
+
+MODULES = {".png": "png", ".tif": "tiff", ".tiff": "tiff"}
+FORMAT_NAMES = "PNG or TIFF"
+
+MAX_PIXELS = 2**29  # twice a square 16K frame; a header that claims more is taken to be damaged
+
+
+class Still(NamedTuple):
+    pixels: np.ndarray  # (height, width, channels), C-contiguous, in native byte order
+    encoding: Encoding
+    wrapper: bytes
+
+
+class Portable(NamedTuple):
+    """The part of a wrapper that means the same in every format."""
+
+    profile: bytes = b""  # ICC
+    pixels_per_metre: tuple[float, float] | None = None  # across, down
+
+
+class Codec(Protocol):
+    """What a format's module provides. Each understands its own wrappers and the empty one."""
+
+    def read(self, path: Path) -> Still:
+        """Raise any exception, with the cause as its text, if the file is not whole."""
+
+    def write(self, path: Path, still: Still) -> None: ...
+
+    def nearest(self, encoding: Encoding) -> Encoding:
+        """The format's best home for grey or RGB samples: `encoding` itself if it can be."""
+
+    def unwrap(self, wrapper: bytes) -> Portable: ...
+
+    def wrap(self, portable: Portable) -> bytes: ...
+
+
+def extension(name: str) -> str:
+    _, dot, ending = name.rpartition(".")
+    return dot + ending.lower() if dot else ""
+
+
+def is_still(name: str) -> bool:
+    return extension(name) in MODULES
+
+
+def codec_for(name: str) -> Codec:
+    return cast(Codec, import_module(f"restore.media.{MODULES[extension(name)]}"))
+
+
+def read_still(path: Path) -> Still:
+    codec = codec_for(path.name)
+    try:
+        if path.stat().st_size == 0:
+            raise ValueError("the file is empty")
+        return codec.read(path)
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:  # on a damaged file a decoder can fail in any way at all
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from error
+
+
+def check_size(width: int, height: int) -> None:
+    """For codecs to call before they allocate."""
+    if not 0 < width * height <= MAX_PIXELS:
+        raise ValueError(f"its header claims {width}x{height} pixels")
