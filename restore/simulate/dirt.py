@@ -1,0 +1,156 @@
+"""Dirt laid on film, with a record of where each blotch went."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from restore.simulate import outlines
+from restore.simulate.chance import clouds, log_uniform
+from restore.simulate.drawing import paint
+from restore.simulate.sampling import quantise
+
+OUTLINES = (outlines.dust, outlines.flake, outlines.short_hair, outlines.long_hair)
+OUTLINE_SHARES = (0.40, 0.35, 0.18, 0.07)  # small dirt is the commonest
+SPACING = 24.0  # px of frame side per blotch: about 20 on a standard-definition frame
+SIZE = (0.25, 0.8)  # of the outlines, which are larger than dirt looks in standard definition
+FOCUS = (0.25, 0.75)  # px of Gaussian blur from the scanner's optics
+OUTLINE_BLUR = 0.48  # px at size 1; dirt that is enlarged has its own soft edge enlarged too
+TEETH = (1.0, 3.0)  # px at size 1; enlarged dirt shows a rough edge
+OPACITY = (0.6, 1.0)  # light leaks through and round small dirt
+DARK_SHARE = 0.55  # dirt on the print is dark; dirt on the negative prints light
+DARK_TONES, LIGHT_TONES = (0.0, 30.0), (220.0, 255.0)  # grey levels
+FAINTEST = 0.02  # opacity; anything fainter is lost in grain, so it is neither laid nor labelled
+
+# With `variety`, the share of the blotches that is of each further kind.
+VARIETIES = {
+    "plain": 0.5,
+    "speck": 0.18,
+    "stain": 0.13,
+    "blur": 0.08,
+    "solid": 0.095,
+    "tear": 0.015,
+}
+MOTTLED_SHARE = 0.25  # uneven in thickness
+TINTED_SHARE = 0.2  # coloured, as dirt seen through a negative's orange mask is
+ONE_LAYER_SHARE = 0.1  # damage to a single dye layer
+BORDER_SHARE = 0.08  # centred on the frame's edge, besides those that reach it by chance
+TINT = 40.0  # grey levels, standard deviation in each channel
+
+
+class Blotch(NamedTuple):
+    alpha: np.ndarray  # (H, W) opacity
+    colour: np.ndarray | float
+    layers: slice = slice(None)  # the channels it covers
+
+
+def soil(
+    film: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    scale: float = 1.0,
+    density: float = 1.0,
+    variety: bool = False,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lay dust, flakes and hair on a uint8 (T, H, W, C) clip.
+
+    `scale` multiplies the blotches' size and `density` their number. `variety` adds stains, hard
+    specks, out-of-focus blobs, torn emulsion, and dirt that is mottled, coloured or cut off.
+
+    Returns the dirty clip and uint16 (T, H, W) labels, which number each frame's blotches from 1,
+    later ones over earlier. Where the label is 0 the pixel is unchanged.
+    """
+    height, width, channels = film.shape[1:]
+    dirty, labels = np.empty_like(film), np.zeros(film.shape[:3], np.uint16)
+    for index, frame in enumerate(film):
+        canvas = frame.astype(np.float32)
+        for number in range(rng.poisson(density * math.sqrt(height * width) / SPACING)):
+            blotch = _varied_blotch(rng, scale, channels) if variety else _plain_blotch(rng, scale)
+            place = _anywhere if variety else _inside
+            corner = place(rng, np.array([height, width]), np.array(blotch.alpha.shape))
+            _lay(blotch, corner, canvas, labels[index], number + 1)
+        dirty[index] = quantise(canvas)
+    return dirty, labels
+
+
+def _outline(rng: np.random.Generator, size: float) -> np.ndarray:
+    cover = OUTLINES[rng.choice(len(OUTLINES), p=OUTLINE_SHARES)](rng, size)
+    if size < 1:  # the teeth would vanish in the blur
+        return cover
+    return outlines.frayed(rng, cover, size * rng.uniform(*TEETH))
+
+
+def _tone(rng: np.random.Generator) -> float:
+    return rng.uniform(*(DARK_TONES if rng.random() < DARK_SHARE else LIGHT_TONES))
+
+
+def _blurred(cover: np.ndarray, sigma: float) -> np.ndarray:
+    return ndimage.gaussian_filter(np.pad(cover, math.ceil(2.5 * sigma)), sigma, mode="constant")
+
+
+def _plain_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    size = scale * rng.uniform(*SIZE)
+    cover = _blurred(_outline(rng, size), math.hypot(rng.uniform(*FOCUS), OUTLINE_BLUR * size))
+    return Blotch(cover * rng.uniform(*OPACITY), _tone(rng))
+
+
+def _varied_blotch(rng: np.random.Generator, scale: float, channels: int) -> Blotch:
+    size = scale * log_uniform(rng, 0.15, 1.2)  # wider than SIZE at both ends
+    colour: np.ndarray | float = _tone(rng)
+    kind = rng.choice(list(VARIETIES), p=list(VARIETIES.values()))
+    if kind == "speck":
+        return Blotch(outlines.speck(rng), colour)
+    if kind == "stain":  # either faint, or dense but of a middle tone
+        alpha = _blurred(_outline(rng, 1.5 * size), rng.uniform(0.5, 2))
+        if rng.random() < 0.5:
+            alpha *= rng.uniform(0.15, 0.5)
+        else:
+            alpha, colour = (
+                alpha * rng.uniform(*OPACITY),
+                rng.uniform(DARK_TONES[1], LIGHT_TONES[0]),
+            )
+    elif kind == "blur":  # on the base side of the film or on the optics
+        alpha = _blurred(outlines.flake(rng, 2 * size), 2 * size * rng.uniform(1.5, 4))
+        alpha *= rng.uniform(0.3, 0.9) / alpha.max()
+    elif kind == "solid":
+        alpha = _outline(rng, size)
+    elif kind == "tear":
+        alpha = _blurred(outlines.tear(rng, scale * rng.uniform(*SIZE)), rng.uniform(*FOCUS))
+    else:
+        alpha, colour, _ = _plain_blotch(rng, scale)
+
+    if rng.random() < MOTTLED_SHARE:
+        alpha *= (0.75 + 0.25 * clouds(rng, alpha.shape, scale * rng.uniform(2, 6))).clip(0.15, 1)
+    if channels > 1 and rng.random() < TINTED_SHARE:
+        colour = rng.normal(colour, TINT, channels).clip(0, 255)
+    elif channels > 1 and rng.random() < ONE_LAYER_SHARE:
+        layer = int(rng.integers(channels))
+        return Blotch(alpha, colour, slice(layer, layer + 1))
+    return Blotch(alpha, colour)
+
+
+def _inside(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -> np.ndarray:
+    """A top left corner that keeps the blotch whole, if the frame is large enough."""
+    slack = frame - blotch
+    return rng.integers(np.minimum(slack, 0), np.maximum(slack, 0) + 1)
+
+
+def _anywhere(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -> np.ndarray:
+    """A top left corner that keeps only the blotch's centre in the frame."""
+    centre = rng.integers(frame)
+    if rng.random() < BORDER_SHARE:
+        axis = rng.integers(2)
+        centre[axis] = rng.choice([0, frame[axis] - 1])
+    return centre - blotch // 2
+
+
+def _lay(
+    blotch: Blotch, corner: np.ndarray, canvas: np.ndarray, labels: np.ndarray, number: int
+) -> None:
+    top, left = np.maximum(corner, 0)
+    bottom, right = np.minimum(corner + blotch.alpha.shape, labels.shape)
+    alpha = blotch.alpha[top - corner[0] : bottom - corner[0], left - corner[1] : right - corner[1]]
+    shows = alpha >= FAINTEST
+    paint(canvas[top:bottom, left:right, blotch.layers], alpha * shows, blotch.colour)
+    labels[top:bottom, left:right][shows] = number
