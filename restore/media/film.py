@@ -127,7 +127,8 @@ class Film:
         record["names"] = _unpack_names(record["names"], record["numbers"])
         if record["video"]:
             tags = {key: _tuples(value) for key, value in record["video"].items()}
-            record["video"] = VideoTags(**tags | {"timestamps": _unpack_runs(tags["timestamps"])})
+            tags["timestamps"] = _unpack_runs(tags["timestamps"])
+            record["video"] = VideoTags(**tags)
         return cls(**record)
 
 
