@@ -28,7 +28,15 @@ def _ffv1(source: Encoding, film: Film) -> Encoder:
     fallback = Encoding("rgb", 16, source.alpha)  # for deep grey with alpha
     encoding = next((e for e in candidates if format_name(e) in formats), fallback)
     options = {"level": "3", "g": "1", "slicecrc": "1", "coder": "range_tab"}
+    if not _can_be_sliced(film, encoding):
+        options = {"level": "1", "g": "1", "coder": "range_tab"}
     return Encoder("ffv1", encoding, options, lossless=True)
+
+
+def _can_be_sliced(film: Film, encoding: Encoding) -> bool:
+    """Version 3 refuses tiny frames, and can silently lose a part cell of 4:1:1 or 4:1:0 chroma."""
+    sides = zip((film.height, film.width), encoding.chroma_cell, strict=True)
+    return all(side >= 8 and (cell < 4 or side % cell == 0) for side, cell in sides)
 
 
 def _prores(source: Encoding, film: Film) -> Encoder:
@@ -59,7 +67,7 @@ _ENCODERS: dict[str, Callable[[Encoding, Film], Encoder]] = {
 CONTAINERS = {
     ".mkv": ("matroska", ("ffv1", "prores", "h264")),
     ".avi": ("avi", ("ffv1",)),
-    ".mov": ("mov", ("prores", "ffv1", "h264")),
+    ".mov": ("mov", ("prores", "h264")),
     ".mp4": ("mp4", ("h264",)),
 }
 

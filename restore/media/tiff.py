@@ -4,6 +4,7 @@ Scanners write their samples as one uncompressed block. Every byte round such a 
 an unrepaired frame comes back byte for byte. Other files are rebuilt from their tags.
 """
 
+import io
 import json
 import logging
 from dataclasses import replace
@@ -81,7 +82,9 @@ def write(path: Path, still: Still) -> None:
         else:
             samples = samples[..., 0] if still.encoding.channels == 1 else samples
             samples = samples.astype(bool) if still.encoding.bits == 1 else samples
-            tifffile.imwrite(file, samples, **_options(style, still.encoding))
+            encoded = io.BytesIO()  # written by NumPy, a full disk would lose its error number
+            tifffile.imwrite(encoded, samples, **_options(style, still.encoding))
+            file.write(encoded.getbuffer())
 
 
 def nearest(encoding: Encoding) -> Encoding:
@@ -211,8 +214,16 @@ def _options(style: dict[str, Any], encoding: Encoding) -> dict[str, Any]:
         "predictor": style["predictor"] and encoding.bits >= 8 and not packed,
         "resolution": style["resolution"] and tuple(map(tuple, style["resolution"])),
         "resolutionunit": style["unit"],
-        "extratags": [(*tag[:3], bytes.fromhex(tag[3]), True) for tag in style["tags"]],
+        "extratags": [_extra_tag(style["byteorder"], *tag) for tag in style["tags"]],
         "software": False,
         "metadata": None,
         "maxworkers": 1,
     }
+
+
+def _extra_tag(byteorder: str, code: int, kind: int, count: int, text: str) -> tuple[Any, ...]:
+    value: Any = bytes.fromhex(text)
+    if kind in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL):  # as bytes, tifffile counts them twice
+        integer = "u4" if kind == DATATYPE.RATIONAL else "i4"
+        value = np.frombuffer(value, byteorder + integer).tolist()
+    return code, kind, count, value, True

@@ -86,7 +86,7 @@ class VideoOutput:
             film, sound = self._film, " with the source's sound" * bool(self._tags.audio_tracks)
             raise InputError(
                 f"{self._path}: cannot hold {film.width}x{film.height} {self._tags.pixel_format} "
-                f"as {self._encoder.library}{sound}: {error.strerror}"
+                f"as {self._encoder.library}{sound} ({error.strerror})"
             ) from error
 
     def _encode(self, file: Path, frames: Iterable[tuple[int, Frame]], first: int) -> None:
