@@ -1,0 +1,145 @@
+"""The description of a film, frame names, colour conversion, timecode and .flo files."""
+
+import os
+import struct
+import subprocess
+import sys
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from restore.errors import InputError
+from restore.media import Film, read_flo, to_display, write_flo
+from restore.media.film import VideoTags
+from restore.media.names import Pattern, find_sequence
+from restore.media.timing import advance_timecode, parse_rate
+
+SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+NUMBERS = st.sets(st.integers(0, 10**20), min_size=2, max_size=8).map(sorted)
+WORDS = st.text("a2_.% é[\udcff", max_size=5)
+GREY = Film(
+    kind="sequence",
+    path="/scans",
+    height=1,
+    width=3,
+    channels=1,
+    dtype="uint8",
+    bits=8,
+    colour="grey",
+    numbers=(1,),
+    names=("1.tif",),
+)
+TAGS = VideoTags(
+    pixel_format="yuv444p", rate="25", time_base="1/1000", timestamps=(-7, 33, 90), last_duration=40
+)
+
+
+def test_importing_loads_no_format_library():
+    heavy = "{'av', 'OpenImageIO', 'tifffile', 'imagecodecs', 'h5py', 'numba', 'mpi4py'}"
+    code = f"import sys, restore.media; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@SEEDED
+@given(NUMBERS, WORDS, WORDS, st.integers(0, 8), st.booleans())
+def test_any_names_survive_json(numbers, prefix, suffix, digits, irregular):
+    names = [Pattern(prefix, digits, suffix).name(number) for number in numbers]
+    names[-1] += "x" * irregular
+    film = replace(GREY, path=os.fsdecode(b"/\xe9"), numbers=tuple(numbers), names=tuple(names))
+    assert Film.from_json(film.to_json().encode("ascii").decode()) == film
+
+
+def test_video_tags_survive_json():
+    tags = replace(TAGS, display_matrix=tuple(range(9)), file_metadata=(("title", "Été"),))
+    film = replace(GREY, kind="video", names=(), numbers=(1, 2, 3), video=tags)
+    assert Film.from_json(film.to_json()) == film
+
+
+def test_a_million_frames_take_little_room():
+    numbers = (*range(500_000), *range(500_010, 1_000_010))
+    film = replace(GREY, numbers=numbers, names=tuple(f"r0_{n:06d}_2k.tif" for n in numbers))
+    text = film.to_json()
+    assert len(text) < 400
+    assert Film.from_json(text) == film
+
+
+@SEEDED
+@given(NUMBERS, WORDS, WORDS, st.integers(0, 8))
+def test_numbers_are_found_among_other_digits(numbers, prefix, suffix, digits):
+    pattern = Pattern(f"{prefix}_", digits, f"_{suffix}.png")
+    frames = {number: pattern.name(number) for number in numbers}
+    assert find_sequence("scans", [*frames.values(), "poster.png"]) == frames
+    text = f"{pattern.prefix.replace('%', '%%')}%0{digits}d{pattern.suffix.replace('%', '%%')}"
+    assert Pattern.parse(text).select([*frames.values(), "other1.png"]) == frames
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["a1.png", "a2.png", "b1.png"], "more than one sequence .a1.png and b1.png"),
+        (["r1_1.png", "r1_2.png", "r2_1.png"], "more than one sequence .r1_1.png and r2_1.png"),
+        (["1.png", "1.tif"], "more than one sequence"),
+        (["1.png", "01.png"], "01.png and 1.png are both frame 1"),
+        (["a.png", "b.png"], "no frame numbers"),
+    ],
+)
+def test_ambiguous_folders_are_refused(names, message):
+    with pytest.raises(InputError, match=message):
+        find_sequence("scans", names)
+
+
+def test_display_stretches_code_values_to_eight_bits():
+    film = replace(GREY, dtype="uint16", bits=10)
+    picture = to_display(film, np.array([[[0], [512], [1023]]], np.uint16))
+    assert picture.dtype == np.uint8
+    assert picture.tolist() == [[[0] * 3, [128] * 3, [255] * 3]]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "colour_range", "black_white_red"),
+    [
+        (1, 1, [(16, 128, 128), (235, 128, 128), (63, 102, 240)]),
+        (2, 0, [(16, 128, 128), (235, 128, 128), (81, 90, 240)]),
+        (6, 2, [(0, 128, 128), (255, 128, 128), (76, 85, 255)]),
+    ],
+)
+def test_display_follows_the_matrix_and_range(matrix, colour_range, black_white_red):
+    tags = replace(TAGS, matrix=matrix, colour_range=colour_range)
+    film = replace(GREY, colour="yuv", channels=3, video=tags)
+    picture = to_display(film, np.array([black_white_red], np.uint8))
+    np.testing.assert_allclose(picture[0], [(0, 0, 0), (255, 255, 255), (255, 0, 0)], atol=1)
+
+
+@pytest.mark.parametrize(
+    ("start", "frames", "rate", "end"),
+    [
+        ("00:59:59:23", 2, "23.976", "01:00:00:01"),
+        ("23:59:59:24", 1, "25", "00:00:00:00"),
+        ("00:00:59;29", 1, "29.97", "00:01:00;02"),
+        ("00:09:59;29", 1, "29.97", "00:10:00;00"),
+        ("00:00:00;00", 107892, "30000/1001", "01:00:00;00"),
+    ],
+)
+def test_timecode_advances(start, frames, rate, end):
+    assert advance_timecode(start, frames, parse_rate(rate)) == end
+
+
+def test_rates():
+    assert parse_rate("23.976") == Fraction(24000, 1001)
+    for text in ("0", "-1", "fast", "1/0", "1e9"):
+        with pytest.raises(InputError, match="frame rate"):
+            parse_rate(text)
+
+
+def test_flo_has_the_middlebury_layout(tmp_path):
+    path, flow = tmp_path / "a.flo", np.arange(12, dtype=np.float32).reshape(2, 3, 2)
+    write_flo(path, flow)
+    assert path.read_bytes() == struct.pack("<fii12f", 202021.25, 3, 2, *range(12))
+    np.testing.assert_array_equal(read_flo(path), flow, strict=True)
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.raises(InputError, match=r"a\.flo.*3x2"):
+        read_flo(path)
