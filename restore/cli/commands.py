@@ -1,0 +1,97 @@
+"""Each command's call into the pipeline, and what it prints."""
+
+import json
+import math
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from restore.cli.display import counted, printable
+from restore.cli.summary import reel_summary
+from restore.media import Film, open_source
+from restore.parallel.grid import worthwhile_ranks
+from restore.pipeline import tasks
+from restore.pipeline.export import Delivery, export
+from restore.pipeline.info import describe
+from restore.pipeline.job import Job
+from restore.pipeline.status import Tally
+from restore.reel import Reel
+
+_source = cache(open_source)
+
+
+def ranks_wanted(args: Namespace) -> int:
+    if args.ranks or args.grid:
+        return args.ranks or math.prod(args.grid)
+    film = _source(args.source) if hasattr(args, "source") else Reel(args.reel).film
+    pixels = len(_order(args).indices(film)) * film.height * film.width
+    return worthwhile_ranks(pixels, math.prod(film.shape) * np.dtype(film.dtype).itemsize)
+
+
+def run(job: Job, args: Namespace) -> None:
+    film = _open_film(job, args)
+    reel = Path(args.reel or _reel_beside(args.output))
+    tally = tasks.run(job, film, reel, _delivery(args), _order(args))
+    job.say(f"Repaired {_found(tally, film)}.")
+    job.say(f"The result is in {args.output}, and the work in {reel}")
+
+
+def ingest(job: Job, args: Namespace) -> None:
+    tasks.take_in(job, _open_film(job, args), Path(args.reel), _order(args), thorough=True)
+
+
+def program(job: Job, args: Namespace) -> None:
+    reel = Reel(args.reel)
+    tally = tasks.compute(job, reel, [args.command], _order(args))
+    if args.command != "flow":
+        job.say(
+            f"{'Found' if args.command == 'detect' else 'Repaired'} {_found(tally, reel.film)}."
+        )
+
+
+def export_reel(job: Job, args: Namespace) -> None:
+    reel = Reel(args.reel)
+    export(job, reel, _delivery(args), _order(args).indices(reel.film, reel.chunk_length))
+
+
+def info(args: Namespace) -> None:
+    facts = describe(Reel(args.reel))
+    print(json.dumps(facts, indent=1) if args.json else printable(reel_summary(facts)), flush=True)
+
+
+TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
+    "run": run,
+    "ingest": ingest,
+    "export": export_reel,
+    **dict.fromkeys(("flow", "detect", "remove"), program),
+}
+ALONE: dict[str, Callable[[Namespace], None]] = {"info": info}
+
+
+def _open_film(job: Job, args: Namespace) -> Film:
+    return job.world.once(lambda: _source(args.source))
+
+
+def _reel_beside(output: str) -> str:
+    plain = os.path.normpath(output)
+    return (os.path.abspath(plain) if os.path.basename(plain) in (".", "..") else plain) + ".reel"
+
+
+def _order(args: Namespace) -> tasks.Order:
+    afresh, pictures = (getattr(args, name, False) for name in ("defaults", "save_pictures"))
+    return tasks.Order(args.options, afresh, args.frames, args.part, args.grid, pictures)
+
+
+def _delivery(args: Namespace) -> Delivery:
+    return Delivery(args.output, getattr(args, "what", "restored"), args.codec, args.fps)
+
+
+def _found(tally: Tally, film: Film) -> str:
+    counts = tally.counts
+    share = counts["pixels"] / max(counts["done"] * film.height * film.width, 1)
+    where = f"{counts['dirty']:,} of {counted(counts['done'], 'frame')}"
+    return f"{counted(counts['blotches'], 'blotch')} in {where}: {share:.3%} of the picture"

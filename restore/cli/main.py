@@ -1,0 +1,89 @@
+"""A command's life: starting its ranks, and turning whatever stops it into one message."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import traceback
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+
+from restore.cli.parser import parse
+from restore.errors import InputError, RestoreError
+from restore.parallel import launch
+
+THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with 2 for bad usage or input, or 1 for any other failure."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    launched = launch.launcher()
+    speaks = not launched or launched[2] == 0
+    _keep_to_one_core()
+    try:
+        _start(parse(arguments, speaks), arguments, speaks)
+    except (RestoreError, OSError, KeyboardInterrupt) as error:
+        status, message = _verdict(error)
+        if speaks:
+            print(message, file=sys.stderr, flush=True)
+        elif launched and launched[0] != "srun":
+            threading.Event().wait(1)  # a launcher ends all at the first exit: let rank 0 speak
+        sys.exit(status)
+
+
+def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
+    from restore.cli import commands
+
+    if args.command in commands.ALONE:
+        if speaks:
+            commands.ALONE[args.command](args)
+        return
+    if not launch.launcher() and (ranks := commands.ranks_wanted(args)) > 1:
+        launch.relaunch(ranks, arguments)
+
+    from restore.cli.display import Terminal
+    from restore.pipeline.job import Job
+
+    job = Job(launch.join(), Terminal(quiet=args.quiet))
+    # Not from the handler itself, which may interrupt a message to the desk.
+    signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=job.desk.stop_soon).start())
+    try:
+        commands.TOGETHER[args.command](job, args)
+        job.desk.close()
+    except (Exception, KeyboardInterrupt) as error:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        job.desk.fail(*_verdict(error, job.world.rank))
+
+
+def _verdict(error: BaseException, rank: int = 0) -> tuple[int, str]:
+    if isinstance(error, RestoreError):
+        return 2 if isinstance(error, InputError) else 1, f"restore: error: {error}"
+    if isinstance(error, KeyboardInterrupt):
+        return 1, "restore: interrupted. Finished chunks are kept; the same command resumes."
+    if isinstance(error, BrokenPipeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 1, "restore: error: the output was closed"
+    if isinstance(error, OSError) and error.strerror:
+        where = f"{error.filename}: " if error.filename else ""
+        return 1, f"restore: error: {where}{error.strerror}; once mended, the same command resumes"
+    if isinstance(error, MemoryError):
+        return (
+            1,
+            "restore: error: out of memory; use fewer ranks a node, or split by --grid",
+        )
+    trace = "".join(traceback.format_exception(error))
+    return 1, f"{trace}restore: error: rank {rank} failed ({error!r}); finished chunks are kept"
+
+
+def _keep_to_one_core() -> None:
+    """Ranks are the parallelism. Also keep freed frames' memory, which is slow to fault in again."""
+    for library in THREAD_POOLS:
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    with suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 1 << 28)
+        mallopt(M_TRIM_THRESHOLD, 1 << 29)

@@ -1,0 +1,40 @@
+"""A reel's description, for people."""
+
+from typing import Any
+
+from restore.cli.display import counted
+from restore.pipeline.stages import STAGES
+
+MOST_LISTED = 12  # frame numbers in a line; --json has them all
+
+
+def reel_summary(facts: dict[str, Any]) -> str:
+    size = f"{facts['width']}x{facts['height']}, {facts['bits']}-bit {facts['colour']}"
+    lines = [
+        ("source", facts["source"]),
+        ("frames", f"{facts['frames']:,} ({facts['first']}-{facts['last']}), {size}"),
+        ("cuts", listed(facts["cuts"])),
+        ("repeats", listed(facts["repeats"])),
+        *((name, _stage(name, stage)) for name, stage in facts["stages"].items()),
+        ("dirt", f"{counted(facts['blotches'], 'blotch')}, {facts['masked_pixels']:,} pixels"),
+    ]
+    return "\n".join(f"{label:9}{text}" for label, text in lines)
+
+
+def listed(numbers: list[int]) -> str:
+    more = f" and {len(numbers) - MOST_LISTED:,} more" if len(numbers) > MOST_LISTED else ""
+    return (", ".join(map(str, numbers[:MOST_LISTED])) or "none") + more
+
+
+def _stage(name: str, stage: dict[str, Any]) -> str:
+    def changes(settings: dict[str, Any]) -> str:
+        differing = STAGES[name].settings(**settings).changes()
+        return ", ".join(f"{key} {value}" for key, value in differing.items()) or "default settings"
+
+    text = stage["state"]
+    if stage["frames_done"]:
+        text += f": {counted(stage['frames_done'], 'frame')} in {stage['compute_seconds']:.1f} s"
+    text += f"; {changes(stage['settings'])}"
+    for other in stage.get("exceptions", ()):
+        text += f"; frames {other['first']}-{other['last']}: {changes(other['settings'])}"
+    return text

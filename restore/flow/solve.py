@@ -1,0 +1,86 @@
+"""Coarse-to-fine flow from one frame to another, over the tiles of a grid."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.flow.relax import DIRECT_REACH, UPDATE_UNIT, Energy, flow_round
+from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
+from restore.numerics.solver import CONVERGED
+from restore.parallel.tile import Tile
+
+WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
+
+
+class Solution(NamedTuple):
+    """A rank's block of the flow at one level, in that level's pixels."""
+
+    flow: np.ndarray
+    tile: Tile
+    longest: float  # the greatest component anywhere in the level
+    updates: tuple[float, ...] = ()  # mean squared update of each round
+    density: float = 0.0
+    trend: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+
+
+def at_rest(tile: Tile) -> Solution:
+    return Solution(np.zeros((2, *tile.box.shape), np.float32), tile, 0.0)
+
+
+def finer(coarse: Solution, tile: Tile) -> Solution:
+    """The flow carried down to the next level, which is split as `tile`."""
+    window = coarse.tile.halo_box(1)
+    flow = doubled(coarse.tile.halo(coarse.flow, 1), (window.top, window.left), tile.box[:])
+    return coarse._replace(flow=flow, tile=tile, longest=2 * coarse.longest)
+
+
+def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: int) -> Solution:
+    """Run the fixed point on one level until it settles, or for `rounds` rounds."""
+    tile, flow, longest = frame.tile, start.flow, start.longest
+    width = energy.sweeps + DIRECT_REACH
+    window = tile.halo_box(width)
+    own, picture = tile.box.inside(window)[:], tile.halo(frame.block, width)
+    place = window.top, window.left
+    pixels = math.prod(tile.frame.shape)
+    peaks, margin, updates, dense = (math.inf, math.inf), -1, [], 0
+    for _ in range(rounds):
+        # A warp reaches as far as the motion does, so this halo follows the flow.
+        if margin < (needed := width + WARP_REACH + math.ceil(longest)):
+            margin = needed + WARP_REACH
+            wide, corner = tile.halo(other.block, margin), window.inside(tile.halo_box(margin))
+        offset = corner.top, corner.left
+        flow, sums = flow_round(
+            picture, wide, offset, tile.halo(flow, width), own, place, start.trend, peaks, energy
+        )
+        update, passed, steepest, fastest, lengths = zip(*tile.team.everyones(sums), strict=True)
+        peaks, longest, dense = (max(steepest), max(fastest)), max(lengths), sum(passed)
+        updates.append(sum(update) * UPDATE_UNIT / pixels)
+        if updates[-1] <= CONVERGED:
+            break
+    return Solution(flow, tile, longest, tuple(updates), dense / pixels, start.trend)
+
+
+def camera_trend(flow: np.ndarray) -> tuple[float, float, float, float]:
+    """The slopes that most of a whole field shares: a zoom or a roll."""
+    rows, columns = flow.shape[1:]
+    dy, dx = max(rows // 4, 1), max(columns // 4, 1)
+    down = np.median(flow[:, dy:] - flow[:, :-dy], axis=(1, 2)) / dy
+    across = np.median(flow[:, :, dx:] - flow[:, :, :-dx], axis=(1, 2)) / dx
+    return float(down[0]), float(across[0]), float(down[1]), float(across[1])
+
+
+def coarse_to_fine(
+    frame: Sequence[Level], other: Sequence[Level], plan: Sequence[tuple[Energy, int]]
+) -> Solution:
+    """Solve down two pyramids, given finest first, with each level's energy and rounds."""
+    solution = at_rest(frame[-1].tile)
+    for level in reversed(range(len(frame))):
+        if level < len(frame) - 1:
+            solution = finer(solution, frame[level].tile)
+        if plan[level][1]:
+            solution = refine(solution, frame[level], other[level], *plan[level])
+        if plan[level][0].median and math.prod(solution.tile.frame.shape) < LEAST_SPLIT:
+            solution = solution._replace(trend=camera_trend(solution.flow))
+    return solution

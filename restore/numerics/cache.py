@@ -1,0 +1,46 @@
+"""Where compiled kernels are kept. Imports no compiler, so that asking is quick."""
+
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent.parent
+
+
+@cache
+def cache_root() -> Path:
+    """The first usable of NUMBA_CACHE_DIR, the user's cache and the temporary folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home]):
+        if _usable(folder := Path(parent, "film-restore")):
+            return folder
+    folder = Path(tempfile.gettempdir(), f"film-restore-{getpass.getuser()}")
+    # Cached kernels are code: never load them from a folder that someone else made.
+    if _usable(folder) and folder.stat().st_uid == os.getuid():
+        return folder
+    return Path(tempfile.mkdtemp(prefix="film-restore-"))
+
+
+def _usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+@cache
+def cache_folder(subpackage: str) -> Path:
+    """A folder named after the source that a subpackage's kernels are built from.
+
+    numba notices a change to a kernel's own file only, not to the kernels that it calls.
+    """
+    digest = hashlib.sha256(f"{PACKAGE} {sys.version}".encode())
+    for name in sorted({"numerics", subpackage}):
+        for path in sorted((PACKAGE / name).glob("*.py")):
+            digest.update(path.read_bytes() + str(path.stat().st_mtime).encode())
+    return cache_root() / f"{subpackage}-{digest.hexdigest()[:16]}"

@@ -1,0 +1,44 @@
+"""The one way in which kernels are compiled.
+
+No fast-math: it lets vector and scalar code round differently, so that a pixel's value would
+depend on where its tile begins.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from restore.numerics.cache import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Python's literals are float64 and would widen a loop. Typed loosely, as numba's scalars are.
+f32: Any = np.float32
+i32: Any = np.int32
+# An unsigned index spares numba's test for a negative one.
+at: Any = np.uint64
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk."""
+    config: Any = numba.config
+    theirs = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder(function.__module__.split(".")[1]))
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def leaf(function: F) -> F:
+    """Like `inner`, for a small function that allocates nothing: inlined, no reference counts."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))

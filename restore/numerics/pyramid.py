@@ -1,0 +1,110 @@
+"""The Gaussian pyramid: 3×3 binomial kernel, pixel i of a level on pixel 2i of the one below."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.numerics.jit import f32, kernel
+from restore.numerics.warp import clamp
+from restore.parallel.tile import Tile
+
+COARSEST = 25  # pixels; halving stops once a side is this short
+LEAST_SPLIT = 12_000  # pixels; a smaller level costs more to exchange than to solve whole
+LEAST_SIDE = 4  # pixels; nor is a level split into blocks thinner than this
+
+
+class Level(NamedTuple):
+    """One rank's block of a level, and the split that it belongs to."""
+
+    block: np.ndarray
+    tile: Tile
+
+
+def depth(shape: tuple[int, int]) -> int:
+    """The number of the coarsest level."""
+    side, level = min(shape), 0
+    while side > COARSEST:
+        side, level = (side + 1) // 2, level + 1
+    return level
+
+
+def pyramid(block: np.ndarray, tile: Tile) -> list[Level]:
+    """Every level of a 2-D block, from full size up."""
+    levels = [_placed(block, tile)]
+    for _ in range(depth(tile.frame.shape)):
+        block, tile = levels[-1]
+        window, coarse = tile.halo_box(1), tile.halved.box
+        first = 2 * coarse.top - window.top, 2 * coarse.left - window.left
+        levels.append(_placed(_halve(tile.halo(block, 1), first, coarse.shape), tile.halved))
+    return levels
+
+
+def _placed(block: np.ndarray, tile: Tile) -> Level:
+    if tile.team.size > 1:
+        rows, columns = tile.frame.shape
+        if rows * columns < LEAST_SPLIT or min(min(box.shape) for box in tile.boxes) < LEAST_SIDE:
+            return Level(tile.whole(block), tile.unsplit)
+    return Level(block, tile)
+
+
+@kernel
+def _halve(image: np.ndarray, first: tuple[int, int], shape: tuple[int, int]) -> np.ndarray:
+    height, width = image.shape
+    out = np.empty(shape, np.float32)
+    line = np.empty(width + 2, np.float32)
+    middle, start = line[1:], line[first[1] :]
+    for row in range(shape[0]):
+        y = first[0] + 2 * row
+        above, here, below = image[clamp(y - 1, height)], image[y], image[clamp(y + 1, height)]
+        for x in range(width):
+            middle[x] = (f32(above[x]) + f32(below[x])) + f32(2) * f32(here[x])
+        line[0], line[width + 1] = line[1], line[width]
+        target = out[row]
+        for x in range(shape[1]):
+            target[x] = (start[2 * x] + start[2 * x + 2] + f32(2) * start[2 * x + 1]) * f32(1 / 16)
+    return out
+
+
+@kernel
+def binomial(image: np.ndarray, passes: int) -> np.ndarray:
+    """Smooth with the 3×3 binomial kernel `passes` times."""
+    height, width = image.shape
+    line = np.empty(width + 2, np.float32)
+    middle, right = line[1:], line[2:]
+    for _ in range(passes):
+        out = np.empty((height, width), np.float32)
+        for y in range(height):
+            above, here, below = image[clamp(y - 1, height)], image[y], image[clamp(y + 1, height)]
+            for x in range(width):
+                middle[x] = (above[x] + below[x]) + f32(2) * here[x]
+            line[0], line[width + 1] = line[1], line[width]
+            target = out[y]
+            for x in range(width):
+                target[x] = (line[x] + right[x] + f32(2) * middle[x]) * f32(1 / 16)
+        image = out
+    return image
+
+
+@kernel
+def doubled(
+    fields: np.ndarray, origin: tuple[int, int], box: tuple[int, int, int, int]
+) -> np.ndarray:
+    """Flow cornered at `origin` of one level, as flow over `box` of the level below."""
+    top, bottom, left, right = box
+    count, rows, columns = fields.shape
+    out = np.empty((count, bottom - top, right - left), np.float32)
+    line = np.empty(2 * columns, np.float32)
+    kept = line[left - 2 * origin[1] :]
+    for c in range(count):
+        for y in range(top, bottom):
+            above = fields[c, clamp(y // 2 - origin[0], rows)]
+            below = fields[c, clamp((y + 1) // 2 - origin[0], rows)]
+            for x in range(columns - 1):
+                here = above[x] + below[x]
+                line[2 * x] = here
+                line[2 * x + 1] = f32(0.5) * (here + (above[x + 1] + below[x + 1]))
+            line[-2] = line[-1] = above[-1] + below[-1]
+            target = out[c, y - top]
+            for x in range(right - left):
+                target[x] = kept[x]
+    return out

@@ -1,0 +1,95 @@
+"""Connected regions of runs, and sharing them out among the tiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.numerics.jit import kernel, leaf
+from restore.parallel.tile import Box, Tile
+
+
+class Regions(NamedTuple):
+    """Runs grouped by region: those of region k are `order[starts[k] : starts[k + 1]]`."""
+
+    order: np.ndarray
+    starts: np.ndarray
+    boxes: np.ndarray  # (regions, 4): top, bottom, left, right
+
+
+def connect(runs: np.ndarray) -> Regions:
+    """Group runs in raster order by 8-connectivity. Runs from several tiles join like any other."""
+    return Regions(*_connect(np.ascontiguousarray(runs)))
+
+
+def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, list[Box]]:
+    """The regions centred in this rank's block, and the window that each rank needs for its own.
+
+    A window holds everything within `reach` of the rank's regions, so a kernel can take its edges
+    for the frame's and get the same result on any grid.
+    """
+    if tile.team.size == 1:
+        return np.arange(len(boxes)), [tile.box]
+    p = np.searchsorted(tile.row_cuts, (boxes[:, 0] + boxes[:, 1]) // 2, "right") - 1
+    q = np.searchsorted(tile.column_cuts, (boxes[:, 2] + boxes[:, 3]) // 2, "right") - 1
+    owners = p * (len(tile.column_cuts) - 1) + q
+    windows = list(tile.boxes)
+    for rank in np.unique(owners):
+        low, high = boxes[owners == rank].min(0).tolist(), boxes[owners == rank].max(0).tolist()
+        windows[rank] = Box(low[0], high[1], low[2], high[3]).grown(reach).meet(tile.frame)
+    return np.flatnonzero(owners == tile.team.rank), windows
+
+
+@leaf
+def bounds(runs: np.ndarray, margin: int, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
+    """Top, bottom, left and right of some runs in raster order and a margin, within an image."""
+    left, right = runs[0, 1], runs[0, 2]
+    for run in range(len(runs)):
+        left, right = min(left, runs[run, 1]), max(right, runs[run, 2])
+    top, bottom = max(runs[0, 0] - margin, 0), min(runs[-1, 0] + 1 + margin, shape[0])
+    return top, bottom, max(left - margin, 0), min(right + margin, shape[1])
+
+
+@leaf
+def _root(parents: np.ndarray, run: int) -> int:
+    while parents[run] != run:
+        parents[run] = parents[parents[run]]
+        run = parents[run]
+    return run
+
+
+@kernel
+def _connect(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count = len(runs)
+    parents = np.empty(count, np.int64)
+    above = 0
+    for run in range(count):
+        parents[run] = run
+        row, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        while runs[above, 0] < row - 1 or (runs[above, 0] == row - 1 and runs[above, 2] < start):
+            above += 1
+        other = above
+        while runs[other, 0] == row - 1 and runs[other, 1] <= stop:
+            a, b = _root(parents, run), _root(parents, other)
+            parents[max(a, b)] = min(a, b)
+            other += 1
+
+    labels, starts = np.empty(count, np.int64), np.zeros(count + 2, np.int64)
+    boxes = np.empty((count, 4), np.int64)
+    found = 0
+    for run in range(count):
+        root = _root(parents, run)
+        if root == run:
+            labels[run] = found
+            boxes[found, 0], boxes[found, 2], boxes[found, 3] = runs[run, 0], runs[run, 1], 0
+            found += 1
+        k = labels[run] = labels[root]
+        starts[k + 2] += 1
+        boxes[k, 1] = runs[run, 0] + 1
+        boxes[k, 2], boxes[k, 3] = min(boxes[k, 2], runs[run, 1]), max(boxes[k, 3], runs[run, 2])
+    for k in range(found):
+        starts[k + 2] += starts[k + 1]
+    order = np.empty(count, np.int64)
+    for run in range(count):
+        order[starts[labels[run] + 1]] = run
+        starts[labels[run] + 1] += 1
+    return order, starts[: found + 1], boxes[:found]

@@ -1,0 +1,114 @@
+"""Reading an image between its pixels.
+
+Whole and fractional parts of a position are kept apart, so that a sample does not depend on where
+a tile's window begins. Outside the image, the edge repeats.
+"""
+
+import numpy as np
+
+from restore.numerics.jit import at, f32, kernel, leaf
+
+
+@leaf
+def clamp(index: int, length: int) -> int:
+    return at(min(max(index, 0), length - 1))
+
+
+@leaf
+def split(shift: float) -> tuple[int, float]:
+    """The whole pixels and the fraction of a displacement."""
+    whole = np.floor(shift)
+    return int(whole), f32(shift - whole)
+
+
+@leaf
+def bilinear(image: np.ndarray, y: int, x: int, dy: float, dx: float) -> tuple[float, float, float]:
+    """The value at (y + dy, x + dx), and the slopes there down and across."""
+    (iy, fy), (ix, fx) = split(dy), split(dx)
+    height, width = image.shape
+    y0, y1 = clamp(y + iy, height), clamp(y + iy + 1, height)
+    x0, x1 = clamp(x + ix, width), clamp(x + ix + 1, width)
+    a, b, c, d = f32(image[y0, x0]), f32(image[y0, x1]), f32(image[y1, x0]), f32(image[y1, x1])
+    top, bottom = a + fx * (b - a), c + fx * (d - c)
+    return top + fy * (bottom - top), bottom - top, (b - a) + fy * ((d - c) - (b - a))
+
+
+@leaf
+def catmull_rom(t: float) -> tuple[float, float, float, float]:
+    half, s = f32(0.5), f32(1) - t
+    first, last = -half * t * s * s, -half * t * t * s
+    return first, s - f32(2) * first + last, t - f32(2) * last + first, last
+
+
+@leaf
+def b_spline(t: float) -> tuple[float, float, float, float]:
+    sixth, s = f32(1 / 6), f32(1) - t
+    first, last = sixth * s * s * s, sixth * t * t * t
+    return first, s - f32(2) * first + last, t - f32(2) * last + first, last
+
+
+@leaf
+def bicubic(image: np.ndarray, y: int, x: int, dy: float, dx: float, soft: bool) -> float:
+    """The value at (y + dy, x + dx), with far less blur than `bilinear`.
+
+    `soft` blurs instead, but alike at every fraction, and misplaces fine detail least.
+    """
+    (iy, fy), (ix, fx) = split(dy), split(dx)
+    height, width = image.shape
+    x0, x1 = clamp(x + ix - 1, width), clamp(x + ix, width)
+    x2, x3 = clamp(x + ix + 1, width), clamp(x + ix + 2, width)
+    a, b, c, d = b_spline(fx) if soft else catmull_rom(fx)
+    down = b_spline(fy) if soft else catmull_rom(fy)
+    total = f32(0)
+    for k in range(4):
+        row = clamp(y + iy - 1 + k, height)
+        left = a * f32(image[row, x0]) + b * f32(image[row, x1])
+        total += down[k] * (left + (c * f32(image[row, x2]) + d * f32(image[row, x3])))
+    return total
+
+
+@leaf
+def flow_at(field: np.ndarray, level: int, y: int, x: int) -> tuple[float, float]:
+    """(dy, dx) at a full-size pixel, from a (2, rows, columns) field of x and y at `level`."""
+    cell = 1 << level
+    unit = f32(1) / f32(cell)
+    fy, fx = f32(y & (cell - 1)) * unit, f32(x & (cell - 1)) * unit
+    rows, columns = field.shape[1:]
+    y0, y1 = clamp(y >> level, rows), clamp((y >> level) + 1, rows)
+    x0, x1 = clamp(x >> level, columns), clamp((x >> level) + 1, columns)
+    d = fy * fx
+    b, c = fx - d, fy - d
+    a = f32(1) - fy - b
+    u = a * field[0, y0, x0] + b * field[0, y0, x1] + c * field[0, y1, x0] + d * field[0, y1, x1]
+    v = a * field[1, y0, x0] + b * field[1, y0, x1] + c * field[1, y1, x0] + d * field[1, y1, x1]
+    return v, u
+
+
+@kernel
+def full_size(field: np.ndarray, level: int, height: int, width: int) -> np.ndarray:
+    """A field as (height, width, 2): x then y at every pixel."""
+    out = np.empty((height, width, 2), np.float32)
+    for y in range(height):
+        for x in range(width):
+            out[y, x, 1], out[y, x, 0] = flow_at(field, level, y, x)
+    return out
+
+
+@kernel
+def warp(
+    window: np.ndarray,
+    origin: tuple[int, int],
+    field: np.ndarray,
+    level: int,
+    box: tuple[int, int, int, int],
+) -> np.ndarray:
+    """Pull a neighbour's (channels, rows, columns) window, cornered at `origin`, onto `box`."""
+    top, bottom, left, right = box
+    out = np.empty((len(window), bottom - top, right - left), np.float32)
+    for y in range(top, bottom):
+        for x in range(left, right):
+            dy, dx = flow_at(field, level, y, x)
+            for c in range(len(window)):
+                value = bilinear(window[c], y - origin[0], x - origin[1], dy, dx)[0]
+                out[c, y - top, x - left] = value
+    return out

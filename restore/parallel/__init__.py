@@ -1,0 +1,1 @@
+"""The process grid: who owns which block, halo exchange, and starting and stopping ranks."""

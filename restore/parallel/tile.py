@@ -1,0 +1,119 @@
+"""One rank's block of a frame, and the halo exchange that lets it see past the block."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.parallel.team import Team
+
+
+class Box(NamedTuple):
+    """Rows top to bottom and columns left to right of a frame, the ends left out."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(self.bottom - self.top, 0), max(self.right - self.left, 0)
+
+    @property
+    def empty(self) -> bool:
+        return self.bottom <= self.top or self.right <= self.left
+
+    def grown(self, margin: int) -> "Box":
+        top, bottom, left, right = self
+        return Box(top - margin, bottom + margin, left - margin, right + margin)
+
+    def meet(self, other: "Box") -> "Box":
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return Box(top, max(bottom, top), left, max(right, left))
+
+    def join(self, other: "Box") -> "Box":
+        top, left = min(self.top, other.top), min(self.left, other.left)
+        return Box(top, max(self.bottom, other.bottom), left, max(self.right, other.right))
+
+    def inside(self, outer: "Box") -> "Box":
+        """This box, counted from the corner of `outer`."""
+        top, left = outer.top, outer.left
+        return Box(self.top - top, self.bottom - top, self.left - left, self.right - left)
+
+    def of(self, array: np.ndarray, outer: "Box") -> np.ndarray:
+        """A view of this box in an array whose last two axes cover `outer`."""
+        top, bottom, left, right = self.inside(outer)
+        return array[..., top:bottom, left:right]
+
+
+def even_cuts(length: int, parts: int) -> tuple[int, ...]:
+    """Where to cut `length` pixels into `parts` nearly equal pieces, both ends included."""
+    return tuple(length * part // parts for part in range(parts + 1))
+
+
+class Tile:
+    """A rank's place in a rows × columns split. Blocks are arrays that end in (rows, columns)."""
+
+    def __init__(self, team: Team, row_cuts: Sequence[int], column_cuts: Sequence[int]) -> None:
+        self.team = team
+        self.row_cuts, self.column_cuts = tuple(row_cuts), tuple(column_cuts)
+        self.frame = Box(0, row_cuts[-1], 0, column_cuts[-1])
+        self.boxes = [
+            Box(row_cuts[p], row_cuts[p + 1], column_cuts[q], column_cuts[q + 1])
+            for p in range(len(row_cuts) - 1)
+            for q in range(len(column_cuts) - 1)
+        ]
+        self.box = self.boxes[team.rank]
+
+    @classmethod
+    def split(cls, shape: Sequence[int], team: Team, rows: int, columns: int) -> "Tile":
+        return cls(team, even_cuts(shape[0], rows), even_cuts(shape[1], columns))
+
+    @classmethod
+    def alone(cls, shape: Sequence[int]) -> "Tile":
+        return cls.split(shape, Team(), 1, 1)
+
+    @cached_property
+    def halved(self) -> "Tile":
+        """The next pyramid level, whose pixel i lies on pixel 2i of this one."""
+        rows, columns = ([(c + 1) // 2 for c in cuts] for cuts in (self.row_cuts, self.column_cuts))
+        return Tile(self.team, rows, columns)
+
+    @cached_property
+    def unsplit(self) -> "Tile":
+        return Tile.alone(self.frame.shape)
+
+    def halo_box(self, width: int) -> Box:
+        return self.box.grown(width).meet(self.frame)
+
+    def halo(self, block: np.ndarray, width: int) -> np.ndarray:
+        """The block and `width` pixels round it, corners included, as far as the frame goes."""
+        if self.team.size == 1:
+            return block
+        return self.fetch(block, [box.grown(width).meet(self.frame) for box in self.boxes])
+
+    def whole(self, block: np.ndarray) -> np.ndarray:
+        return self.fetch(block, [self.frame] * self.team.size)
+
+    def fetch(self, block: np.ndarray, wanted: Sequence[Box]) -> np.ndarray:
+        """Give each rank its box of `wanted`, from however many blocks that box crosses."""
+        me, mine = self.team.rank, wanted[self.team.rank]
+        others = [rank for rank in range(self.team.size) if rank != me]
+        lead = block.shape[:-2]
+        give = {r: part for r in others if not (part := wanted[r].meet(self.box)).empty}
+        take = {r: part for r in others if not (part := mine.meet(self.boxes[r])).empty}
+        incoming = {r: np.empty(lead + part.shape, block.dtype) for r, part in take.items()}
+        outgoing = {r: np.ascontiguousarray(part.of(block, self.box)) for r, part in give.items()}
+        if give or take:
+            self.team.swap(outgoing, incoming)
+        if mine == self.box:
+            return block
+        window = np.empty(lead + mine.shape, block.dtype)
+        if not (own := mine.meet(self.box)).empty:
+            own.of(window, mine)[...] = own.of(block, self.box)
+        for rank, part in take.items():
+            part.of(window, mine)[...] = incoming[rank]
+        return window

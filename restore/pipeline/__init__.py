@@ -1,0 +1,1 @@
+"""The order of the stages, and the one loop that takes them over a reel's chunks."""

@@ -1,0 +1,58 @@
+"""A reel described in plain data."""
+
+from dataclasses import asdict
+from typing import Any
+
+from restore.pipeline.plan import Plan
+from restore.pipeline.stages import STAGES
+from restore.pipeline.status import SURVEY, tally
+from restore.reel import Reel
+
+
+def describe(reel: Reel) -> dict[str, Any]:
+    """Frames are named by the source's own numbers."""
+    film, numbers = reel.film, reel.film.numbers
+    plan = Plan.of(reel) if reel.note("timeline") else None
+    tallies = {s: tally(reel, plan, s, range(len(film)), reel.chunks()) for s in (SURVEY, *STAGES)}
+    stages = {
+        name: {
+            "state": each.state,
+            "frames_done": each.counts["done"],
+            "compute_seconds": round(each.compute_seconds, 4),
+            "versions": sorted(each.versions),
+        }
+        for name, each in tallies.items()
+    }
+    for name, stage in STAGES.items():
+        stages[name] |= (
+            _settings(plan, name, numbers) if plan else {"settings": asdict(stage.settings())}
+        )
+    timeline = plan and plan.timeline
+    return {
+        "format": reel.format,
+        "source": film.path,
+        "frames": len(film),
+        "first": numbers[0],
+        "last": numbers[-1],
+        **{name: getattr(film, name) for name in ("height", "width", "channels", "bits", "colour")},
+        "cuts": [numbers[index] for index in timeline.shot_starts] if timeline else [],
+        "repeats": [numbers[index] for index in sorted(timeline.copies)] if timeline else [],
+        "gaps": [numbers[index] for index in timeline.breaks] if timeline else [],
+        "blotches": tallies["detect"].counts["blotches"],
+        "masked_pixels": tallies["detect"].counts["pixels"],
+        "survey": stages.pop(SURVEY),
+        "stages": stages,
+    }
+
+
+def _settings(plan: Plan, stage: str, numbers: tuple[int, ...]) -> dict[str, Any]:
+    """The settings of the longest stretch of frames, and the stretches that have others."""
+    starts = [start for start, _ in plan.spans.get(stage, [])] or [0]
+    stretches = [range(a, b) for a, b in zip(starts, [*starts[1:], len(numbers)], strict=True)]
+    usual = plan.settings(stage, max(stretches, key=len).start)
+    exceptions = [
+        {"first": numbers[stretch[0]], "last": numbers[stretch[-1]], "settings": asdict(settings)}
+        for stretch in stretches
+        if (settings := plan.settings(stage, stretch.start)) != usual
+    ]
+    return {"settings": asdict(usual), "exceptions": exceptions}

@@ -1,0 +1,122 @@
+"""Copying a source into a reel, and surveying it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from restore.errors import InputError
+from restore.media import Film, fingerprint, read_frames
+from restore.parallel.team import Team
+from restore.pipeline.job import Job
+from restore.pipeline.loop import provenance
+from restore.pipeline.plan import save_timeline
+from restore.pipeline.status import SURVEY
+from restore.pipeline.warm import warm_up
+from restore.records import Measures, Tone
+from restore.reel import DamagedFile, Reel
+from restore.reel.files import check_all
+from restore.reel.reel import FRAMES
+from restore.survey.timeline import Timeline
+
+
+def check_same_film(reel: Reel, film: Film) -> None:
+    """Refuse a source that the reel cannot have been made from. It may have moved since."""
+    if replace(film, path=reel.film.path) != reel.film:
+        raise _changed(reel, film.path, "its frames are not the same in number, name or kind")
+
+
+def ingest(job: Job, reel: Reel, film: Film, indices: range, thorough: bool) -> None:
+    """Add what the reel lacks of these frames. `thorough` also tests the checksums of the rest."""
+    chunks = reel.chunks(indices)
+    with job.showing("ingest", len(indices)):
+        if film.kind == "sequence":
+            for chunk in job.share(chunks):
+                _copy(job, reel, film, [chunk], thorough)
+        else:  # a video is decoded once, from end to end
+            job.world.once(lambda: _copy(job, reel, film, chunks, thorough))
+    if not job.world.once(lambda: is_surveyed(reel)):
+        _survey(job, reel)
+
+
+def is_surveyed(reel: Reel) -> bool:
+    try:
+        return reel.note("timeline") is not None
+    except DamagedFile:
+        return False
+
+
+def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], thorough: bool) -> None:
+    missing, touched = [], []
+    for chunk in chunks:
+        indices = reel.indices(chunk)
+        try:
+            if thorough:
+                check_all(reel.file(FRAMES, chunk))
+            stored = reel.frame_file(chunk).fingerprints
+        except DamagedFile:
+            missing.append(chunk)
+            continue
+        touched += [
+            n for n, old in zip(indices, stored, strict=True) if fingerprint(film, n) != old
+        ]
+        job.desk.advance(len(indices))
+    # A file that was merely copied or touched is still the same source.
+    for index, frame in zip(touched, read_frames(film, touched) if touched else (), strict=True):
+        if frame.pixels.tobytes() != reel.pixels(index).tobytes():
+            raise _changed(reel, str(film.file(index)), f"frame {film.numbers[index]} differs")
+    frames = read_frames(film, [index for chunk in missing for index in reel.indices(chunk)])
+    for chunk in missing:
+        indices = reel.indices(chunk)
+        reel.put_frames(chunk, frames, [fingerprint(film, index) for index in indices])
+        job.desk.advance(len(indices))
+        if chunk != missing[-1]:
+            job.stop_if_asked()
+
+
+def _changed(reel: Reel, path: str, how: str) -> InputError:
+    return InputError(
+        f"{path}: is not the source that {reel.path} was made from, or has changed since ({how}); "
+        "name another reel, or delete this one"
+    )
+
+
+def _survey(job: Job, reel: Reel) -> None:
+    from restore.survey.measure import Surveyor
+
+    film, measured = reel.film, {}
+    warm_up(job, film, [(SURVEY, "")])
+    reading = 0.0
+
+    def read(index: int) -> np.ndarray:
+        nonlocal reading
+        start = time.perf_counter()
+        pixels = reel.pixels(index)
+        reading += time.perf_counter() - start
+        return pixels
+
+    surveyor = Surveyor(read, len(film), film.colour)
+    with job.showing(SURVEY, len(film)):
+        for chunk in job.share(reel.chunks()):
+            indices = reel.indices(chunk)
+            if saved := reel.sound_results(SURVEY, chunk):
+                measured.update({index: saved.record(index, Measures) for index in indices})
+            else:
+                with reel.rewrite(SURVEY, chunk, None, Measures) as writer:
+                    for index in indices:
+                        start = time.perf_counter() - reading
+                        measured[index] = surveyor(index)
+                        seconds = time.perf_counter() - reading - start
+                        writer.put(index, measured[index], provenance(job, Team(), seconds))
+            job.desk.advance(len(indices))
+    everything = {n: each for part in job.world.collect(measured) for n, each in part.items()}
+    job.world.once(lambda: save_timeline(reel, _timeline(film, everything)))
+
+
+def _timeline(film: Film, measured: dict[int, Measures]) -> Timeline:
+    full = 1.0 if np.dtype(film.dtype).kind == "f" else 2.0**film.bits - 1
+    gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
+    tone = Tone(0.0, full, full, film.colour, film.chroma_cell)
+    return Timeline.drawn_up([measured[index] for index in range(len(film))], tone, gaps)

@@ -1,0 +1,107 @@
+"""The one loop that takes stages over a reel's chunks.
+
+A frame's results depend on other frames' pixels but on none of their results. So each frame goes
+through all the stages asked for while it is in memory, and chunks can be done in any order.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from restore.parallel.grid import Grid, automatic_grid
+from restore.parallel.team import Team
+from restore.parallel.tile import Tile
+from restore.pipeline.job import Job
+from restore.pipeline.plan import Plan
+from restore.pipeline.scenes import Scenes
+from restore.pipeline.stages import STAGES
+from restore.pipeline.warm import warm_up
+from restore.reel import Reel
+from restore.reel.results import Note, Results, ResultWriter
+from restore.version import VERSION
+
+
+def run_stages(
+    job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range, grid: Grid | None
+) -> None:
+    """Bring these stages up to date on these frames."""
+    shape, chunks = reel.film.shape[:2], reel.chunks(indices)
+    grid = grid or automatic_grid(job.world.size, len(chunks), shape)
+    team = job.world.planes(grid)
+    warm_up(job, reel.film, plan.methods(stages))
+    scenes = Scenes(reel.pixels, Tile.split(shape, team, grid.rows, grid.columns))
+    worker = _Worker(job, reel, plan, stages, team, scenes)
+    title = ", ".join(stages) + (f" on a {grid} grid" if job.world.size > 1 else "")
+    with job.showing(title, len(indices)):
+        for chunk in job.share(chunks, team):
+            worker.work(chunk, reel.indices(chunk, indices))
+
+
+def provenance(job: Job, team: Team, seconds: float) -> Note:
+    """Who made a result, and in how long."""
+    made_by = {"job": job.name, "team": job.world.rank // team.size}
+    return {"version": VERSION, "seconds": seconds, **made_by}
+
+
+@dataclass
+class _Worker:
+    """A team at work. Its leader looks after the files."""
+
+    job: Job
+    reel: Reel
+    plan: Plan
+    stages: Sequence[str]
+    team: Team
+    scenes: Scenes
+
+    def __post_init__(self) -> None:
+        self._last: dict[str, tuple[str, Any]] = {}  # by stage: a stamp, and its record
+
+    def work(self, chunk: int, indices: range) -> None:
+        old = {s: self.reel.sound_results(s, chunk) for s in self.stages if self.team.leads}
+        due = self.team.everyones({s: self._due(s, indices, old[s]) for s in old})[0]
+        saved: dict[str, Results] = {}
+        with ExitStack() as files:
+            # Closed in the reverse order, so that a stage never lands before one that it needs.
+            writers = {
+                s: files.enter_context(self.reel.rewrite(s, chunk, old[s], STAGES[s].record))
+                for s in reversed(old)
+                if due[s]
+            }
+            for index in indices:
+                if stages := [stage for stage in self.stages if index in due[stage]]:
+                    needed = {need for stage in stages for need in STAGES[stage].needs}
+                    records = {}
+                    for stage in needed.difference(stages):
+                        saved[stage] = saved.get(stage) or self.reel.results(stage, chunk)
+                        records[stage] = saved[stage].record(index, STAGES[stage].record)
+                    self._compute(index, stages, records, writers)
+                if self.team.leads:
+                    self.job.desk.advance(1)
+
+    def _due(self, stage: str, indices: range, old: Results | None) -> set[int]:
+        stamps = {index: note["stamp"] for index, note in old.notes.items()} if old else {}
+        return {index for index in indices if stamps.get(index) != self.plan.stamp(stage, index)}
+
+    def _compute(
+        self,
+        index: int,
+        stages: Sequence[str],
+        records: dict[str, Any],
+        writers: Mapping[str, ResultWriter],
+    ) -> None:
+        scene = self.scenes(self.plan.cast(index))
+        for stage in stages:
+            stamp, settings = self.plan.stamp(stage, index), self.plan.settings(stage, index)
+            self.team.everyones(None)  # so that no rank's time includes another's reading
+            start = time.perf_counter()
+            if self._last.get(stage, ("",))[0] != stamp:  # a repeat has its first copy's stamp
+                self._last[stage] = stamp, STAGES[stage].compute(scene, records, settings)
+            records[stage] = self._last[stage][1]
+            seconds = max(self.team.everyones(time.perf_counter() - start))
+            if self.team.leads:
+                note = {"stamp": stamp, "settings": settings.changes()}
+                note |= provenance(self.job, self.team, seconds)
+                writers[stage].put(index, records[stage], note)

@@ -1,0 +1,89 @@
+"""What the programs hand to one another, a frame at a time. The reel stores these as they are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Tone(NamedTuple):
+    """How a film's samples map to grey levels from 0 to 255."""
+
+    black: float
+    white: float
+    full: float  # the greatest value of the encoding
+    colour: str  # grey, rgb or yuv
+    chroma_cell: tuple[int, int] = (1, 1)
+
+    @property
+    def colours(self) -> int:
+        """The channels that hold picture; one more would be alpha."""
+        return 1 if self.colour == "grey" else 3
+
+    @property
+    def stretch(self) -> float:
+        """Working levels to one level of the encoding's own 0-255 scale."""
+        return self.full / (self.white - self.black)
+
+
+class Cast(NamedTuple):
+    """The frames that restore one frame, by index."""
+
+    frame: int  # the frame itself, or the first of its repeats
+    others: tuple[int, ...]  # nearest first; the first two are on both sides where the shot allows
+    steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
+    tone: Tone
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What the survey notes of a frame. Differences are from the frame before, in grey levels."""
+
+    darkest: float
+    brightest: float
+    peak: float
+    broad_change: float
+    local_change: float
+    likeness: float  # to the frame before, from 0 to 1, whatever has moved
+    lasting_likeness: float  # the greatest between the few frames before and the few from here on
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Flow from a frame to each of its cast's others."""
+
+    fields: np.ndarray  # int16 (others, 2, rows, columns), x then y
+    unit: float  # full-size pixels to one count
+    level: int
+    density: float
+    updates: list[float]  # mean squared update of each round, finest level, first field
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        """The fields in full-size pixels, float32."""
+        return np.multiply(self.fields, np.float32(self.unit), dtype=np.float32)
+
+    @cached_property
+    def longest(self) -> int:
+        """The greatest component, rounded up to whole pixels."""
+        counts = max(int(self.fields.max(initial=0)), -int(self.fields.min(initial=0)))
+        return int(counts * self.unit) + 1
+
+
+@dataclass(frozen=True)
+class Mask:
+    """The pixels to repair, as runs along rows."""
+
+    runs: np.ndarray  # int32 (runs, 3): row, first column, column past the last; in raster order
+    scores: np.ndarray  # float32 (runs,): confidence up to 1, negative for dark dirt
+    blotches: int
+    pixels: int
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The new samples of a mask's pixels, in raster order."""
+
+    samples: np.ndarray  # (pixels, colours), of the source's type
+    updates: list[float]  # mean squared update of each round, over the blotches still moving

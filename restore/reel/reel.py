@@ -1,0 +1,168 @@
+"""The reel's folder: its header, its chunks, and where each file lies."""
+
+import os
+import secrets
+import shlex
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from restore.errors import InputError
+from restore.media import Film, Frame
+from restore.parallel.tile import Box
+from restore.reel import files
+from restore.reel.frames import FrameFile, stored_shape, write_frames
+from restore.reel.locks import Locks
+from restore.reel.results import Results, ResultWriter, rewriting
+from restore.version import VERSION
+
+FORMAT = 1
+HEADER = "reel.h5"
+FRAMES = "frames"
+
+
+def chunk_length(count: int) -> int:
+    """Frames to a chunk: few enough to share out a clip, yet not too many files a feature."""
+    return 4 if count <= 64 else 8 if count <= 2000 else 24
+
+
+class Reel:
+    """An existing reel. Frames are addressed by index, from 0."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        header = self.path / HEADER
+        if not self.exists(path):
+            cause = f"it has no {HEADER}" if self.path.exists() else "there is no such folder"
+            raise InputError(f"{path}: is not a reel ({cause}); `restore ingest` makes one")
+        with files.checked(header), files.opened(header) as file:
+            if (version := int(file.attrs["format"])) > FORMAT:
+                raise InputError(
+                    f"{header}: has format {version}, and film-restore {VERSION} reads formats up "
+                    f"to {FORMAT}; install a newer film-restore"
+                )
+            self.format = version
+            self.identity: str = files.get_json(file, "identity")
+            self.chunk_length = int(file.attrs["chunk_length"])
+            self.film = Film.from_json(files.get_json(file, "film"))
+        self.locks = Locks(self.path)
+        self.frame_file = lru_cache(3)(self._frame_file)
+
+    @staticmethod
+    def exists(path: str | Path) -> bool:
+        return os.path.isfile(Path(path, HEADER))
+
+    @classmethod
+    def create(cls, path: str | Path, film: Film) -> "Reel":
+        """Make the header of a reel whose frames are yet to come, unless another job just has."""
+        folder = Path(path)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            strangers = [n for n in os.listdir(folder) if n != "lock" and not n.startswith(".")]
+        except OSError as error:
+            raise InputError(f"{path}: cannot hold a reel ({error.strerror})") from error
+        if strangers and not cls.exists(path):
+            raise InputError(f"{path}: is not empty and is not a reel; choose another for the reel")
+        locks = Locks(folder)
+        with locks.planning():
+            if not cls.exists(path):
+                _write_header(folder / HEADER, film)
+        locks.release()
+        return cls(path)
+
+    def command(self, verb: str, *before: str) -> str:
+        """A command on this reel, quoted so that it can be pasted into a shell."""
+        name = str(self.path)
+        return shlex.join(["restore", verb, *before, f"./{name}" if name[0] == "-" else name])
+
+    def chunks(self, indices: range | None = None) -> range:
+        """The chunks that hold these frames, or all of them."""
+        indices = range(len(self.film)) if indices is None else indices
+        if not indices:
+            return range(0)
+        return range(indices.start // self.chunk_length, -(-indices.stop // self.chunk_length))
+
+    def indices(self, chunk: int, within: range | None = None) -> range:
+        within = range(len(self.film)) if within is None else within
+        start = chunk * self.chunk_length
+        return range(max(start, within.start), min(start + self.chunk_length, within.stop))
+
+    def file(self, stage: str, chunk: int) -> Path:
+        return self.path / _chunk_name(stage, chunk)
+
+    def put_frames(self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]) -> None:
+        write_frames(self.file(FRAMES, chunk), self.film, frames, fingerprints)
+        self.frame_file.cache_clear()
+
+    def pixels(self, index: int, box: Box | None = None) -> np.ndarray:
+        chunk, place = divmod(index, self.chunk_length)
+        return self.frame_file(chunk).pixels(place, box)
+
+    def frame(self, index: int) -> Frame:
+        chunk, place = divmod(index, self.chunk_length)
+        return Frame(self.pixels(index), self.frame_file(chunk).wrapper(place))
+
+    def _frame_file(self, chunk: int) -> FrameFile:
+        cure = f"`{self.command('ingest', self.film.path)}` mends it"
+        return FrameFile(self.file(FRAMES, chunk), self.film, cure)
+
+    def results(self, stage: str, chunk: int) -> Results:
+        return Results(self.file(stage, chunk), f"`{self.command(stage)}` computes it again")
+
+    def sound_results(self, stage: str, chunk: int) -> Results | None:
+        """Results whose every checksum holds, or None where they are missing or damaged."""
+        try:
+            files.check_all(self.file(stage, chunk))
+            return self.results(stage, chunk)
+        except files.DamagedFile:
+            return None
+
+    def rewrite(
+        self, stage: str, chunk: int, old: Results | None, kind: type
+    ) -> AbstractContextManager[ResultWriter]:
+        return rewriting(self.file(stage, chunk), old, kind)
+
+    def note(self, name: str, cure: str = "") -> Any:
+        """What was last noted of the whole reel under this name, or None."""
+        path = self.path / f"{name}.h5"
+        if not path.exists():
+            return None
+        with files.checked(path, cure), files.opened(path) as file:
+            return files.get_json(file, "notes")
+
+    def put_note(self, name: str, value: Any) -> None:
+        with files.writing(self.path / f"{name}.h5") as file:
+            files.put_json(file, "notes", value)
+
+    def sweep(self, chunks: range) -> None:
+        """Remove what killed jobs left half written in chunks that this job holds."""
+        for path in self.path.glob(f"*/.[0-9]*{files.PARTIAL}"):
+            with suppress(OSError, ValueError):
+                if int(path.name.split(".")[1]) in chunks:
+                    path.unlink()
+
+
+def _chunk_name(stage: str, chunk: int) -> str:
+    return f"{stage}/{chunk:06d}.h5"
+
+
+def _write_header(path: Path, film: Film) -> None:
+    count, length, shape = len(film), chunk_length(len(film)), stored_shape(film)
+    layout = h5py.VirtualLayout((count, *shape), film.dtype)
+    for chunk, start in enumerate(range(0, count, length)):
+        held = min(length, count - start)
+        # A relative name is sought beside the header, so the folder can be moved.
+        source = h5py.VirtualSource(
+            _chunk_name(FRAMES, chunk), "frames", (held, *shape), film.dtype
+        )
+        layout[start : start + held] = source
+    with files.writing(path) as file:
+        file.attrs["format"], file.attrs["chunk_length"] = FORMAT, length
+        files.put_json(file, "identity", secrets.token_hex(8))
+        files.put_json(file, "film", film.to_json())
+        file.create_virtual_dataset("frames", layout)

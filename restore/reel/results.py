@@ -1,0 +1,60 @@
+"""One stage's results for one chunk: a record and a note for each frame.
+
+A record's arrays are datasets named `INDEX.FIELD`; its other fields are in the frame's note.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from restore.reel.files import checked, get_json, opened, put_array, put_json, writing
+
+Note = dict[str, Any]
+
+
+class Results:
+    """A file of results, open for reading. One that does not exist has no frames."""
+
+    def __init__(self, path: Path, cure: str = "") -> None:
+        self.path, self.cure = path, cure
+        self.notes: dict[int, Note] = {}
+        if path.exists():
+            with checked(path, cure):
+                self._file = opened(path)
+                self.notes = {int(n): note for n, note in get_json(self._file, "notes").items()}
+
+    def record(self, index: int, kind: type) -> Any:
+        note = self.notes[index]
+        with checked(self.path, self.cure):
+            arrays = {name: self._file[f"{index}.{name}"][()] for name in note["arrays"]}
+        return kind(**arrays, **note["values"])
+
+
+class ResultWriter:
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+        self.notes: dict[int, Note] = {}
+
+    def put(self, index: int, record: Any, note: Note) -> None:
+        parts = {field.name: getattr(record, field.name) for field in fields(record)}
+        arrays = [name for name, value in parts.items() if isinstance(value, np.ndarray)]
+        for name in arrays:
+            put_array(self._file, f"{index}.{name}", parts.pop(name))
+        self.notes[index] = {**note, "arrays": arrays, "values": parts}
+
+
+@contextmanager
+def rewriting(path: Path, old: Results | None, kind: type) -> Iterator[ResultWriter]:
+    """Replace a file of results. Frames that are not put again are carried over from `old`."""
+    with writing(path) as file:
+        writer = ResultWriter(file)
+        yield writer
+        for index in sorted(old.notes.keys() - writer.notes.keys()) if old else ():
+            assert old is not None
+            writer.put(index, old.record(index, kind), old.notes[index])
+        put_json(file, "notes", writer.notes)

@@ -1,0 +1,35 @@
+"""A rank's share of a mask, in the coordinates of its window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.numerics.jit import kernel
+from restore.numerics.regions import Regions
+from restore.parallel.tile import Box
+from restore.records import Mask
+
+
+class Holes(NamedTuple):
+    masked: np.ndarray  # uint8 image of the window: 1 under any blotch, ours or not
+    runs: np.ndarray  # (runs, 4), region by region: row, first column, stop, place in the repair
+    spans: np.ndarray  # (regions, 2): where each of our regions begins and ends in `runs`
+    origin: tuple[int, int]  # the window's corner in the frame
+
+    @classmethod
+    def within(cls, window: Box, mask: Mask, regions: Regions, mine: np.ndarray) -> "Holes":
+        lengths = mask.runs[:, 2] - mask.runs[:, 1]
+        moved = mask.runs - [window.top, window.left, window.left]
+        runs = np.column_stack([moved, np.cumsum(lengths) - lengths])[regions.order]
+        spans = np.column_stack([regions.starts[mine], regions.starts[mine + 1]])
+        return cls(_painted(runs, window.shape), runs, spans, (window.top, window.left))
+
+
+@kernel
+def _painted(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    image = np.zeros(shape, np.uint8)
+    for run in range(len(runs)):
+        if 0 <= runs[run, 0] < shape[0]:
+            for x in range(max(runs[run, 1], 0), min(runs[run, 2], shape[1])):
+                image[runs[run, 0], x] = 1
+    return image

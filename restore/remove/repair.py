@@ -1,0 +1,36 @@
+"""Sharing a frame's blotches among the tiles, and gathering their repairs."""
+
+import numpy as np
+
+from restore.numerics.picture import Scene, encoded
+from restore.numerics.regions import connect, share_out
+from restore.records import Mask, Motion, Repair
+from restore.remove import classic
+from restore.remove.holes import Holes
+from restore.remove.inpaint import Inpainting
+from restore.settings import PENALTIES, RemoveSettings
+
+ROUNDS = 10  # MaxIt
+
+
+def repair(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
+    """The frame's repair, whole on every rank."""
+    frame, method = scene.frame, classic
+    regions = connect(mask.runs)
+    mine, windows = share_out(regions.boxes, frame.tile, method.reach(motion))
+    holes = Holes.within(windows[frame.tile.team.rank], mask, regions, mine)
+    how = Inpainting(
+        PENALTIES.index(settings.penalty),
+        settings.nine_point,
+        settings.iterations or ROUNDS,
+        blur=method is classic,
+    )
+    values = np.zeros((mask.pixels, frame.tone.colours), np.float32)
+    progress = np.zeros((2, how.rounds), np.int64)
+    if mask.pixels:
+        method.fill(scene, motion, holes, windows, how, values, progress)
+    # Each pixel is filled by one rank and is zero on the rest, so the sum is exact.
+    parts = frame.tile.team.everyones((values, progress))
+    values, (squares, pixels) = (sum(column[1:], column[0]) for column in zip(*parts, strict=True))
+    updates = squares[pixels > 0] / pixels[pixels > 0]
+    return Repair(encoded(values, frame.dtype, frame.tone.full), updates.tolist())

@@ -1,0 +1,148 @@
+"""A few numbers for each frame, from which the timeline is drawn up."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from restore.numerics.jit import f32, kernel
+from restore.numerics.picture import perceived
+from restore.records import Measures
+from restore.survey.timeline import full_scale
+
+CELL = 8  # pixels; the side of the squares over which two frames are compared
+SAMPLED_ROWS = 192  # about this many rows stand for a frame
+THUMBNAIL_ROWS = 48
+PATCH = 12  # thumbnail pixels; the side of the patches that are matched between frames
+SEARCH = 6  # thumbnail pixels that a patch may have moved
+FLAT = 1.5  # grey levels; thumbnail patches with less contrast are all alike
+ALIKE = 0.75  # likeness above which there is no cut, and no need to look further
+# Frames on the two sides of a possible cut, counted from it. A flash, or a huge blotch, may last
+# for two frames where frames repeat; some pair must step over it.
+STRADDLING = ((-2, 0), (-1, 1), (-3, 0), (-1, 2))
+
+
+class Surveyor:
+    """Measures the frames that `read` gives, which is quickest in ascending order."""
+
+    def __init__(self, read: Callable[[int], np.ndarray], count: int, colour: str) -> None:
+        self.count = count
+        self.colours = 3 if colour == "rgb" else 1
+        self.samples = lru_cache(2)(
+            lambda n: np.require(perceived(read(n)), requirements=["C", "W"])
+        )
+        self.sampled = lru_cache(8)(self._sampled)
+
+    def __call__(self, index: int) -> Measures:
+        before = self.samples(index - 1) if index else None
+        if index:
+            self.sampled(index - 1)
+        frame = self.samples(index)
+        sparse, _, level = self.sampled(index)
+        # The very darkest and brightest samples are likely to be dirt.
+        ordered = np.sort(sparse[::2, ::2], axis=None)
+        spare = len(ordered) // 1000
+        tones = (
+            float(ordered[spare]),
+            float(ordered[-1 - spare]),
+            float(frame[..., : self.colours].max()),
+        )
+        if before is None:
+            return Measures(*tones, 0.0, 0.0, 1.0, 1.0)
+        flat = len(frame), -1
+        spread, change = _cell_changes(frame.reshape(flat), before.reshape(flat), frame.shape[2])
+        # Borders and burnt-out areas never change; the grain is in the other cells.
+        still = min(len(spread) - np.count_nonzero(spread), len(spread) * 3 // 4)
+        middle = (still + len(spread)) // 2
+        broad = np.partition(spread, middle)[middle]
+        likeness = lasting = self._likeness(index - 1, index)
+        for a, b in STRADDLING:
+            if lasting < ALIKE and index + a >= 0 and index + b < self.count:
+                lasting = max(lasting, self._likeness(index + a, index + b))
+        return Measures(
+            *tones, float(broad) / level, float(change.max()) / level, likeness, lasting
+        )
+
+    def _sampled(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """A sparse copy of a frame, its thumbnail in grey levels, and the size of such a level."""
+        frame = self.samples(index)
+        step = max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
+        sparse = frame[::step, ::step, : self.colours].astype(np.float32)
+        level = 1 / 255 if frame.dtype.kind == "f" else (full_scale(float(sparse.max())) + 1) / 256
+        side = max(min(sparse.shape[:2]) // THUMBNAIL_ROWS, 1)
+        rows, columns = (length // side for length in sparse.shape[:2])
+        bands = sparse[: rows * side, : columns * side].reshape(rows, side, -1).sum(1)
+        sums = bands.reshape(rows, columns, -1).sum(2)
+        return sparse, sums / f32(side * side * self.colours * level), level
+
+    def _likeness(self, first: int, second: int) -> float:
+        return round(_matched(self.sampled(first)[1], self.sampled(second)[1]), 4)
+
+
+@kernel
+def _cell_changes(a: np.ndarray, b: np.ndarray, channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Per cell, the standard deviation of a − b, which flicker leaves alone, and its rms."""
+    height, length = a.shape
+    span = CELL * channels
+    cells = -(-height // CELL) * -(-length // span)
+    spread, change = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    cell = 0
+    for top in range(0, height, CELL):
+        sums, squares = np.zeros(length, np.float32), np.zeros(length, np.float32)
+        for y in range(top, min(top + CELL, height)):
+            ours, theirs = a[y], b[y]
+            for x in range(length):
+                difference = f32(ours[x]) - f32(theirs[x])
+                sums[x] += difference
+                squares[x] += difference * difference
+        for left in range(0, length, span):
+            part, squared = sums[left : left + span], squares[left : left + span]
+            total = power = f32(0)
+            for x in range(part.size):
+                total += part[x]
+                power += squared[x]
+            share = f32(1) / f32(part.size * min(CELL, height - top))
+            spread[cell] = np.sqrt(max(power * share - (total * share) ** 2, f32(0)))
+            change[cell] = np.sqrt(power * share)
+            cell += 1
+    return spread, change
+
+
+@kernel
+def _matched(a: np.ndarray, b: np.ndarray) -> float:
+    """The mean correlation of each patch of `a` with its best match nearby in `b`.
+
+    Slopes are correlated, not levels: any two pictures share patches of similar shading.
+    """
+    height, width = a.shape[0] - 1, a.shape[1] - 1
+    slopes = np.empty((4, max(height, 0), max(width, 0)), np.float32)
+    for y in range(height):
+        for x in range(width):
+            slopes[0, y, x], slopes[1, y, x] = a[y + 1, x] - a[y, x], a[y, x + 1] - a[y, x]
+            slopes[2, y, x], slopes[3, y, x] = b[y + 1, x] - b[y, x], b[y, x + 1] - b[y, x]
+    floor = f32(FLAT * FLAT * PATCH * PATCH)
+    total = weights = 1e-9
+    for top in range(0, height - PATCH + 1, PATCH - 1):
+        for left in range(0, width - PATCH + 1, PATCH - 1):
+            best = weight = f32(0)
+            for ring in range(SEARCH + 1):
+                for y in range(max(top - ring, 0), min(top + ring, height - PATCH) + 1):
+                    for x in range(max(left - ring, 0), min(left + ring, width - PATCH) + 1):
+                        if max(abs(y - top), abs(x - left)) < ring:
+                            continue
+                        aa = bb = ab = floor
+                        for k in range(2 * PATCH):
+                            ours = slopes[k % 2, top + k // 2, left:]
+                            theirs = slopes[2 + k % 2, y + k // 2, x:]
+                            for i in range(PATCH):
+                                aa += ours[i] * ours[i]
+                                bb += theirs[i] * theirs[i]
+                                ab += ours[i] * theirs[i]
+                        best = max(best, ab / np.sqrt(aa * bb))
+                        if ring == 0:  # flat patches say little about either frame
+                            weight = f32(1.05) - f32(2) * floor / (aa + bb)
+                if best > ALIKE + 0.1:
+                    break
+            total += weight * best
+            weights += weight
+    return total / weights

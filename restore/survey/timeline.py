@@ -1,0 +1,125 @@
+"""The order of a film's distinct frames and shots, and who restores whom."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from restore.records import Cast, Measures, Tone
+
+MOST_COPIES = 3  # a longer run of equal frames is a still scene, not a frame shown again
+COPY_NOISE = 3.0  # grey levels; what a codec may leave between two copies, over most of the frame
+COPY_FLAW = 20.0  # grey levels rms; and in its worst cell. More is dirt or motion
+COPY_RATIO = 0.55  # copies differ by less than this share of what distinct frames near them do
+LEAST_CHANGE = 0.5  # grey levels; frames that differ less have neither grain nor motion
+CUT_LIKENESS = 0.47  # frames across a cut are less alike than this,
+CUT_DROP = 0.2  # and this much less alike than the frames on one side of it
+FULL_RANGE = 0.75  # a film that uses this share of its scale is not stretched
+MOST_STRETCH = 2.5  # beyond this a picture is flat, not low in contrast
+MOST_OTHERS = 4
+FARTHEST = 3  # distinct frames; motion is not followed further
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Frames are counted by index."""
+
+    count: int
+    tone: Tone
+    repeats: tuple[int, ...]  # frames that repeat the one before
+    cuts: tuple[int, ...]  # first frames of new shots
+    breaks: tuple[int, ...] = ()  # cuts that no cut list overrules, such as gaps in the numbering
+
+    @classmethod
+    def drawn_up(
+        cls, measures: Sequence[Measures], tone: Tone, breaks: Iterable[int] = ()
+    ) -> "Timeline":
+        """`tone` is the encoding's own; it is narrowed here to what the film uses."""
+        repeats = _repeats(measures)
+        cuts = _cuts(measures, set(repeats))
+        return cls(len(measures), _narrowed(tone, measures), repeats, cuts, tuple(breaks))
+
+    def with_cuts(self, cuts: Iterable[int] | None) -> "Timeline":
+        return self if cuts is None else replace(self, cuts=tuple(cuts))
+
+    @cached_property
+    def shot_starts(self) -> list[int]:
+        return sorted({*self.cuts, *self.breaks} - {0})
+
+    @cached_property
+    def copies(self) -> set[int]:
+        return set(self.repeats) - set(self.shot_starts)
+
+    @cached_property
+    def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct frames, and the shot that each is in."""
+        frames = np.setdiff1d(np.arange(self.count), list(self.copies))
+        return frames, np.searchsorted(self.shot_starts, frames, "right")
+
+    def cast(self, index: int, method: str) -> Cast:
+        """The nearest distinct frames of the same shot; for classic, simply the nearest two."""
+        if method == "classic":
+            steps = tuple(s for s in (-1, 1, -2, 2) if 0 <= index + s < self.count)[:2]
+            plain = self.tone._replace(black=0.0, white=self.tone.full)
+            return Cast(index, tuple(index + step for step in steps), steps, plain)
+        frames, shots = self._distinct
+        place = int(np.searchsorted(frames, index, "right")) - 1
+        near = (sign * step for step in range(1, FARTHEST + 1) for sign in (-1, 1))
+        steps = tuple(
+            s for s in near if 0 <= place + s < len(frames) and shots[place + s] == shots[place]
+        )[:MOST_OTHERS]
+        others = tuple(int(frames[place + step]) for step in steps)
+        return Cast(int(frames[place]), others, steps, self.tone)
+
+
+def full_scale(peak: float) -> float:
+    """The greatest value of the narrowest usual depth that holds `peak`: 10 bits stored in 16."""
+    return 4.0 ** max(-(-int(peak).bit_length() // 2), 4) - 1
+
+
+def _repeats(measures: Sequence[Measures]) -> tuple[int, ...]:
+    """Short runs of frames that barely change, among frames that change all over."""
+    broad = np.array([m.broad_change for m in measures])
+    local = np.array([m.local_change for m in measures])
+    found: set[int] = set()
+    for first in np.flatnonzero((broad <= COPY_NOISE) & (local <= COPY_FLAW))[1:].tolist():
+        for stop in range(first + 1, min(first + MOST_COPIES, len(broad)) + 1):
+            sides = [broad[n] for n in (first - 1, stop) if 0 < n < len(broad)]
+            if not sides or broad[stop - 1] > COPY_NOISE or local[stop - 1] > COPY_FLAW:
+                break
+            worst = broad[first:stop].max()
+            if min(sides) > LEAST_CHANGE and worst < COPY_RATIO * min(sides):
+                # Two flashes close together must not make copies of the still frames between.
+                nearby = broad[max(first - 8, 1) : stop + 8]
+                if np.mean(COPY_RATIO * nearby > worst) >= 1 / (MOST_COPIES + 2):
+                    found.update(range(first, stop))
+    return tuple(sorted(found))
+
+
+def _cuts(measures: Sequence[Measures], repeats: set[int]) -> tuple[int, ...]:
+    changes = [n for n in range(1, len(measures)) if n not in repeats]
+    cuts = []
+    for place, index in enumerate(changes):
+        across = measures[index].lasting_likeness
+        if across < CUT_LIKENESS:
+            beside = changes[max(place - 1, 0) : place] + changes[place + 1 : place + 2]
+            if any(measures[n].likeness > across + CUT_DROP for n in beside):
+                cuts.append(index)
+    return tuple(cuts)
+
+
+def _narrowed(tone: Tone, measures: Sequence[Measures]) -> Tone:
+    """Find the bits in use, and stretch a low-contrast scan over the working levels."""
+    full = tone.full
+    if full > 255 and tone.colour != "yuv":
+        full = min(full, full_scale(max(m.peak for m in measures)))
+    darkest = min(m.darkest for m in measures)
+    brightest = max(m.brightest for m in measures)
+    if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:
+        return tone._replace(white=full, full=full)
+    span = max(1.04 * (brightest - darkest), full / MOST_STRETCH)
+    # Highlights above a floating-point white may have up to half of the scale.
+    span = min(span, 2 * full)
+    black = max(min((darkest + brightest - span) / 2, darkest), min(darkest, 0.0))
+    return tone._replace(black=black, white=black + span, full=full)

@@ -1,0 +1,98 @@
+"""Generated footage, and running the command on it."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from scipy import ndimage
+
+from restore.parallel.launch import mpiexec
+
+RESTORE = [sys.executable, "-m", "restore"]
+TIME_OUT = 240  # seconds; the first command of all also compiles
+
+
+def texture(shape, seed=0, contrast=22):
+    """A float picture with detail at every scale, about grey level 128."""
+    rng = np.random.default_rng(seed)
+    layers = [ndimage.gaussian_filter(rng.standard_normal(shape), s) * s for s in (1.5, 4, 10)]
+    picture = sum(layers)
+    return 128 + contrast * picture / picture.std()
+
+
+def to_bytes(values):
+    return np.clip(np.rint(values), 0, 255).astype(np.uint8)
+
+
+def pan(count=7, shape=(97, 131), step=(1, 2), seed=0, grain=2.0, colour=False):
+    """A grainy clip whose picture moves by `step` (down, across) a frame."""
+    reach = count * max(map(abs, step))
+    size = shape[0] + 2 * reach, shape[1] + 2 * reach
+    wide = texture(size, seed)
+    if colour:
+        wide = np.dstack([wide + texture(size, seed + k, 8) - 128 for k in (1, 2, 3)])
+    corners = [(reach - n * step[0], reach - n * step[1]) for n in range(count)]
+    clip = np.stack([wide[y : y + shape[0], x : x + shape[1]] for y, x in corners])
+    return to_bytes(clip + np.random.default_rng(seed).normal(0, grain, clip.shape))
+
+
+def blot(clip, *spots, tone=5):
+    """A copy with an opaque, slightly ragged blotch at each (frame, row, column, radius)."""
+    dirty = clip.copy()
+    y, x = np.indices(clip.shape[1:3])
+    for frame, row, column, radius in spots:
+        edge = radius * (1 + 0.15 * np.sin(3 * np.arctan2(y - row, x - column) + frame + row))
+        dirty[frame][np.hypot(y - row, x - column) <= edge] = tone
+    return dirty
+
+
+def error(clip, truth):
+    return np.abs(clip.astype(float) - truth)
+
+
+def save(folder, clip, first=1, suffix=".png"):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for number, frame in enumerate(clip, first):
+        iio.imwrite(Path(folder, f"{number:04d}{suffix}"), frame)
+    return folder
+
+
+def load(folder, suffix=".png"):
+    return np.stack([iio.imread(path) for path in sorted(Path(folder).glob(f"*{suffix}"))])
+
+
+def command(*arguments, ranks=None):
+    launcher = [mpiexec(), "-n", str(ranks)] if ranks else []
+    return [*launcher, *RESTORE, *map(str, arguments)]
+
+
+def restore(*arguments, ranks=None, status=0, **how):
+    done = subprocess.run(
+        command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=TIME_OUT, **how
+    )
+    assert done.returncode == status, done.stderr + done.stdout
+    return done
+
+
+def refusal(*arguments, status=2, **how):
+    """The one message of a command that must fail."""
+    lines = restore(*arguments, status=status, **how).stderr.splitlines()
+    (message,) = [line for line in lines if line.startswith("restore:")]
+    assert not any("Traceback" in line for line in lines)
+    return message
+
+
+def info(reel):
+    return json.loads(restore("info", reel, "--json").stdout)
+
+
+def states(reel):
+    return [stage["state"] for stage in info(reel)["stages"].values()]
+
+
+def inodes(folder):
+    """Identifies each file; a file that is written again gets another identity."""
+    return {p: (p.stat().st_ino, p.stat().st_mtime_ns) for p in Path(folder).rglob("[0-9]*.h5")}

@@ -1,0 +1,138 @@
+"""Each fast kernel against a short NumPy or SciPy twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import ndimage
+
+from restore import runs as rows
+from restore.detect.classic import opening
+from restore.numerics.picture import Picture
+from restore.numerics.pyramid import binomial, depth, doubled, pyramid
+from restore.numerics.regions import connect
+from restore.numerics.solver import bordered, diffusivity, link_weights, pull
+from restore.numerics.warp import bicubic, full_size, warp
+from restore.parallel.tile import Tile
+from restore.records import Tone
+
+RNG = np.random.default_rng(0)
+IMAGE = RNG.uniform(0, 255, (53, 61)).astype(np.float32)
+BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16
+PHI = [
+    lambda s: 2 * np.sqrt(1 + s * s) - 2,
+    lambda s: s,
+    lambda s: np.log(1 + s * s),
+    lambda s: s * s / (1 + s * s),
+]
+masks = arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=12))
+seeded = settings(derandomize=True, deadline=None, max_examples=60)
+
+
+def compiled(function):
+    import numba
+
+    return numba.njit(function)
+
+
+@compiled
+def divergence(image, penalty, nine):
+    u, stride = bordered(image), image.shape[1] + 2
+    links = link_weights(u, stride, penalty, 20.0, 1.0, nine)
+    out, total = np.zeros_like(u), np.zeros_like(u)
+    pull(links, u, stride, stride + 1, out[stride + 1 : -stride - 1])
+    pull(links, np.ones_like(u), stride, stride + 1, total[stride + 1 : -stride - 1])
+    return (out - total * u).reshape(-1, stride)[1:-1, 1:-1]
+
+
+@pytest.mark.parametrize("penalty", range(4))
+def test_weights_are_the_penalties_slope_over_2s(penalty):
+    for s in (0.7, 2.0, 9.0):
+        slope = (PHI[penalty](s + 1e-5) - PHI[penalty](s - 1e-5)) / 2e-5
+        assert diffusivity.py_func(s * s, penalty) == pytest.approx(slope / (2 * s), rel=1e-4)
+
+
+@pytest.mark.parametrize(("nine", "axial", "diagonal"), [(False, 1, 0), (True, 0.5, 0.25)])
+def test_divergence(nine, axial, diagonal):
+    gy, gx = (g[1:-1, 1:-1] for g in np.gradient(np.pad(IMAGE, 1, mode="edge")))
+    b = 1 / np.sqrt(1 + (gx**2 + gy**2) / 20**2)
+    wide_u, wide_b = (np.pad(a, 1, constant_values=np.nan) for a in (IMAGE, b))
+    expected = 0
+    for dy, dx in np.ndindex(3, 3):
+        there = np.s_[dy : dy + 53, dx : dx + 61]
+        flux = np.nan_to_num((b + wide_b[there]) / 2 * (wide_u[there] - IMAGE))
+        expected += (axial if 1 in (dy, dx) else diagonal) * flux
+    np.testing.assert_allclose(divergence(IMAGE, 0, nine), expected, atol=1e-3)
+
+
+def test_pyramid():
+    levels = pyramid(IMAGE, Tile.alone(IMAGE.shape))
+    assert [level.block.shape for level in levels] == [(53, 61), (27, 31), (14, 16)]
+    smooth = ndimage.convolve(IMAGE, BINOMIAL, mode="nearest")
+    np.testing.assert_allclose(binomial(IMAGE, 1), smooth, rtol=1e-5)
+    np.testing.assert_allclose(levels[1].block, smooth[::2, ::2], rtol=1e-5)
+    assert depth((8, 8)) == 0
+
+
+def test_flow_is_doubled_and_interpolated():
+    field = RNG.normal(size=(2, 9, 11)).astype(np.float32)
+    places = np.indices((18, 21)) / 2
+    expected = np.stack(
+        [ndimage.map_coordinates(f, places, order=1, mode="nearest") for f in field]
+    )
+    np.testing.assert_allclose(doubled(field, (0, 0), (0, 18, 0, 21)), 2 * expected, atol=1e-5)
+    np.testing.assert_allclose(full_size(field, 1, 18, 21), np.moveaxis(expected, 0, 2), atol=1e-5)
+
+
+def test_warp():
+    field = RNG.normal(0, 4, (2, *IMAGE.shape)).astype(np.float32)
+    places = np.indices(IMAGE.shape) + field[::-1]
+    expected = ndimage.map_coordinates(IMAGE, places, order=1, mode="nearest")
+    np.testing.assert_allclose(
+        warp(IMAGE[None], (0, 0), field, 0, (0, 53, 0, 61))[0], expected, atol=2e-3
+    )
+
+
+def test_bicubic():
+    sample = compiled(lambda image, soft: bicubic(image, 20, 30, -1.3, 2.6, soft))
+    spline = ndimage.map_coordinates(IMAGE, [[18.7], [32.6]], order=3, prefilter=False)
+    assert sample(IMAGE, True) == pytest.approx(spline[0], abs=1e-3)
+    y, x = np.indices(IMAGE.shape, np.float32)
+    assert sample(y * y + 3 * x, False) == pytest.approx(18.7**2 + 3 * 32.6, abs=1e-3)
+
+
+def test_levels_are_0_to_255_whatever_the_depth():
+    pixels = RNG.integers(0, 1024, (9, 40, 4)).astype(np.uint16)
+    picture = Picture(pixels, Tile.alone((9, 40)), Tone(0.0, 1023.0, 1023.0, "rgb"))
+    expected = np.moveaxis(pixels[..., :3], 2, 0) * (255 / 1023)
+    assert np.abs(picture.planes - expected).max() < 0.501
+    assert np.abs(picture.luma - np.average(expected, 0, [1, 2, 1])).max() < 1
+
+
+@seeded
+@given(masks)
+def test_opening(mask):
+    expected = ndimage.grey_opening(mask.astype(np.uint8), (3, 3), mode="nearest")
+    assert np.array_equal(opening(mask), expected)
+
+
+@seeded
+@given(masks)
+def test_regions(mask):
+    labels, count = ndimage.label(mask, np.ones((3, 3)))
+    runs = rows.from_image(mask)
+    order, starts, boxes = connect(runs)
+    assert len(boxes) == count
+    for k, (down, across) in enumerate(ndimage.find_objects(labels)):
+        members = runs[order[starts[k] : starts[k + 1]]]
+        assert np.array_equal(rows.to_image(members, mask.shape), labels == k + 1)
+        assert tuple(boxes[k]) == (down.start, down.stop, across.start, across.stop)
+
+
+@seeded
+@given(masks)
+def test_union_and_difference_of_runs(mask):
+    other = mask[::-1, ::-1]
+    ours, theirs = rows.from_image(mask), rows.from_image(other)
+    assert np.array_equal(rows.union(np.vstack([ours, theirs]))[0], rows.from_image(mask | other))
+    assert np.array_equal(rows.without(ours, theirs)[0], rows.from_image(mask & ~other))
