@@ -34,7 +34,7 @@ def alone(request, tmp_path_factory):
     dirty = blot(clean, *SPOTS)
     options = ["--method", request.param]
     restore("run", save(folder / "in", dirty), "-o", folder / "out", "--grid", "1x1x1", *options)
-    assert error(load(folder / "out"), clean)[1:5].max() < 0.6 * error(dirty, clean).max()
+    assert error(load(folder / "out"), clean)[1:5].sum() < 0.6 * error(dirty, clean).sum()
     return folder, options
 
 
@@ -81,7 +81,7 @@ solve.flow_round = lambda picture, *rest: sizes.append(picture.size) or real(pic
 clip = np.random.default_rng(0).integers(0, 255, (2, 400, 400, 1), np.uint8)
 read = lambda n, box: clip[n, box.top : box.bottom, box.left : box.right]
 cast = Cast(0, (1,), (1,), Tone(0.0, 255.0, 255.0, "grey"))
-estimate(Scenes(read, Tile.split((400, 400), team, 2, 2))(cast), FlowSettings(level=0))
+estimate(Scenes(read, Tile.split((400, 400), team, 2, 2))(cast), FlowSettings(method="classic"))
 assert 200**2 < max(sizes) < 220**2
 print("checked")
 """

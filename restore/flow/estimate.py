@@ -1,6 +1,7 @@
 """What each method solves, on which levels, and the fixed-point form that the result is kept in."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,33 @@ from restore.records import Motion
 from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
+QUICK_ROUNDS = (2, 3, 6)  # the film method's, on its finest level, the next, and the rest
 AUTOMATIC_PIXELS = 100_000  # the film method stops at the first level this small
-DETAIL_BLUR = 2  # binomial passes that part a level's detail from its lighting
+DETAIL_BLUR = 1  # binomial passes that part a level's detail from its lighting
 DETAIL_FLOOR = 4.0  # grey levels; fainter detail is mostly grain, and is not amplified
-LIGHTING_SHARE = 0.1  # of the plain level kept beside its detail, to guide flow in smooth areas
+DARK = 8.0  # grey levels; keeps a black frame's exposure from being zero
+
+
+class Recipe(NamedTuple):
+    energy: Energy
+    lighting: float | None  # share of a plain level kept beside its detail; None for plain alone
+
+
+# Tuned on known flow, and on how well clean frames are predicted from flow found on dirty ones.
+CLASSIC = Recipe(Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=1e9), None)
+FILM = Recipe(Energy(smoothness=20.0, edge=0.03, least_residual=0.5, outlier=7.0), 0.1)
+# For -l 0. Far stiffer where the flow is smooth, as strong at its edges, and slower to relax.
+FINE = Recipe(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5)
 
 
 def estimate(scene: Scene, settings: FlowSettings) -> Motion:
     """Flow to each of the scene's others, whole on every rank."""
-    tile = scene.frame.tile
-    finest = finest_level(tile.frame.shape, settings)
-    ours = _levels(scene.frame, finest, settings.method)
+    finest = finest_level(scene.frame.tile.frame.shape, settings)
+    recipe = CLASSIC if settings.method == "classic" else FINE if settings.level == 0 else FILM
+    ours, *theirs = (_levels(each, finest, recipe) for each in (scene.frame, *scene.others))
     solutions = [
-        coarse_to_fine(ours, _levels(other, finest, settings.method), _plan(settings, ours, k))
-        for k, other in enumerate(scene.others)
+        coarse_to_fine(ours, other, _plan(recipe, settings, len(ours), near=k < 2))
+        for k, other in enumerate(theirs)
     ]
     return _fixed_point(solutions, ours[0], finest)
 
@@ -38,45 +52,50 @@ def finest_level(shape: tuple[int, int], settings: FlowSettings) -> int:
     return min(level, depth(shape))
 
 
-def _plan(settings: FlowSettings, levels: list[Level], other: int) -> list[tuple[Energy, int]]:
-    """The energy and the most rounds for each level, finest first."""
-    film = settings.method == "film"
-    energy = Energy(
+def _plan(
+    recipe: Recipe, settings: FlowSettings, count: int, near: bool
+) -> list[tuple[Energy, int]]:
+    """The energy and the most rounds for each of `count` levels, finest first."""
+    energy = recipe.energy._replace(
         penalty=PENALTIES.index(settings.penalty),
         nine=settings.nine_point,
-        smoothness=25.0 if film else 30.0,
-        edge=0.01 if film else 0.03,
-        least_residual=1.0,
-        outlier=1e6,
-        hold=0.001,
         gradient_share=settings.gradient_share,
         change_share=settings.change_share,
-        sweeps=8,
-        cubic=True,
-        median=True,
     )
     if settings.penalty in ("perona-malik", "geman-reynolds"):
         # These let go of a slope entirely, so they must bend later to hold a field together.
-        energy = energy._replace(edge=10 * energy.edge, smoothness=energy.smoothness / 2)
-    return [(energy, settings.iterations or ROUNDS)] * len(levels)
+        energy = energy._replace(edge=5 * energy.edge)
+    thrifty = settings.method == "film" and settings.level is None and not settings.iterations
+    plan = []
+    for level in range(count):
+        rounds = QUICK_ROUNDS[min(level, 2)] if thrifty else settings.iterations or ROUNDS
+        if level == 0 and count > 2 and not near:
+            rounds = 0  # farther frames are only a second opinion, and are realigned locally
+        # Coarse levels must let large residuals pull, or fast motion is never caught.
+        plan.append((energy._replace(outlier=energy.outlier * (1 if level < 2 else 2)), rounds))
+    return plan
 
 
-def _levels(picture: Picture, finest: int, method: str) -> list[Level]:
+def _levels(picture: Picture, finest: int, recipe: Recipe) -> list[Level]:
     def make() -> list[Level]:
         levels = pyramid(picture.luma, picture.tile)[finest:]
         levels = [Level(block.astype(np.float32, copy=False), tile) for block, tile in levels]
-        return [_detail(level) for level in levels] if method == "film" else levels
+        if recipe.lighting is None:
+            return levels
+        top, tile = levels[-1]
+        exposure = (float(tile.whole(top).mean()) + DARK) / (128 + DARK)
+        return [_detail(level, recipe.lighting / exposure) for level in levels]
 
-    return picture.derived(("flow", finest, method), make)
+    return picture.derived(("flow", finest, recipe.lighting), make)
 
 
-def _detail(level: Level) -> Level:
+def _detail(level: Level, lighting: float) -> Level:
     """A level with its local brightness and contrast divided out, which flicker cannot change."""
     tile, width = level.tile, 2 * DETAIL_BLUR
     plain = tile.halo(level.block, width)
     detail = plain - binomial(plain, DETAIL_BLUR)
     contrast = np.sqrt(binomial(detail * detail, DETAIL_BLUR) + DETAIL_FLOOR**2)
-    even = detail * (2 * DETAIL_FLOOR) / contrast + LIGHTING_SHARE * plain
+    even = detail * (2 * DETAIL_FLOOR) / contrast + lighting * plain
     return Level(np.ascontiguousarray(tile.box.of(even, tile.halo_box(width))), tile)
 
 

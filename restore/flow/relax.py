@@ -17,18 +17,17 @@ DIRECT_REACH = 4  # pixels that a round reads past its sweeps: 2 for weights, 2 
 class Energy(NamedTuple):
     """The terms of the flow's energy, and how hard a round works on it."""
 
-    penalty: int
-    nine: bool  # the nine-point divergence, not the five-point one
     smoothness: float  # αr
     edge: float  # slope of the flow, in pixels per pixel, at which the penalty bends
     least_residual: float  # grey levels; bounds the data weight near zero
-    outlier: float  # grey levels of residual at which a pixel has lost half its say
-    hold: float  # αh
-    gradient_share: float  # Sg
-    change_share: float  # St
-    sweeps: int
-    cubic: bool
-    median: bool
+    outlier: float  # grey levels of residual at which a pixel, dirt perhaps, has lost half its say
+    hold: float = 0.02  # αh
+    penalty: int = 0
+    nine: bool = False  # the nine-point divergence, not the five-point one
+    gradient_share: float = 0.5  # Sg
+    change_share: float = 0.5  # St
+    sweeps: int = 8
+    cubic: bool = True
 
 
 @kernel
@@ -57,9 +56,8 @@ def flow_round(
     _tilt(u, stride, corner, -trend[0], -trend[1])
     _tilt(v, stride, corner, -trend[2], -trend[3])
     _relax(u, v, stride, ix, iy, it, peaks, energy)
-    if energy.median:
-        _median(u, stride)
-        _median(v, stride)
+    _median(u, stride)
+    _median(v, stride)
     _tilt(u, stride, corner, trend[0], trend[1])
     _tilt(v, stride, corner, trend[2], trend[3])
 

@@ -11,6 +11,7 @@ from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
 from restore.numerics.solver import CONVERGED
 from restore.parallel.tile import Tile
 
+LEAST_TREND = 8  # pixels; a narrower level shows no zoom
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 
 
@@ -65,7 +66,7 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
 def camera_trend(flow: np.ndarray) -> tuple[float, float, float, float]:
     """The slopes that most of a whole field shares: a zoom or a roll."""
     rows, columns = flow.shape[1:]
-    dy, dx = max(rows // 4, 1), max(columns // 4, 1)
+    dy, dx = rows // 4, columns // 4
     down = np.median(flow[:, dy:] - flow[:, :-dy], axis=(1, 2)) / dy
     across = np.median(flow[:, :, dx:] - flow[:, :, :-dx], axis=(1, 2)) / dx
     return float(down[0]), float(across[0]), float(down[1]), float(across[1])
@@ -81,6 +82,7 @@ def coarse_to_fine(
             solution = finer(solution, frame[level].tile)
         if plan[level][1]:
             solution = refine(solution, frame[level], other[level], *plan[level])
-        if plan[level][0].median and math.prod(solution.tile.frame.shape) < LEAST_SPLIT:
+        shape = solution.tile.frame.shape
+        if min(shape) >= LEAST_TREND and math.prod(shape) < LEAST_SPLIT:
             solution = solution._replace(trend=camera_trend(solution.flow))
     return solution

@@ -45,7 +45,7 @@ def automatic_grid(ranks: int, chunks: int, shape: tuple[int, int]) -> Grid:
     def cost(grid: Grid) -> tuple[float, ...]:
         blocks = grid.rows * grid.columns
         hours = math.ceil(chunks / grid.time) * (unshared + (1 - unshared) / blocks)
-        seams = (grid.rows - 1) * width + (grid.columns - 1) * height * 1.5  # columns are strided
+        seams = (grid.rows - 1) * width + (grid.columns - 1) * height * 2  # columns are strided
         return max(pixels / blocks, LARGEST_BLOCK), round(hours, 9), seams
 
     divisors = [n for n in range(1, ranks + 1) if ranks % n == 0]

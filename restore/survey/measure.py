@@ -52,7 +52,7 @@ class Surveyor:
         flat = len(frame), -1
         spread, change = _cell_changes(frame.reshape(flat), before.reshape(flat), frame.shape[2])
         # Borders and burnt-out areas never change; the grain is in the other cells.
-        still = min(len(spread) - np.count_nonzero(spread), len(spread) * 3 // 4)
+        still = min(len(spread) - int(np.count_nonzero(spread)), len(spread) * 3 // 4)
         middle = (still + len(spread)) // 2
         broad = np.partition(spread, middle)[middle]
         likeness = lasting = self._likeness(index - 1, index)
