@@ -64,6 +64,12 @@ class Motion:
         """The fields in full-size pixels, float32."""
         return np.multiply(self.fields, np.float32(self.unit), dtype=np.float32)
 
+    def seen_from(self, level: int) -> tuple[np.ndarray, int]:
+        """The fields in the pixels of a pyramid level, and how many levels above it they lie."""
+        skip = 1 << max(level - self.level, 0)
+        unit = np.float32(self.unit / (1 << level))
+        return np.multiply(self.fields[..., ::skip, ::skip], unit), max(self.level - level, 0)
+
     @cached_property
     def longest(self) -> int:
         """The greatest component, rounded up to whole pixels."""

@@ -1,7 +1,8 @@
 """What users can set, defined once. The command line, the array API and the reel follow from it."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, Self
 
@@ -12,9 +13,37 @@ PENALTIES = ("aubert", "rudin-osher", "perona-malik", "geman-reynolds")
 
 
 def option(default: Any, flags: str, kind: type, text: str, **limits: Any) -> Any:
-    """A setting. `limits` are `choices`, or `least` and `most`; a default of None is automatic."""
+    """A setting. A default of None is automatic.
+
+    `limits` are `choices`, `least` and `most`, or a check of `each` item; `parser` is for argparse.
+    """
     about = {"flags": flags.split(), "kind": kind, "help": text, **limits}
     return field(default=default, metadata=about)
+
+
+def percentage(text: str) -> float:
+    return float(text.removesuffix("%"))
+
+
+def _area(area: str | Sequence[Any]) -> str:
+    parts = [str(part).strip() for part in (area.split(",") if isinstance(area, str) else area)]
+    valid = len(parts) == 4 and all(re.fullmatch(r"\d{1,6}|\d{1,3}(\.\d+)?%", p) for p in parts)
+    if not valid or not all(map(percentage, parts[2:])):
+        raise InputError(
+            f"--protect is {area!r}; give LEFT,TOP,WIDTH,HEIGHT, each in pixels or percent, "
+            "such as 0,85%,100%,15%"
+        )
+    return ",".join(parts)
+
+
+def area_box(area: str, shape: tuple[int, int]) -> tuple[int, int, int, int]:
+    """Top, bottom, left and right of an area, rounded outwards, within a frame of `shape`."""
+    left, top, width, height = (
+        percentage(part) * (side / 100 if part.endswith("%") else 1)
+        for part, side in zip(area.split(","), shape[::-1] * 2, strict=True)
+    )
+    bottom, right = (math.ceil(round(end, 6)) for end in (top + height, left + width))
+    return int(round(top, 6)), min(bottom, shape[0]), int(round(left, 6)), min(right, shape[1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +117,24 @@ class DetectSettings(Settings):
         "least contrast of dirt, on a 0-255 scale (default: follows the grain; classic: 50)",
         least=1, most=255,
     )  # fmt: skip
+    strength: str = option(
+        "standard", "--strength", str, "how sure the film method must be before it repairs",
+        choices=("gentle", "standard", "strong"),
+    )  # fmt: skip
+    polarity: str = option(
+        "both", "--polarity", str, "the kind of dirt to find", choices=("dark", "bright", "both")
+    )
+    max_size: float | None = option(
+        None, "--max-size", float,
+        "leave blotches longer than this, in percent of the frame's height (default: no limit)",
+        least=0.01, most=10_000,
+        parser={"metavar": "PERCENT", "type": percentage},
+    )  # fmt: skip
+    protect: tuple[str, ...] = option(
+        (), "--protect", str,
+        "an area to leave alone, in pixels or percent, such as 0,85%%,100%%,15%%; may be repeated",
+        each=_area, parser={"metavar": "LEFT,TOP,WIDTH,HEIGHT", "action": "append"},
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +148,8 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     if value is None and setting.default in (None, MISSING):
         return None
     flag = about["flags"][-1]
+    if "each" in about:
+        return tuple(map(about["each"], [value] if isinstance(value, str) else value))
     if "choices" in about:
         if value not in about["choices"]:
             choices = ", ".join(map(str, about["choices"]))

@@ -114,10 +114,10 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
     for name, setting in {f.name: f for kind in kinds for f in fields(kind)}.items():
         about = setting.metadata
         default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
+        how = {"type": about["kind"], "choices": about.get("choices"), **about.get("parser", {})}
         group.add_argument(
-            *about["flags"], dest=name, type=about["kind"], choices=about.get("choices"),
-            default=SUPPRESS, help=about["help"] + default, **about.get("parser", {}),
-        )  # fmt: skip
+            *about["flags"], dest=name, default=SUPPRESS, help=about["help"] + default, **how
+        )
     group.add_argument("--defaults", action="store_true", help="forget the reel's settings first")
     parser.add_argument(
         "-s", "--save-pictures", action="store_true", help="save each step as PNG in REEL/pictures"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.classic import blotch_runs
+from restore.detect import classic, film
 from restore.numerics.picture import Scene
 from restore.numerics.regions import connect
 from restore.records import Mask, Motion
-from restore.settings import DetectSettings
+from restore.settings import DetectSettings, area_box
 
 
 def find(scene: Scene, motion: Motion, settings: DetectSettings) -> Mask:
@@ -15,9 +15,22 @@ def find(scene: Scene, motion: Motion, settings: DetectSettings) -> Mask:
     tile = scene.frame.tile
     if len(scene.others) < 2:  # what differs from one lone neighbour may be dirt on either
         return mask_of(rows.no_runs(), np.empty(0, np.float32))
-    parts = tile.team.everyones(blotch_runs(scene, motion, settings))
+    method = classic if settings.method == "classic" else film
+    parts = tile.team.everyones(method.blotch_runs(scene, motion, settings))
     runs, scores = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return mask_of(*_whole_cells(runs, scores, scene.cast.tone.chroma_cell, tile.frame.shape))
+    if settings.polarity != "both":
+        wanted = (scores > 0) == (settings.polarity == "bright")
+        runs, scores = runs[wanted], scores[wanted]
+    cell, shape = scene.cast.tone.chroma_cell, tile.frame.shape
+    mask = mask_of(*_whole_cells(runs, scores, cell, shape))
+    if settings.max_size:
+        mask = _no_larger(mask, settings.max_size / 100 * shape[0])
+    if settings.protect:
+        shielded = np.concatenate([_box_runs(area, shape) for area in settings.protect])
+        shielded, _ = _whole_cells(shielded, np.zeros(len(shielded)), cell, shape)
+        runs, sources = rows.without(mask.runs, rows.union(shielded)[0])
+        mask = mask_of(runs, mask.scores[sources])
+    return mask
 
 
 def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
@@ -28,6 +41,19 @@ def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
     np.minimum.at(dark, homes, scores)
     strongest = np.where(bright > -dark, bright, dark)
     return Mask(merged, strongest, len(connect(merged).boxes), rows.area(merged))
+
+
+def _no_larger(mask: Mask, pixels: float) -> Mask:
+    order, starts, boxes = connect(mask.runs)
+    small = np.maximum(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2]) <= pixels
+    kept = order[np.repeat(small, np.diff(starts))]
+    return mask_of(mask.runs[kept], mask.scores[kept])
+
+
+def _box_runs(area: str, shape: tuple[int, int]) -> np.ndarray:
+    top, bottom, left, right = area_box(area, shape)
+    rows_ = np.arange(top, bottom if right > left else top)
+    return np.column_stack([rows_, *np.full((2, len(rows_)), [[left], [right]])]).astype(np.int32)
 
 
 def _whole_cells(

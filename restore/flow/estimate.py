@@ -78,7 +78,12 @@ def _plan(
 
 def _levels(picture: Picture, finest: int, recipe: Recipe) -> list[Level]:
     def make() -> list[Level]:
-        levels = pyramid(picture.luma, picture.tile)[finest:]
+        if recipe.lighting is not None and finest >= picture.working.level:
+            _, luma, level, tile, _ = picture.working
+            block = np.ascontiguousarray(tile.box.of(luma, tile.frame))
+            levels = pyramid(block, tile)[finest - level :]
+        else:
+            levels = pyramid(picture.luma, picture.tile)[finest:]
         levels = [Level(block.astype(np.float32, copy=False), tile) for block, tile in levels]
         if recipe.lighting is None:
             return levels

@@ -1,17 +1,21 @@
 """A rank's block of one frame, with the views of it that the programs share, each made once."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from restore.numerics.jit import f32, kernel, leaf
+from restore.numerics.pyramid import depth, halve
 from restore.parallel.tile import Box, Tile
 from restore.records import Cast, Tone
 
 T = TypeVar("T")
 
+WORKING_PIXELS = 1_000_000
+DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
 GAMMA = 2.2  # floating-point samples are linear light, and are compared as the eye sees them
 # R, G and B from Y, Cb and Cr. Only comparisons use it, so the exact matrix does not matter.
 FROM_YUV = ((1.0, 0.0, 1.402), (1.0, -0.344, -0.714), (1.0, 1.772, 0.0))
@@ -35,6 +39,25 @@ def encoded(values: np.ndarray, dtype: np.dtype, full: float) -> np.ndarray:
     )
 
 
+class Working(NamedTuple):
+    """A frame halved until it has about the size that the film method's constants are made for.
+
+    That is how they scale from 480p to 4K. Searches here reach across most of the picture, so its
+    halo is the whole level, of at most a megabyte a plane.
+    """
+
+    planes: np.ndarray
+    luma: np.ndarray
+    level: int
+    tile: Tile
+    sparse: np.ndarray  # a few of the luma's pixels
+
+    def gain_over(self, other: "Working") -> float:
+        """Roughly how much brighter this frame is than another; a huge blotch does not count."""
+        ratios = ((self.sparse + DARK) / (other.sparse + DARK)).ravel()
+        return min(max(float(np.partition(ratios, len(ratios) // 2)[len(ratios) // 2]), 0.3), 3.0)
+
+
 class Picture:
     """`pixels` is the (rows, columns, channels) block that `tile` owns."""
 
@@ -46,24 +69,37 @@ class Picture:
     @cached_property
     def planes(self) -> np.ndarray:
         """Grey or R, G and B as uint8 levels, (colours, rows, columns)."""
-        black, white, full, colour, _ = self.tone
-        if colour == "grey" and self.dtype == np.uint8 and (black, white) == (0, 255):
-            return self.samples.reshape(1, *self.samples.shape[:2])
-        matrix = np.array(FROM_YUV) if colour == "yuv" else np.eye(3)
-        zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
-        matrix = matrix * 255 / (white - black)
-        return _levels(self.samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32))
+        return self._as_planes(self.samples)
 
     @cached_property
     def luma(self) -> np.ndarray:
-        return self.planes[0] if len(self.planes) == 1 else _luma(self.planes)
+        return _as_luma(self.planes)
+
+    @cached_property
+    def working(self) -> Working:
+        samples, tile, level = self.samples, self.tile, 0
+        while math.prod(tile.frame.shape) > WORKING_PIXELS and depth(tile.frame.shape):
+            window, coarse = tile.halo_box(1), tile.halved.box
+            first = 2 * coarse.top - window.top, 2 * coarse.left - window.left
+            wide = _exchanged(samples, partial(tile.halo, width=1))
+            samples, tile, level = halve(wide, first, coarse.shape), tile.halved, level + 1
+        planes = tile.whole(self._as_planes(samples))
+        luma = _as_luma(planes)
+        step = max(len(luma) // 32, 1)
+        return Working(planes, luma, level, tile, luma[::step, ::step].astype(np.float32))
+
+    def _as_planes(self, samples: np.ndarray) -> np.ndarray:
+        black, white, full, colour, _ = self.tone
+        if colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
+            return samples.reshape(1, *samples.shape[:2])
+        matrix = np.array(FROM_YUV) if colour == "yuv" else np.eye(3)
+        zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
+        matrix = matrix * 255 / (white - black)
+        return _levels(samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32))
 
     def samples_within(self, windows: Sequence[Box]) -> np.ndarray:
         """The samples of this rank's box of `windows`, by halo exchange."""
-        colours = self.samples.shape[2]
-        pixel = np.dtype((np.void, colours * self.samples.itemsize))
-        window = self.tile.fetch(self.samples.view(pixel)[..., 0], windows)
-        return window.view(self.samples.dtype).reshape(*window.shape, colours)
+        return _exchanged(self.samples, partial(self.tile.fetch, wanted=windows))
 
     def derived(self, key: Any, make: Callable[[], T]) -> T:
         """Keep what a program makes of this frame, for when it is another frame's neighbour."""
@@ -78,6 +114,17 @@ class Scene(NamedTuple):
     frame: Picture
     others: tuple[Picture, ...]
     cast: Cast
+
+
+def _as_luma(planes: np.ndarray) -> np.ndarray:
+    return planes[0] if len(planes) == 1 else _luma(planes)
+
+
+def _exchanged(samples: np.ndarray, exchange: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Exchange (rows, columns, colours) as (rows, columns) of whole pixels."""
+    colours = samples.shape[2]
+    window = exchange(samples.view(np.dtype((np.void, colours * samples.itemsize)))[..., 0])
+    return window.view(samples.dtype).reshape(*window.shape, colours)
 
 
 @leaf

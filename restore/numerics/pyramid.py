@@ -35,7 +35,8 @@ def pyramid(block: np.ndarray, tile: Tile) -> list[Level]:
         block, tile = levels[-1]
         window, coarse = tile.halo_box(1), tile.halved.box
         first = 2 * coarse.top - window.top, 2 * coarse.left - window.left
-        levels.append(_placed(_halve(tile.halo(block, 1), first, coarse.shape), tile.halved))
+        halved = halve(tile.halo(block, 1)[..., None], first, coarse.shape)[..., 0]
+        levels.append(_placed(halved, tile.halved))
     return levels
 
 
@@ -48,21 +49,30 @@ def _placed(block: np.ndarray, tile: Tile) -> Level:
 
 
 @kernel
-def _halve(image: np.ndarray, first: tuple[int, int], shape: tuple[int, int]) -> np.ndarray:
-    height, width = image.shape
-    out = np.empty(shape, np.float32)
-    line = np.empty(width + 2, np.float32)
-    middle, start = line[1:], line[first[1] :]
+def halve(image: np.ndarray, first: tuple[int, int], shape: tuple[int, int]) -> np.ndarray:
+    """Smooth (rows, columns, 1 or 3 colours), and keep every other pixel from `first` on."""
+    height, width, colours = image.shape
+    rows = image.reshape(height, width * colours)
+    out = np.empty((shape[0], shape[1] * colours), np.float32)
+    line = np.empty((width + 2) * colours, np.float32)
+    middle, start = line[colours:], line[first[1] * colours :]
     for row in range(shape[0]):
         y = first[0] + 2 * row
-        above, here, below = image[clamp(y - 1, height)], image[y], image[clamp(y + 1, height)]
-        for x in range(width):
-            middle[x] = (f32(above[x]) + f32(below[x])) + f32(2) * f32(here[x])
-        line[0], line[width + 1] = line[1], line[width]
+        above, here, below = rows[clamp(y - 1, height)], rows[y], rows[clamp(y + 1, height)]
+        for x in range(width * colours):
+            middle[x] = ((f32(above[x]) + f32(below[x])) + f32(2) * f32(here[x])) * f32(1 / 16)
+        for c in range(colours):
+            line[c], line[c - colours] = middle[c], line[c - 2 * colours]
         target = out[row]
-        for x in range(shape[1]):
-            target[x] = (start[2 * x] + start[2 * x + 2] + f32(2) * start[2 * x + 1]) * f32(1 / 16)
-    return out
+        if colours == 1:
+            for x in range(shape[1]):
+                target[x] = start[2 * x] + start[2 * x + 2] + f32(2) * start[2 * x + 1]
+        else:
+            for x in range(shape[1]):
+                for c in range(3):
+                    sides = start[6 * x + c] + start[6 * x + c + 6]
+                    target[3 * x + c] = sides + f32(2) * start[6 * x + c + 3]
+    return out.reshape(shape[0], shape[1], colours)
 
 
 @kernel

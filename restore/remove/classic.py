@@ -13,13 +13,14 @@ from restore.records import Motion
 from restore.remove.holes import Holes
 from restore.remove.inpaint import Inpainting, inpaint
 
+ROUNDS = 10  # MaxIt
 FIDELITY = 1.0  # 1 / λ
 EDGE = 1.0  # grey levels a pixel; the penalties take slopes as they are
 SWEEPS = 8
 RIM = 2  # pixels round a blotch that its weights depend on
 
 
-def reach(motion: Motion) -> int:
+def reach(scene: Scene, motion: Motion) -> int:
     return RIM + motion.longest + 1
 
 

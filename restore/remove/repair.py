@@ -5,24 +5,22 @@ import numpy as np
 from restore.numerics.picture import Scene, encoded
 from restore.numerics.regions import connect, share_out
 from restore.records import Mask, Motion, Repair
-from restore.remove import classic
+from restore.remove import classic, film
 from restore.remove.holes import Holes
 from restore.remove.inpaint import Inpainting
 from restore.settings import PENALTIES, RemoveSettings
 
-ROUNDS = 10  # MaxIt
-
 
 def repair(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     """The frame's repair, whole on every rank."""
-    frame, method = scene.frame, classic
+    frame, method = scene.frame, classic if settings.method == "classic" else film
     regions = connect(mask.runs)
-    mine, windows = share_out(regions.boxes, frame.tile, method.reach(motion))
+    mine, windows = share_out(regions.boxes, frame.tile, method.reach(scene, motion))
     holes = Holes.within(windows[frame.tile.team.rank], mask, regions, mine)
     how = Inpainting(
         PENALTIES.index(settings.penalty),
         settings.nine_point,
-        settings.iterations or ROUNDS,
+        settings.iterations or method.ROUNDS,
         blur=method is classic,
     )
     values = np.zeros((mask.pixels, frame.tone.colours), np.float32)

@@ -1,0 +1,158 @@
+"""The film method's detector: suspect pixels, outlined and judged region by region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore import runs as rows
+from restore.detect.evidence import RIM, Frames, gather
+from restore.detect.exposure import Exposure, measure_exposure
+from restore.detect.flight import in_flight
+from restore.detect.network import Network, log_odds, networks
+from restore.detect.outline import pieces, pixel_features
+from restore.detect.suspects import suspect_runs
+from restore.detect.verdict import REGION_FEATURES, anatomy, picked, region_features
+from restore.numerics.jit import inner, kernel
+from restore.numerics.patch import pixels_of
+from restore.numerics.picture import Scene
+from restore.numerics.regions import connect, share_out
+from restore.records import Motion
+from restore.settings import DetectSettings
+
+# Log-odds above which a region is repaired.
+CERTAINTY = {"gentle": 2.5, "standard": 0.0, "strong": -1.5}
+REDRAWINGS = 2  # times that an outline which has grown or shrunk much is looked at afresh
+SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
+POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
+
+
+class Suspects(NamedTuple):
+    runs: np.ndarray  # region by region
+    spans: np.ndarray  # (regions, 3): first run, run past the last, and sign
+
+
+def blotch_runs(
+    scene: Scene, motion: Motion, settings: DetectSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The runs of the blotches centred in this rank's block, and their scores."""
+    frames = working_frames(scene, motion)
+    suspects = find_suspects(scene, frames, settings)
+    pixels, findings = judge(frames, suspects, *networks(), CERTAINTY[settings.strength])
+    scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
+    return _full_size(pixels, scores.astype(np.float32), scene)
+
+
+def working_frames(scene: Scene, motion: Motion) -> Frames:
+    views = [other.working for other in scene.others]
+    views += views[:1] * (4 - len(views))
+    ours, planes = scene.frame.working, tuple(view.planes for view in views)
+    fields, level = motion.seen_from(ours.level)
+    exposure = Exposure(*measure_exposure(ours.planes, planes, fields, level))
+    lumas, steps = tuple(view.luma for view in views), np.array(scene.cast.steps)
+    return Frames(ours.planes, ours.luma, planes, lumas, steps, fields, level, exposure)
+
+
+def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Suspects:
+    """Test this rank's block, join the regions across tiles, and take those centred here."""
+    tile = scene.frame.working.tile
+    threshold = (settings.threshold or 0.0) * scene.cast.tone.stretch
+    found = suspect_runs(
+        frames.planes, frames.other_planes, frames.fields, frames.level, frames.exposure,
+        threshold, tile.box[:],
+    )  # fmt: skip
+    found = np.concatenate(tile.team.everyones(found))
+    all_runs, all_spans, before = [], [], 0
+    for sign in POLARITIES[settings.polarity]:
+        ours = found[found[:, 3] * sign > 0]
+        runs, homes = rows.union(ours)
+        order, starts, boxes = connect(runs)
+        seeds = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs))[order]
+        seeded = np.flatnonzero(np.diff(np.concatenate([[0], np.cumsum(seeds)])[starts]))
+        mine = seeded[share_out(boxes[seeded], tile, 0)[0]]
+        spans = [starts[mine] + before, starts[mine + 1] + before, np.full(len(mine), sign)]
+        all_runs.append(runs[order])
+        all_spans.append(np.column_stack(spans))
+        before += len(runs)
+    return Suspects(np.concatenate(all_runs), np.concatenate(all_spans))
+
+
+@kernel
+def judge(
+    frames: Frames, suspects: Suspects, outliner: Network, assessor: Network, certainty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The dirt's pixels as (row, column, finding), and each finding's features, sign and log-odds."""
+    pixels, findings = (
+        np.empty((1024, 3), np.int32),
+        np.empty((64, REGION_FEATURES + 2), np.float32),
+    )
+    count = found = 0
+    one_sided = frames.steps[0] * frames.steps[1] > 0
+    for region in range(len(suspects.spans)):
+        first, stop, sign = suspects.spans[region]
+        ys, xs = pixels_of(suspects.runs[first:stop])
+        pending = [(ys, xs, 0)]
+        while pending:
+            ys, xs, drawing = pending.pop()
+            e = gather(frames, ys, xs, sign)
+            odds = log_odds(outliner, pixel_features(e, one_sided))
+            order, ends = pieces(e, odds)
+            for n in range(ends.size):
+                body = order[ends[n - 1] if n else 0 : ends[n]]
+                if drawing < REDRAWINGS and _unsettled(body, e.patch.ends):
+                    pending.append((picked(e.patch.y, body), picked(e.patch.x, body), drawing + 1))
+                    continue
+                piece = anatomy(e, body)
+                features = region_features(frames, e, piece, odds)
+                verdict = log_odds(assessor, features)[0]
+                if verdict <= certainty or (certainty > -np.inf and in_flight(frames, e, piece)):
+                    continue
+                findings = _room(findings, found + 1)
+                for k in range(REGION_FEATURES):
+                    findings[found, k] = features[k, 0]
+                findings[found, -2], findings[found, -1] = sign, verdict
+                pixels = _room(pixels, count + body.size + piece.skirt.size)
+                for places in (body, piece.skirt):
+                    for i in places:
+                        pixels[count, 0], pixels[count, 1] = e.patch.y[i], e.patch.x[i]
+                        pixels[count, 2], count = found, count + 1
+                found += 1
+    return pixels[:count], findings[:found]
+
+
+@inner
+def _unsettled(body: np.ndarray, ends: np.ndarray) -> bool:
+    """Whether a piece runs on past the rim, or is so little of its suspect as to be misaligned."""
+    outermost = 0
+    for i in body:
+        outermost += i >= ends[RIM - 1]
+    shrunk = WORTH_REDRAWING <= body.size < SHRUNK * ends[0]
+    return shrunk or outermost >= 3
+
+
+@inner
+def _room(table: np.ndarray, rows: int) -> np.ndarray:
+    if rows <= len(table):
+        return table
+    larger = np.empty((2 * rows, table.shape[1]), table.dtype)
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            larger[row, column] = table[row, column]
+    return larger
+
+
+def _full_size(
+    pixels: np.ndarray, scores: np.ndarray, scene: Scene
+) -> tuple[np.ndarray, np.ndarray]:
+    """Runs of the frame's own pixels, from pixels of the working level."""
+    found = pixels[:, 2].astype(np.int64)
+    level, (height, width) = scene.frame.working.level, scene.frame.tile.frame.shape
+    # Each finding on rows of its own, so that merging keeps their scores apart.
+    apart = np.column_stack([found * height + pixels[:, 0], pixels[:, 1], pixels[:, 1] + 1])
+    runs = rows.union(apart)[0]
+    found, runs[:, 0] = np.divmod(runs[:, 0], height)
+    if level:
+        cell, half = 1 << level, 1 << level >> 1
+        runs, found = np.repeat(runs * cell - half, cell + 1, axis=0), np.repeat(found, cell + 1)
+        runs[:, 0] = np.clip(runs[:, 0] + np.arange(len(runs)) % (cell + 1), 0, height - 1)
+        runs[:, 1], runs[:, 2] = np.maximum(runs[:, 1], 0), np.minimum(runs[:, 2] + 1, width)
+    return runs, scores[found]

@@ -1,0 +1,173 @@
+"""The picture under one blotch, from whichever other frames are clean and visible there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.numerics.align import RING_POINTS, follow, ring_of
+from restore.numerics.jit import f32, inner
+from restore.numerics.patch import Patch, robust_mean, smoothed, some
+from restore.numerics.warp import bicubic, flow_at, split
+
+CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pixels
+FAR = 0.25  # the say of a frame two or three steps away, beside one that is next to this
+QUIET = 1.5  # grey levels; no match is taken to be better than this
+DISSENT = 2.5  # usual residuals; a frame this far from the others' consensus loses half its say
+AGREED = 5.0  # usual residuals; if the nearest two stay this close, no more frames are needed
+
+
+class Sources(NamedTuple):
+    """A scene's samples in one rank's window, and its lumas on the working level, whole."""
+
+    frame: np.ndarray
+    others: tuple[np.ndarray, ...]  # padded to four; `steps` has the true count
+    origin: tuple[int, int]
+    grey_level: float  # in the samples' units
+    luma: np.ndarray
+    other_lumas: tuple[np.ndarray, ...]
+    gains: np.ndarray  # of the frame over each other, roughly
+    steps: np.ndarray
+    fields: np.ndarray
+    level: int  # of the fields, above the working level
+    shrink: int  # of the working level, above the frame
+
+
+@inner
+def blend(
+    sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The fill (colours, pixels) over a patch, and the share of the grain's variance left in it.
+
+    `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
+    """
+    count, (colours, size) = len(sources.steps), ours.shape
+    theirs = np.empty((count, colours, size), np.float32)
+    weights, greys = np.empty((count, size), np.float32), np.zeros((count, size), np.float32)
+    kept, usual, used = np.empty(count, np.float32), f32(1e9), count
+    picks = some(0, clean.size, RING_POINTS)
+    for n in range(picks.size):
+        picks[n] = clean[picks[n]]
+    for k in range(count):
+        kept[k] = _pull(sources, patch, picks, ours, k, theirs[k], weights[k])
+        usual = min(usual, _weigh(patch, sources.shrink, ours, theirs[k], clean, weights[k]))
+        for c in range(colours):
+            for i in range(size):
+                greys[k, i] += theirs[k, c, i] / f32(colours)
+        if abs(sources.steps[k]) > 1:
+            for i in range(size):
+                weights[k, i] *= f32(FAR)
+        if k == 1 and _agree(greys[0], greys[1], weights, patch.ends[0], usual):
+            used = 2
+            break
+    if used > 2:
+        _heed_consensus(greys[:used], weights, beside, usual)
+
+    fill, grain = np.zeros((colours, size), np.float32), f32(0)
+    for i in range(size):
+        total = f32(1e-30)
+        for k in range(used):
+            total += weights[k, i]
+        for k in range(used):
+            share = weights[k, i] / total
+            grain += share * share * kept[k]
+            for c in range(colours):
+                fill[c, i] += share * theirs[k, c, i]
+    return fill, grain / f32(size)
+
+
+@inner
+def _pull(
+    sources: Sources, patch: Patch, picks: np.ndarray, ours: np.ndarray, k: int, theirs: np.ndarray,
+    seen: np.ndarray,
+) -> float:  # fmt: skip
+    """Warp one other frame onto the patch, in this frame's exposure.
+
+    Returns the share of its grain's variance that the interpolation keeps.
+    """
+    shrink, other, (top, left) = sources.shrink, sources.others[k], sources.origin
+    ring = ring_of(patch, picks, sources.luma, shrink)
+    gain = sources.gains[k]
+    track = follow(
+        patch, shrink, ring, sources.other_lumas[k], gain, sources.fields[k], sources.level
+    )
+    (colours, size), (height, width) = theirs.shape, other.shape[:2]
+    zoom, unit, kept = f32(1 << shrink), f32(1) / f32(sources.grey_level), f32(0)
+    for i in range(size):
+        y, x = patch.y[i], patch.x[i]
+        local = y - (track.top << shrink), x - (track.left << shrink)
+        dy, dx = flow_at(track.field, sources.level + shrink, local[0], local[1])
+        y, x, dy, dx = y - top, x - left, dy * zoom, dx * zoom
+        (iy, fy), (ix, fx) = split(dy), split(dx)
+        seen[i] = 1 if -1 <= y + iy < height and -1 <= x + ix < width else 1e-6
+        kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
+        for c in range(colours):
+            theirs[c, i] = bicubic(other[:, :, c], y, x, dy, dx, False) * unit
+
+    residuals = np.empty(picks.size, np.float32)
+    for c in range(colours):
+        for n in range(picks.size):
+            residuals[n] = ours[c, picks[n]] - gain * theirs[c, picks[n]]
+        offset = robust_mean(residuals, 6.0)
+        for i in range(size):
+            theirs[c, i] = gain * theirs[c, i] + offset
+    return kept / f32(size)
+
+
+@inner
+def _weigh(
+    patch: Patch, shrink: int, ours: np.ndarray, theirs: np.ndarray, clean: np.ndarray,
+    weights: np.ndarray,
+) -> float:  # fmt: skip
+    """Scale `weights` by how well a frame matches nearby. Returns its usual residual."""
+    up, colours = CELL_LEVEL + shrink, len(ours)
+    rows, columns = (patch.places.shape[0] >> up) + 2, (patch.places.shape[1] >> up) + 2
+    sums = np.zeros((2, rows, columns), np.float32)
+    overall, half = f32(0), 1 << up >> 1
+    for i in clean:
+        residual = f32(0)
+        for c in range(colours):
+            residual += min(abs(ours[c, i] - theirs[c, i]), f32(40)) / f32(colours)
+        gy, gx = (patch.y[i] - patch.top + half) >> up, (patch.x[i] - patch.left + half) >> up
+        sums[0, gy, gx] += residual
+        sums[1, gy, gx] += 1
+        overall += residual / f32(clean.size)
+    prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every cell
+    for i in range(weights.size):
+        total, pixels = flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[::-1]
+        residual = (total + prior * overall) / (pixels + prior) + f32(QUIET)
+        weights[i] *= (f32(4) / residual) ** 4
+    return overall + f32(QUIET)
+
+
+@inner
+def _agree(
+    first: np.ndarray, second: np.ndarray, weights: np.ndarray, hole: int, usual: float
+) -> bool:
+    if usual > 5 * QUIET:
+        return False
+    for i in range(hole):
+        if abs(first[i] - second[i]) > AGREED * usual or max(weights[0, i], weights[1, i]) < 1e-4:
+            return False
+    return True
+
+
+@inner
+def _heed_consensus(
+    greys: np.ndarray, weights: np.ndarray, beside: np.ndarray, usual: float
+) -> None:
+    """Weigh each frame by the support of the others: its own dirt, or a passer-by, has none."""
+    count, size = greys.shape
+    support, gap = np.zeros((count, size), np.float32), np.empty(size, np.float32)
+    reach = f32(1) / f32(DISSENT * usual) ** 2
+    for k in range(count):
+        for other in range(k):
+            for i in range(size):
+                gap[i] = (greys[k, i] - greys[other, i]) ** 2
+            near = smoothed(gap, beside)
+            for i in range(size):
+                agreement = f32(1) / (f32(1) + near[i] * reach) ** 2
+                support[k, i] += agreement * np.sqrt(weights[other, i])
+                support[other, i] += agreement * np.sqrt(weights[k, i])
+    for k in range(count):
+        for i in range(size):
+            weights[k, i] *= (support[k, i] + f32(0.15) * np.sqrt(weights[k, i])) ** 2

@@ -1,0 +1,91 @@
+"""Putting back the grain that averaging frames takes out of a fill."""
+
+import numpy as np
+
+from restore.numerics.jit import f32, inner, leaf
+from restore.numerics.patch import RIGHT, Patch, slope
+
+MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
+LEAST_SAMPLES = 12
+
+
+@leaf
+def _scramble(key: int, y: int, x: int) -> int:
+    """A number that looks random, from a frame and a position alone."""
+    value = np.uint64((key * 73_856_093 + y) * 1_048_583 + x)
+    for factor in (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)):
+        value = (value ^ (value >> np.uint64(29))) * factor
+    return int(value >> np.uint64(33))
+
+
+@inner
+def missing_grain(
+    patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray,
+    kept: float, key: int,
+) -> np.ndarray:  # fmt: skip
+    """(colours, hole pixels) to add to a fill that has `kept` of the grain's variance.
+
+    It is drawn from the residuals round the hole, and so has their strength, size and colour.
+    """
+    colours, hole = len(ours), patch.ends[0]
+    grain = np.zeros((colours, hole), np.float32)
+    if clean.size < LEAST_SAMPLES:
+        return grain
+    pool, likeness = _residuals(beside, ours, fill, clean)
+    # Residuals hold this frame's grain and the fill's: 1 + kept, where 1 - kept is wanted.
+    side = f32((1 - np.sqrt(1 - 2 * likeness**2)) / (2 * likeness + 1e-6))
+    scale = f32(np.sqrt(max(1 - kept, 0) / (1 + kept)) / (1 + 2 * side * side))
+    drawn = np.empty(patch.ends[2], np.int64)
+    for i in range(drawn.size):
+        drawn[i] = _scramble(key, patch.y[i], patch.x[i]) * pool.shape[1] >> 31
+    for i in range(hole):
+        row, column = patch.y[i] - patch.top, patch.x[i] - patch.left
+        for dy in range(-1, 2):
+            for dx in range(-1, 2):
+                place = patch.places[row + dy, column + dx]
+                if place >= 0:
+                    weight = scale * (side if dy else f32(1)) * (side if dx else f32(1))
+                    for c in range(colours):
+                        grain[c, i] += weight * pool[c, drawn[place]]
+    return grain
+
+
+@inner
+def _residuals(
+    beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Residuals that are grain, about zero, and how alike those of neighbouring pixels are."""
+    colours, size = ours.shape
+    middle = colours // 2
+    steep, usual = np.empty(clean.size, np.float32), f32(0)
+    for n in range(clean.size):
+        steep[n] = slope(fill[middle], beside, clean[n])
+        usual += steep[n] / f32(clean.size)
+    # On an edge a residual is mostly misalignment, and a great one is not grain anywhere.
+    chosen, limit = np.zeros(size, np.bool_), f32(1e9)
+    for _ in range(3):
+        total, count = f32(0), 0
+        for n in range(clean.size):
+            size_ = abs(ours[middle, clean[n]] - fill[middle, clean[n]])
+            chosen[clean[n]] = steep[n] <= usual and size_ <= limit
+            if chosen[clean[n]]:
+                total, count = total + size_, count + 1
+        limit = f32(3.8) * total / f32(max(count, 1))
+    pool, n = np.zeros((colours, max(count, 1)), np.float32), 0
+    power = product = f32(1e-6)
+    for i in clean:
+        if chosen[i]:
+            for c in range(colours):
+                pool[c, n] = ours[c, i] - fill[c, i]
+            right = beside[RIGHT, i]
+            if chosen[right] and right != i:
+                power += pool[middle, n] ** 2
+                product += pool[middle, n] * (ours[middle, right] - fill[middle, right])
+            n += 1
+    for c in range(colours):
+        mean = f32(0)
+        for n in range(count):
+            mean += pool[c, n] / f32(count)
+        for n in range(count):
+            pool[c, n] -= mean
+    return pool, min(max(product / power, 0.0), MOST_LIKENESS)
