@@ -93,6 +93,7 @@ def pixel_examples(footage: Path, scratch: Path, number: int) -> list[Examples]:
 def region_examples(footage: Path, scratch: Path, outliner: Any, number: int) -> list[Examples]:
     sizes = zip((*REGION_LAYERS, 1), (REGION_FEATURES, *REGION_LAYERS), strict=True)
     undecided: Any = tuple(np.zeros((outputs, inputs + 1), np.float32) for outputs, inputs in sizes)
+    undecided[-1][0, -1] = film.SUSPICIOUS
     examples = []
     for frames, suspects, change in scenes(footage, scratch, number):
         pixels, findings = film.judge(frames, suspects, outliner, undecided, -np.inf)

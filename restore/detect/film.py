@@ -7,7 +7,7 @@ import numpy as np
 from restore import runs as rows
 from restore.detect.evidence import RIM, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
-from restore.detect.flight import in_flight
+from restore.detect.flight import flight_evidence, in_flight
 from restore.detect.network import Network, log_odds, networks
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
@@ -21,7 +21,8 @@ from restore.settings import DetectSettings
 
 # Log-odds above which a region is repaired.
 CERTAINTY = {"gentle": 2.5, "standard": 0.0, "strong": -1.5}
-REDRAWINGS = 2  # times that an outline which has grown or shrunk much is looked at afresh
+SUSPICIOUS = -4.0  # log-odds below which nothing is repaired, so that flight need not be tested
+REDRAWINGS = 5  # times that an outline which has grown or shrunk much is looked at afresh
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
 
@@ -38,6 +39,7 @@ def blotch_runs(
     frames = working_frames(scene, motion)
     suspects = find_suspects(scene, frames, settings)
     pixels, findings = judge(frames, suspects, *networks(), CERTAINTY[settings.strength])
+    pixels = pixels[~in_flight(findings[:, -4], findings[:, -3])[pixels[:, 2]]]
     scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
     return _full_size(pixels, scores.astype(np.float32), scene)
 
@@ -83,7 +85,7 @@ def judge(
     """The dirt's pixels as (row, column, finding), and each finding's features, sign and log-odds."""
     pixels, findings = (
         np.empty((1024, 3), np.int32),
-        np.empty((64, REGION_FEATURES + 2), np.float32),
+        np.empty((64, REGION_FEATURES + 4), np.float32),
     )
     count = found = 0
     one_sided = frames.steps[0] * frames.steps[1] > 0
@@ -104,11 +106,13 @@ def judge(
                 piece = anatomy(e, body)
                 features = region_features(frames, e, piece, odds)
                 verdict = log_odds(assessor, features)[0]
-                if verdict <= certainty or (certainty > -np.inf and in_flight(frames, e, piece)):
+                if verdict <= certainty:
                     continue
+                seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
                 findings = _room(findings, found + 1)
                 for k in range(REGION_FEATURES):
                     findings[found, k] = features[k, 0]
+                findings[found, -4], findings[found, -3] = seen, hidden
                 findings[found, -2], findings[found, -1] = sign, verdict
                 pixels = _room(pixels, count + body.size + piece.skirt.size)
                 for places in (body, piece.skirt):

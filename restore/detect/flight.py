@@ -1,172 +1,221 @@
 """Small things in flight: a ball or a bird that never overlaps itself looks exactly like dirt.
 
-It gives itself away by a twin in one neighbouring frame, standing where this frame has nothing,
-and a third sighting on the same course.
+It gives itself away by a twin in a neighbouring frame, standing where this frame has nothing, and
+a third sighting on the same course. A difference is a share of the twin's contrast.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.detect.evidence import BEST, SECOND, Evidence, Frames
-from restore.detect.verdict import Piece, bounding_box, sample_points
-from restore.numerics.align import Ring
+from restore.detect.verdict import Piece, bounding_box
 from restore.numerics.jit import at, f32, inner, leaf
-from restore.numerics.patch import extent
-from restore.numerics.warp import clamp
+from restore.numerics.patch import some
+from restore.numerics.warp import bilinear, clamp, flow_at
 
 FASTEST = 0.27  # of the frame's shorter side, in one frame
 LARGEST = 0.12  # of that side; flow follows anything larger
 SWERVE, WOBBLE = 0.55, 3  # how far off course the third sighting may be: share of a step; pixels
-TWIN, THIRD = 0.24, 0.3  # the most that they may differ from the piece, as shares of the contrast
-LEAST_CONTRAST = 12.0  # grey levels
-MOST_TWINS = 4  # that are followed up, in each frame
+ALIKE = 0.3  # the greatest difference that is followed up
+ROUGHLY = 0.5  # and that is tried again at fractions of a pixel
+SEEN, HIDDEN = 0.13, 0.07  # the differences that are taken for flight, with and without a third
+LEAST_CONTRAST = 14  # grey levels
+POINTS = 16  # from a piece's body, and as many from just outside it
+LEAST_OUTLINE = 3.0  # points that show where a piece ends; with fewer, anything is its twin
+NONE = 9.0
+
+
+class Likeness(NamedTuple):
+    """Points of a piece, its solid middle first, and how far each is covered by it."""
+
+    y: np.ndarray
+    x: np.ndarray
+    cover: np.ndarray
+    weight: np.ndarray  # low where the piece lies on its own tone, and the cover is a guess
+    tone: float
+    sign: int
+    noise: float
+
+
+def in_flight(seen: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    return (seen < SEEN) | (hidden < HIDDEN)
 
 
 @inner
-def in_flight(frames: Frames, e: Evidence, piece: Piece) -> bool:
+def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> tuple[float, float]:
+    """The least difference of a course with two twins, and of one twin whose third is hidden."""
     top, bottom, left, right = bounding_box(e, piece.body)
-    side = min(frames.luma.shape)
-    if max(bottom - top, right - left) > max(LARGEST * side, 16):
-        return False
-    body, rim = _template(frames, e, piece)
-    stride = max(min(int(0.7 * piece.core.size / max(bottom - top, right - left, 1)), 4), 1)
-    radius = int(FASTEST * side)
+    side, length = min(frames.luma.shape), max(bottom - top, right - left) + 1
+    seen = hidden = f32(NONE)
+    if not needed or length > max(LARGEST * side, 16):
+        return seen, hidden
+    like = _likeness(frames, e, piece)
+    bare = f32(0)
+    for n in range(like.y.size):
+        bare += like.weight[n] * (1 - like.cover[n])
+    if bare < LEAST_OUTLINE:
+        return seen, hidden
+    stride = max(min(piece.core.size // (2 * length), 4), 1)
     for role in (BEST, SECOND):
-        k = e.others[role]
-        if abs(frames.steps[k]) > 1:
+        step, (by, bx) = frames.steps[e.others[role]], e.shifts[role]
+        if abs(step) > 1:
             continue
-        twins = _twins(frames, e, role, body, rim, radius, stride)
-        for twin in range(len(twins)):
-            contrast, dy, dx = twins[twin, 1], twins[twin, 2], twins[twin, 3]
-            for other in range(4):
-                ratio = frames.steps[e.others[other]] / frames.steps[k]
-                if ratio in (-1.0, 2.0):
-                    # The background's own motion aside, the course goes on.
-                    fy, fx = dy - e.shifts[role, 0], dx - e.shifts[role, 1]
-                    y = round(e.shifts[other, 0] + ratio * fy)
-                    x = round(e.shifts[other, 1] + ratio * fx)
-                    near = int(SWERVE * np.hypot(fy, fx)) + WOBBLE
-                    if _sighted(frames, e, other, body, rim, y, x, near, contrast):
-                        return True
-    return False
+        cost, dy, dx = _twin(
+            frames, e, role, like, round(by), round(bx), int(FASTEST * side), stride
+        )
+        if cost > ALIKE:
+            continue
+        for other in range(4):
+            ratio = frames.steps[e.others[other]] * step
+            if ratio in (-1, 2) and (other < 2 or e.others[other] != e.others[other - 2]):
+                # The background's own motion aside, the course goes on.
+                y = round(e.shifts[other, 0] + ratio * (dy - by))
+                x = round(e.shifts[other, 1] + ratio * (dx - bx))
+                near = int(SWERVE * np.hypot(dy - by, dx - bx)) + WOBBLE
+                seen = min(seen, (cost + _twin(frames, e, other, like, y, x, near, 1)[0]) / 2)
+                if cost < hidden and _may_hide(frames, e, other, like, y, x, near, piece.contrast):
+                    hidden = cost
+    return seen, hidden
 
 
 @inner
-def _template(frames: Frames, e: Evidence, piece: Piece) -> tuple[Ring, Ring]:
-    """Points of the piece's solid part, the most central first, and points just outside it."""
-    solid, count = np.empty(piece.core.size, np.int64), 0
+def _likeness(frames: Frames, e: Evidence, piece: Piece) -> Likeness:
+    middle, highest = piece.core[0], f32(-1e9)
     for i in piece.core:
-        if e.grey[i] >= piece.tone - 1:
-            solid[count], count = i, count + 1
-    none = solid[:0]
-    body = sample_points(frames, e, solid[:count], none, none)
-    (top, bottom), (left, right) = extent(body.y), extent(body.x)
-    middle, least = 0, 1 << 30
-    for n in range(body.y.size):
-        distance = (2 * body.y[n] - top - bottom) ** 2 + (2 * body.x[n] - left - right) ** 2
-        if distance < least:
-            middle, least = n, distance
-    body.y[0], body.y[middle] = body.y[middle], body.y[0]
-    body.x[0], body.x[middle] = body.x[middle], body.x[0]
-    body.levels[0], body.levels[middle] = body.levels[middle], body.levels[0]
-    return body, sample_points(frames, e, piece.skirt, none, none)
-
-
-@leaf
-def _compare(
-    luma: np.ndarray, other: np.ndarray, gain: float, sign: float, body: Ring, rim: Ring,
-    dy: int, dx: int, by: int, bx: int, limit: float,
-) -> tuple[float, float]:  # fmt: skip
-    """How much `other` at a shift differs from the piece, and how much it stands out from what
-    this frame has at the same place of the background, which moves by (by, bx)."""
-    height, width = luma.shape
-    error = contrast = spill = f32(0)
-    for n in range(body.y.size):
-        y, x = body.y[n] + dy, body.x[n] + dx
-        seen = gain * f32(other[clamp(y, height), clamp(x, width)])
-        error += abs(seen - body.levels[n])
-        if error > limit * f32(body.y.size):
-            return f32(1e9), f32(0)
-        contrast += sign * (seen - f32(luma[clamp(y - by, height), clamp(x - bx, width)]))
-    for n in range(rim.y.size):
-        y, x = rim.y[n] + dy, rim.x[n] + dx
-        seen = gain * f32(other[clamp(y, height), clamp(x, width)])
-        spill += abs(seen - f32(luma[clamp(y - by, height), clamp(x - bx, width)]))
-    return error / f32(body.y.size) + spill / f32(max(rim.y.size, 1)), contrast / f32(body.y.size)
+        height = e.grey[i]
+        for k in range(4):
+            height += e.grey[e.beside[k, i]] + f32(0.1) * e.grey[e.beside[k, e.beside[k, i]]]
+        if height > highest:
+            middle, highest = i, height
+    places, count = np.empty(2 * POINTS + 1, np.int64), 1
+    places[0] = middle
+    for among in (piece.body, piece.skirt):
+        for n in some(0, among.size, POINTS):
+            places[count], count = among[n], count + 1
+    tone = level = solid = f32(0)
+    for i in piece.core:
+        if e.grey[i] >= e.grey[middle] - 2 * e.noise - 2:
+            tone, solid = tone + e.grey[i], solid + 1
+            level += frames.luma[e.patch.y[i], e.patch.x[i]]
+    y, x = np.empty(count, np.int32), np.empty(count, np.int32)
+    cover, weight = np.empty(count, np.float32), np.empty(count, np.float32)
+    for n in range(count):
+        i = places[n]
+        room = max(tone / solid - e.expected[BEST, i], f32(1))
+        y[n], x[n] = e.patch.y[i], e.patch.x[i]
+        cover[n] = min(max((e.grey[i] - e.expected[BEST, i]) / room, f32(0)), f32(1))
+        # The solid part tells most: its tone does not depend on a fraction of a pixel.
+        sure = min(room / (f32(6) * e.noise + f32(6)), f32(1)) ** 2
+        weight[n] = sure * (f32(1) + f32(2) * cover[n] ** 4)
+    return Likeness(y, x, cover, weight, f32(level / solid), e.sign, e.noise)
 
 
 @inner
-def _twins(
-    frames: Frames, e: Evidence, role: int, body: Ring, rim: Ring, radius: int, stride: int
-) -> np.ndarray:
-    """Rows of cost, contrast, dy and dx."""
-    luma, other = frames.luma, frames.other_lumas[e.others[role]]
-    gain, sign = frames.exposure.gains[e.others[role], len(frames.planes) // 2], f32(e.sign)
+def _twin(
+    frames: Frames,
+    e: Evidence,
+    role: int,
+    like: Likeness,
+    dy: int,
+    dx: int,
+    radius: int,
+    stride: int,
+) -> tuple[float, int, int]:
+    """The difference and the shift of the best twin within `radius` of (dy, dx)."""
+    k, middle = e.others[role], len(frames.planes) // 2
+    luma, other, field = frames.luma, frames.other_lumas[k], frames.fields[k]
+    gain, offset = frames.exposure.gains[k, middle], frames.exposure.offsets[k, middle]
     height, width = luma.shape
-    by, bx = round(e.shifts[role, 0]), round(e.shifts[role, 1])
-    cy, cx, level = body.y[0], body.x[0], body.levels[0]
-    twins, count = np.empty((MOST_TWINS, 4), np.float32), 0
-    first, last = max(cx + bx - radius, 0, bx), min(cx + bx + radius, width - 1, width - 1 + bx)
+    by, bx, cy, cx = round(e.shifts[role, 0]), round(e.shifts[role, 1]), like.y[0], like.x[0]
+    first, last = max(cx + dx - radius, 0, bx), min(cx + dx + radius, width - 1, width - 1 + bx)
+    up, down = max(cy + dy - radius, 0, by), min(cy + dy + radius, height - 1, height - 1 + by)
+    sign, slack = f32(like.sign), f32(2) * like.noise
+    best, sy, sx, gy, gx = f32(ROUGHLY), f32(0), f32(0), f32(0), f32(0)
     marks = np.empty(max(last - first + 1, 0), np.uint8)
-    for y in range(
-        max(cy + by - radius, 0, by), min(cy + by + radius, height - 1, height - 1 + by) + 1, stride
-    ):
+    for y in range(up, down + 1, stride):
         theirs, ours, hits = other[y, first:], luma[y - by, first - bx :], np.uint8(0)
         for i in range(marks.size):
-            seen = gain * f32(theirs[i])
-            stands_out = sign * (seen - f32(ours[i]))
-            marks[i] = (stands_out > f32(LEAST_CONTRAST)) & (
-                abs(seen - level) < f32(TWIN) * stands_out
-            )
-            hits |= marks[i]
+            level = min(gain * f32(theirs[i]) + offset, f32(255))
+            standing = sign * (level - f32(ours[i]))
+            close = abs(level - like.tone) < f32(0.08) * standing + slack
+            marks[i] = close & (standing > f32(LEAST_CONTRAST) + slack)
+            hits = np.uint8(hits | marks[i])
         for i in range(0, marks.size if hits else 0, stride):
-            if not marks[at(i)]:
-                continue
-            limit = f32(TWIN) * sign * (gain * f32(theirs[i]) - f32(ours[i]))
-            best, contrast, ty, tx = f32(TWIN), f32(0), 0, 0
-            for dy in range(y - cy - stride // 2, y - cy + (stride + 1) // 2):
-                for dx in range(first + i - cx - stride // 2, first + i - cx + (stride + 1) // 2):
-                    error, standing = _compare(
-                        luma, other, gain, sign, body, rim, dy, dx, by, bx, limit
-                    )
-                    if standing > LEAST_CONTRAST and error - e.noise < best * standing:
-                        best, contrast, ty, tx = (error - e.noise) / standing, standing, dy, dx
-            if contrast:
-                count = _keep(twins, count, best, contrast, ty, tx)
-    return twins[:count]
+            if marks[at(i)]:
+                fy, fx = flow_at(field, frames.level, y - by, first + i - bx)
+                ty, tx = f32(y - cy), f32(first + i - cx)
+                cost = _difference(luma, other, gain, offset, like, ty, tx, fy, fx, best, False)
+                if cost < best:
+                    best, sy, sx, gy, gx = cost, ty, tx, fy, fx
+    step = f32(max(stride, 1.4)) / f32(2)
+    while best < ROUGHLY and step > 0.15:
+        y0, x0 = sy, sx
+        for n in range(9):
+            ty, tx = y0 + step * f32(n // 3 - 1), x0 + step * f32(n % 3 - 1)
+            cost = _difference(luma, other, gain, offset, like, ty, tx, gy, gx, best, True)
+            if cost < best:
+                best, sy, sx = cost, ty, tx
+        step = step / f32(2)
+    return best, round(sy), round(sx)
 
 
 @leaf
-def _keep(twins: np.ndarray, count: int, cost: float, contrast: float, dy: int, dx: int) -> int:
-    """Note a twin in place of a worse one beside it, or in a free row, or in place of the worst."""
-    row = count if count < len(twins) else 0
-    for n in range(count):
-        if abs(twins[n, 2] - dy) + abs(twins[n, 3] - dx) <= 6:
-            row = n
-            break
-        if row < count and twins[n, 0] > twins[row, 0]:
-            row = n
-    if row == count or cost < twins[row, 0]:
-        twins[row, 0], twins[row, 1], twins[row, 2], twins[row, 3] = cost, contrast, dy, dx
-    return max(count, row + 1)
+def _difference(
+    luma: np.ndarray, other: np.ndarray, gain: float, offset: float, like: Likeness, dy: float,
+    dx: float, by: float, bx: float, limit: float, exact: bool,
+) -> float:  # fmt: skip
+    """How far `other` at a shift is from the piece laid on this frame's picture of that place,
+    over how far it is from that picture alone. The background moves by (by, bx)."""
+    height, width = luma.shape
+    iy, ix, jy, jx = round(dy), round(dx), round(dy - by), round(dx - bx)
+    with_it = without = f32(0)
+    for n in range(like.y.size):
+        y, x = like.y[n], like.x[n]
+        if exact:
+            level, ground = (
+                bilinear(other, y, x, dy, dx)[0],
+                bilinear(luma, y, x, dy - by, dx - bx)[0],
+            )
+        else:
+            level = f32(other[clamp(y + iy, height), clamp(x + ix, width)])
+            ground = f32(luma[clamp(y + jy, height), clamp(x + jx, width)])
+        level = min(gain * level + offset, f32(255))
+        expected = ground + like.cover[n] * (like.tone - ground)
+        with_it += like.weight[n] * max(abs(level - expected) - f32(0.4) * like.noise, f32(0))
+        without += like.weight[n] * like.cover[n] * abs(level - ground)
+        if n >= 3 and with_it > f32(1.5) * limit * without + f32(10):
+            return f32(NONE)
+    return with_it / (without + f32(1e-3))
 
 
 @inner
-def _sighted(
-    frames: Frames, e: Evidence, role: int, body: Ring, rim: Ring, dy: int, dx: int, near: int,
+def _may_hide(
+    frames: Frames,
+    e: Evidence,
+    role: int,
+    like: Likeness,
+    dy: int,
+    dx: int,
+    near: int,
     contrast: float,
-) -> bool:  # fmt: skip
-    """Whether the piece is seen again within `near` pixels of a shift."""
-    luma, other = frames.luma, frames.other_lumas[e.others[role]]
-    gain, sign = frames.exposure.gains[e.others[role], len(frames.planes) // 2], f32(e.sign)
-    height, width = luma.shape
-    by, bx = round(e.shifts[role, 0]), round(e.shifts[role, 1])
-    for y in range(max(dy - near, -body.y[0]), min(dy + near + 1, height - body.y[0])):
-        for x in range(max(dx - near, -body.x[0]), min(dx + near + 1, width - body.x[0])):
-            error, standing = _compare(
-                luma, other, gain, sign, body, rim, y, x, by, bx, THIRD * contrast
-            )
-            # It may be crossing something of its own tone, and not stand out at all.
-            scale = max(standing, f32(0.3) * contrast)
-            if error - e.noise < THIRD * scale:
+) -> bool:
+    """Whether the course leads out of the picture, or over something of the piece's own tone."""
+    other = frames.other_lumas[e.others[role]]
+    gain = frames.exposure.gains[e.others[role], len(frames.planes) // 2]
+    height, width = other.shape
+    cy, cx, margin = like.y[0] + dy, like.x[0] + dx, near // 3
+    if not (margin <= cy < height - margin and margin <= cx < width - margin):
+        return True
+    limit = f32(LEAST_CONTRAST) + f32(2) * like.noise
+    for y in range(dy - near, dy + near + 1, 2):
+        for x in range(dx - near, dx + near + 1, 2):
+            n = 0
+            while n < like.y.size:
+                level = gain * f32(other[clamp(like.y[n] + y, height), clamp(like.x[n] + x, width)])
+                if (n == 0 or like.cover[n] > 0.9) and abs(level - like.tone) > limit:
+                    break
+                n += 1
+            if n == like.y.size:
                 return True
     return False

@@ -10,6 +10,7 @@ ROWS, COLUMNS = 8, 32  # blocks, on the frame's own lattice, that share a whole-
 SLIP = 0.25  # pixels that a match may be off; on a slope, the difference that makes is forgiven
 LOW_NOISE, LOW_LEVELS = 1.4, 4.0  # a suspect differs by this many deviations plus grey levels,
 SEED_NOISE, SEED_LEVELS = 2.6, 8.0  # and its region must somewhere differ by this much
+RANK = 0.6  # and by this share of that from the most extreme pixel next to each match
 
 
 @kernel
@@ -118,20 +119,38 @@ def _examine(
 ) -> int:
     """0, or ±1 for a bright or dark suspect, or ±2 for a seed; by the colour that differs most."""
     (ay, ax), (by, bx) = flow_at(fields[0], level, y, x), flow_at(fields[1], level, y, x)
-    kind, most = 0, f32(0)
+    kind, most = 0, f32(-1e9)
     for c in range(colours):
         a, a_down, a_across = bilinear(others[0][c], y, x, ay, ax)
         b, b_down, b_across = bilinear(others[1][c], y, x, by, bx)
         low, seed = _thresholds(exposure.noise[at(int(a))], threshold)
         ob, oa = flow_at(exposure.local[c], CELL_LEVEL, y, x)
-        a = min(exposure.gains[0, c] * a + exposure.offsets[0, c] + oa, f32(255))
-        b = min(exposure.gains[1, c] * b + exposure.offsets[1, c] + ob, f32(255))
+        ga, gb = exposure.gains[0, c], exposure.gains[1, c]
+        oa, ob = oa + exposure.offsets[0, c], ob + exposure.offsets[1, c]
+        a, b = min(ga * a + oa, f32(255)), min(gb * b + ob, f32(255))
         steep = min(abs(a_down) + abs(a_across), abs(b_down) + abs(b_across))
         slack = max(f32(SLIP) * steep - f32(0.3) * low, f32(0))
         value = f32(frame[c, y, x])
         above, below = value - max(a, b) - slack, min(a, b) - value - slack
-        excess = max(above, below)
-        if excess > low and excess - seed > most - f32(1e3):
-            most = excess - seed + f32(1e3)
-            kind = (1 if above > below else -1) * (2 if excess >= seed else 1)
+        excess, sign = max(above, below), 1 if above > below else -1
+        if excess >= seed:
+            # A seed must also outdo every pixel beside its matches, or it is a misplaced edge.
+            a = min(ga * _extreme(others[0][c], y + round(ay), x + round(ax), sign) + oa, f32(255))
+            b = min(gb * _extreme(others[1][c], y + round(by), x + round(bx), sign) + ob, f32(255))
+            if min(sign * (value - a), sign * (value - b)) > f32(RANK) * seed:
+                return 2 * sign
+        if excess > low and excess > most:
+            kind, most = sign, excess
     return kind
+
+
+@leaf
+def _extreme(image: np.ndarray, y: int, x: int, sign: int) -> float:
+    """The brightest of nine pixels, or for a negative `sign` the darkest."""
+    most = -255
+    for row in range(y - 1, y + 2):
+        for column in range(x - 1, x + 2):
+            most = max(
+                most, sign * int(image[clamp(row, len(image)), clamp(column, image.shape[1])])
+            )
+    return f32(sign * most)

@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.numerics.jit import f32, i32, inner, kernel, leaf
 from restore.numerics.solver import bordered, link_total, link_weights, mirror, momentum, pull
-from restore.numerics.warp import bicubic, bilinear
+from restore.numerics.warp import bicubic
 
 STRIP = 1024  # pixels relaxed at a time, so that their sums stay in the first-level cache
 RADIUS = 0.99  # the Jacobi convergence rate that the sweeps are tuned for
@@ -27,7 +27,6 @@ class Energy(NamedTuple):
     gradient_share: float = 0.5  # Sg
     change_share: float = 0.5  # St
     sweeps: int = 8
-    cubic: bool = True
 
 
 @kernel
@@ -52,7 +51,7 @@ def flow_round(
     """
     stride = frame.shape[1] + 2
     u, v = bordered(flow[0]), bordered(flow[1])
-    ix, iy, it = _linearise(frame, other, offset, flow, energy.cubic)
+    ix, iy, it = _linearise(frame, other, offset, flow)
     _tilt(u, stride, corner, -trend[0], -trend[1])
     _tilt(v, stride, corner, -trend[2], -trend[3])
     _relax(u, v, stride, ix, iy, it, peaks, energy)
@@ -108,25 +107,21 @@ def _informative(slope: float, change: float, peaks: tuple[float, float], energy
 
 @inner
 def _linearise(
-    frame: np.ndarray, other: np.ndarray, offset: tuple[int, int], flow: np.ndarray, cubic: bool
+    frame: np.ndarray, other: np.ndarray, offset: tuple[int, int], flow: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Ix, Iy and It about the present flow; zero where it leads out of the picture."""
     height, width = frame.shape
     stride = width + 2
     here = bordered(frame)
-    if cubic:
-        _soften(here, stride)
+    _soften(here, stride)
+    grey = other.reshape(other.shape[0], other.shape[1], 1)
     there, seen = np.empty(here.size, np.float32), np.zeros(here.size, np.float32)
     for y in range(height):
         u, v = flow[0, y], flow[1, y]
         row, inside = there[(y + 1) * stride + 1 :], seen[(y + 1) * stride + 1 :]
         oy = y + offset[0]
-        if cubic:
-            for x in range(width):
-                row[x] = bicubic(other, oy, x + offset[1], v[x], u[x], True)
-        else:
-            for x in range(width):
-                row[x] = bilinear(other, oy, x + offset[1], v[x], u[x])[0]
+        for x in range(width):
+            row[x] = bicubic(grey, oy, x + offset[1], v[x], u[x], True)[0]
         up, down = f32(-oy), f32(other.shape[0] - 1 - oy)
         for x in range(width):
             back, on = f32(-x - offset[1]), f32(other.shape[1] - 1 - x - offset[1])

@@ -67,9 +67,14 @@ def camera_trend(flow: np.ndarray) -> tuple[float, float, float, float]:
     """The slopes that most of a whole field shares: a zoom or a roll."""
     rows, columns = flow.shape[1:]
     dy, dx = rows // 4, columns // 4
-    down = np.median(flow[:, dy:] - flow[:, :-dy], axis=(1, 2)) / dy
-    across = np.median(flow[:, :, dx:] - flow[:, :, :-dx], axis=(1, 2)) / dx
-    return float(down[0]), float(across[0]), float(down[1]), float(across[1])
+    down = _median((flow[:, dy::2, ::2] - flow[:, :-dy:2, ::2]).reshape(2, -1))
+    across = _median((flow[:, ::2, dx::2] - flow[:, ::2, :-dx:2]).reshape(2, -1))
+    return down[0] / dy, across[0] / dx, down[1] / dy, across[1] / dx
+
+
+def _median(rows: np.ndarray) -> list[float]:
+    rows.partition(rows.shape[1] // 2)
+    return rows[:, rows.shape[1] // 2].tolist()
 
 
 def coarse_to_fine(

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, inner
+from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, extent
+from restore.numerics.simd import LANES, add_gaps
 from restore.numerics.warp import bilinear, flow_at
 
-RING_POINTS = 64
+RING_POINTS = 48
 MISFIT = 25.0  # grey levels; a ring pixel that is further off counts no more
 GOOD_FIT = 2.5  # grey levels; a ring that fits this well needs no other guess
 BETTER = 0.85  # another guess must leave less than this share of the misfit, or it is chance
-SEARCH = 6  # pixels round the best guess that are tried when the ring fits badly
+SEARCH = 4  # pixels round the best guess that are tried when the ring fits badly
 FAR_OFF = 10_000  # the cost of a shift that leads out of the picture
 
 
@@ -70,22 +71,24 @@ def follow(
 
     if misfit > GOOD_FIT:
         still = np.zeros(count, np.float32)
-        best, by, bx = f32(1e9), f32(0), f32(0)
         rows, columns = local.shape[1:]
-        for k in range(9):  # the flow at the corners and sides of the surroundings, and the middle
-            gy, gx = (rows - 1) * (k // 3) // 2, (columns - 1) * (k % 3) // 2
-            ty, tx = local[1, gy, gx], local[0, gy, gx]
-            if abs(ty - by) + abs(tx - bx) > 0.5 or k == 0:
-                trial = _misfit(ring, other, gain, still, still, ty, tx, work)
-                if trial < best:
+        best, by, bx = f32(1e9), 0, 0
+        for k in range(5):  # round the flow in the middle, and that at each corner if it is another
+            gy, gx = (rows - 1) * (1, 0, 0, 2, 2)[k] // 2, (columns - 1) * (1, 0, 2, 0, 2)[k] // 2
+            ty, tx = round(local[1, gy, gx]), round(local[0, gy, gx])
+            if k == 0 or max(abs(ty - by), abs(tx - bx)) > SEARCH:
+                trial, ty, tx = best_shift(ring, other, gain, ty, tx, SEARCH)
+                if trial < BETTER * best:
                     best, by, bx = trial, ty, tx
-        if min(best, misfit) > 2 * GOOD_FIT:
-            _, iy, ix = best_shift(ring, other, gain, round(by), round(bx), SEARCH)
-            if _misfit(ring, other, gain, still, still, f32(iy), f32(ix), work) < BETTER * best:
-                by, bx = f32(iy), f32(ix)
-        best, by, bx = _settle(ring, other, gain, still, still, by, bx, work)
+        # A whole shift that is this poor, or no different, will not win by a fraction of a pixel.
+        novel = spread > 0.4 or max(abs(by - dy[0] - sy), abs(bx - dx[0] - sx)) > 1
+        wy, wx = f32(by), f32(bx)
+        if novel and best < 2.5 * misfit:
+            best, wy, wx = _settle(ring, other, gain, still, still, wy, wx, work)
+        else:
+            best = misfit
         if best < BETTER * misfit:
-            misfit, sy, sx = best, by, bx
+            misfit, sy, sx = best, wy, wx
             local = np.zeros_like(local)
     for gy in range(local.shape[1]):
         for gx in range(local.shape[2]):
@@ -105,17 +108,21 @@ def best_shift(
     back, on = max(dx - radius, -x0), min(dx + radius, width - 1 - x1)
     if up > down or back > on:
         return f32(FAR_OFF), dy, dx
-    span = on - back + 1
-    costs = np.zeros((down - up + 1, span), np.uint16)
+    rows, span = down - up + 1, on - back + 1
+    padded = -(-span // LANES) * LANES
+    costs = np.zeros((rows, padded), np.uint16)
     for k in range(points.y.size):
         level = np.uint8(min(points.levels[k] / gain + 0.5, 255))
-        for row in range(down - up + 1):
-            y, x = at(points.y[k] + up + row), at(points.x[k] + back)
-            for i in range(span):
-                seen = other[y, x + at(i)]
-                costs[row, i] += np.uint8(max(seen, level) - min(seen, level))
+        for row in range(rows):
+            y, x = points.y[k] + up + row, points.x[k] + back
+            if y * width + x + padded <= other.size:
+                for i in range(0, padded, LANES):
+                    add_gaps(costs, row * padded + i, other, y * width + x + i, level)
+            else:
+                for i in range(span):
+                    costs[row, i] += abs(np.int64(other[y, x + i]) - level)
     least, by, bx = 1 << 16, dy, dx
-    for row in range(down - up + 1):
+    for row in range(rows):
         for i in range(span):
             if costs[row, i] < least:
                 least, by, bx = costs[row, i], up + row, back + i
@@ -209,7 +216,7 @@ def _settle(
             ry, rx = ry + weight * down * residual, rx + weight * across * residual
         inverse = f32(1) / (yy * xx - xy * xy)
         step_y, step_x = (xy * rx - xx * ry) * inverse, (xy * ry - yy * rx) * inverse
-        if abs(step_y) + abs(step_x) < 0.05:
+        if abs(step_y) + abs(step_x) < 0.08:
             break
         ty, tx = sy + min(max(step_y, f32(-2)), f32(2)), sx + min(max(step_x, f32(-2)), f32(2))
         trial = _misfit(ring, other, gain, dy, dx, ty, tx, work)

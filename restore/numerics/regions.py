@@ -40,16 +40,6 @@ def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, li
 
 
 @leaf
-def bounds(runs: np.ndarray, margin: int, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
-    """Top, bottom, left and right of some runs in raster order and a margin, within an image."""
-    left, right = runs[0, 1], runs[0, 2]
-    for run in range(len(runs)):
-        left, right = min(left, runs[run, 1]), max(right, runs[run, 2])
-    top, bottom = max(runs[0, 0] - margin, 0), min(runs[-1, 0] + 1 + margin, shape[0])
-    return top, bottom, max(left - margin, 0), min(right + margin, shape[1])
-
-
-@leaf
 def _root(parents: np.ndarray, run: int) -> int:
     while parents[run] != run:
         parents[run] = parents[parents[run]]

@@ -7,6 +7,7 @@ a tile's window begins. Outside the image, the edge repeats.
 import numpy as np
 
 from restore.numerics.jit import at, f32, kernel, leaf
+from restore.numerics.simd import mixed_rows
 
 
 @leaf
@@ -26,8 +27,11 @@ def bilinear(image: np.ndarray, y: int, x: int, dy: float, dx: float) -> tuple[f
     """The value at (y + dy, x + dx), and the slopes there down and across."""
     (iy, fy), (ix, fx) = split(dy), split(dx)
     height, width = image.shape
-    y0, y1 = clamp(y + iy, height), clamp(y + iy + 1, height)
-    x0, x1 = clamp(x + ix, width), clamp(x + ix + 1, width)
+    y0, x0 = at(y + iy), at(x + ix)
+    y1, x1 = y0 + at(1), x0 + at(1)
+    if y0 >= at(height - 1) or x0 >= at(width - 1):  # also when negative
+        y0, y1 = clamp(y + iy, height), clamp(y + iy + 1, height)
+        x0, x1 = clamp(x + ix, width), clamp(x + ix + 1, width)
     a, b, c, d = f32(image[y0, x0]), f32(image[y0, x1]), f32(image[y1, x0]), f32(image[y1, x1])
     top, bottom = a + fx * (b - a), c + fx * (d - c)
     return top + fy * (bottom - top), bottom - top, (b - a) + fy * ((d - c) - (b - a))
@@ -48,34 +52,59 @@ def b_spline(t: float) -> tuple[float, float, float, float]:
 
 
 @leaf
-def bicubic(image: np.ndarray, y: int, x: int, dy: float, dx: float, soft: bool) -> float:
-    """The value at (y + dy, x + dx), with far less blur than `bilinear`.
+def bicubic(
+    image: np.ndarray, y: int, x: int, dy: float, dx: float, soft: bool
+) -> tuple[float, float, float]:
+    """The colours of (rows, columns, 1 or 3) at (y + dy, x + dx); for grey, the one thrice.
 
-    `soft` blurs instead, but alike at every fraction, and misplaces fine detail least.
+    It blurs far less than `bilinear`. `soft` blurs instead, but alike at every fraction, and
+    misplaces fine detail least.
     """
     (iy, fy), (ix, fx) = split(dy), split(dx)
-    height, width = image.shape
-    x0, x1 = clamp(x + ix - 1, width), clamp(x + ix, width)
-    x2, x3 = clamp(x + ix + 1, width), clamp(x + ix + 2, width)
-    a, b, c, d = b_spline(fx) if soft else catmull_rom(fx)
+    height, width, colours = image.shape
+    top, left = y + iy - 1, x + ix - 1
+    across = b_spline(fx) if soft else catmull_rom(fx)
     down = b_spline(fy) if soft else catmull_rom(fy)
-    total = f32(0)
-    for k in range(4):
-        row = clamp(y + iy - 1 + k, height)
-        left = a * f32(image[row, x0]) + b * f32(image[row, x1])
-        total += down[k] * (left + (c * f32(image[row, x2]) + d * f32(image[row, x3])))
-    return total
+    if top < 0 or left < 0 or top + 4 > height or left + 4 > width:
+        return _at_the_edge(image, top, left, down, across)
+    a, b, c, d = across
+    if colours == 1:
+        row = mixed_rows(image, top * width + left, width, down, 4)
+        value = (a * row[0] + b * row[1]) + (c * row[2] + d * row[3])
+        return value, value, value
+    rgb = mixed_rows(image, 3 * (top * width + left), 3 * width, down, 12)
+    red = (a * rgb[0] + b * rgb[3]) + (c * rgb[6] + d * rgb[9])
+    green = (a * rgb[1] + b * rgb[4]) + (c * rgb[7] + d * rgb[10])
+    return red, green, (a * rgb[2] + b * rgb[5]) + (c * rgb[8] + d * rgb[11])
+
+
+@leaf
+def _at_the_edge(
+    image: np.ndarray, top: int, left: int, down: tuple[float, ...], across: tuple[float, ...]
+) -> tuple[float, float, float]:
+    height, width, colours = image.shape
+    red = green = blue = f32(0)
+    for k in range(16):
+        y, x = clamp(top + k // 4, height), clamp(left + k % 4, width)
+        weight = down[k // 4] * across[k % 4]
+        red += weight * f32(image[y, x, 0])
+        green += weight * f32(image[y, x, at(colours // 2)])
+        blue += weight * f32(image[y, x, at(colours - 1)])
+    return red, green, blue
 
 
 @leaf
 def flow_at(field: np.ndarray, level: int, y: int, x: int) -> tuple[float, float]:
-    """(dy, dx) at a full-size pixel, from a (2, rows, columns) field of x and y at `level`."""
+    """(dy, dx) at a full-size pixel, from a (2, rows, columns) field of x and y at `level`.
+
+    The pixel must lie on the field.
+    """
     cell = 1 << level
     unit = f32(1) / f32(cell)
     fy, fx = f32(y & (cell - 1)) * unit, f32(x & (cell - 1)) * unit
     rows, columns = field.shape[1:]
-    y0, y1 = clamp(y >> level, rows), clamp((y >> level) + 1, rows)
-    x0, x1 = clamp(x >> level, columns), clamp((x >> level) + 1, columns)
+    y0, x0 = at(y >> level), at(x >> level)
+    y1, x1 = min(y0 + at(1), at(rows - 1)), min(x0 + at(1), at(columns - 1))
     d = fy * fx
     b, c = fx - d, fy - d
     a = f32(1) - fy - b

@@ -100,8 +100,10 @@ def _pull(
         (iy, fy), (ix, fx) = split(dy), split(dx)
         seen[i] = 1 if -1 <= y + iy < height and -1 <= x + ix < width else 1e-6
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
-        for c in range(colours):
-            theirs[c, i] = bicubic(other[:, :, c], y, x, dy, dx, False) * unit
+        value = bicubic(other, y, x, dy, dx, False)
+        theirs[0, i] = value[0] * unit
+        if colours == 3:
+            theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
 
     residuals = np.empty(picks.size, np.float32)
     for c in range(colours):

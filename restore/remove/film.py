@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from restore.numerics.jit import f32, inner, kernel
-from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, surround
+from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
 from restore.numerics.picture import Scene
 from restore.parallel.tile import Box
 from restore.records import Motion
 from restore.remove.blend import Sources, blend
 from restore.remove.grain import missing_grain
-from restore.remove.holes import Holes
+from restore.remove.holes import Holes, put
 from restore.remove.inpaint import Inpainting, inpaint
 
-RING = 3  # working pixels round a blotch on which the other frames are matched
-ROUNDS = 2  # the correction is smooth and starts near its answer
+RING = 3  # pixels round a blotch on which the other frames are matched; one more a halving
+ROUNDS = 2  # the correction is smooth, and starts near its answer
 SLACK = 24  # working pixels that local alignment may add to the flow
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
+UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
 LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot discredit a fill
 
 
@@ -62,7 +63,7 @@ def _fill(
         ys, xs = pixels_of(runs)
         for i in range(ys.size):
             ys[i], xs[i] = ys[i] + top, xs[i] + left
-        patch = surround(ys, xs, RING + (RING - 1) * ((1 << sources.shrink) - 1), shape)
+        patch = surround(ys, xs, RING + sources.shrink, shape)
         size, beside = patch.y.size, neighbours(patch)
         ours, clean, count = np.empty((colours, size), np.float32), np.empty(size, np.int64), 0
         for i in range(size):
@@ -76,15 +77,9 @@ def _fill(
         picture, kept = blend(sources, patch, beside, ours, clean)
         grain = missing_grain(patch, beside, ours, picture, clean, kept, key)
         trust = _trust(ours, picture, clean) if len(sources.steps) else f32(0)
-        for c in range(colours):
-            for i in range(size):
-                picture[c, i] *= trust
-            _close_seam(patch, ours[c], picture[c], clean, trust, how, progress)
-            i = 0
-            for run in range(len(runs)):
-                for place in range(runs[run, 3], runs[run, 3] + runs[run, 2] - runs[run, 1]):
-                    value = picture[c, i] + trust * grain[c, i] if count or trust else ours[c, i]
-                    values[place, c], i = value * sources.grey_level, i + 1
+        if count or trust:
+            _join(patch, beside, ours, picture, grain, clean, trust, how, progress)
+        put(ours, sources.grey_level, runs, values)
 
 
 @inner
@@ -103,30 +98,43 @@ def _trust(ours: np.ndarray, fill: np.ndarray, clean: np.ndarray) -> float:
 
 
 @inner
-def _close_seam(
-    patch: Patch, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray, trust: float,
-    how: Inpainting, progress: np.ndarray,
+def _join(
+    patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, grain: np.ndarray,
+    clean: np.ndarray, trust: float, how: Inpainting, progress: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add to the fill the correction that makes it meet the frame.
+    """Put the fill into `ours`, with the correction that makes it meet the frame.
 
-    With no trust the fill is zero, and the correction is the picture itself.
+    With no trust the fill counts for nothing, and the correction is the picture itself.
     """
-    rows, stride = patch.places.shape
-    gaps = np.empty(clean.size, np.float32)
-    for n in range(clean.size):
-        gaps[n] = ours[clean[n]] - fill[clean[n]]
-    usual = robust_mean(gaps, EDGE)
-    u, target = np.full(rows * stride, usual, np.float32), np.full(rows * stride, usual, np.float32)
-    hole = np.zeros(rows * stride, np.float32)
-    for i in range(patch.y.size):
-        hole[(patch.y[i] - patch.top) * stride + patch.x[i] - patch.left] = 1
-    for n in range(clean.size):
-        place = (patch.y[clean[n]] - patch.top) * stride + patch.x[clean[n]] - patch.left
-        u[place], hole[place] = gaps[n], 0
-    thickness = 2 * patch.ends[0] / max(patch.ends[1] - patch.ends[0], 1)
-    sweeps = 2 * min(int(thickness) + 2, 32)
-    inpaint(
-        u, target, hole, stride, 1e-4 + 0.3 * trust**4 / thickness**2, EDGE, sweeps, how, progress
-    )
-    for i in range(patch.ends[0]):
-        fill[i] += u[(patch.y[i] - patch.top) * stride + patch.x[i] - patch.left]
+    (colours, size), hole = ours.shape, patch.ends[0]
+    correction, gaps = np.empty((colours, size), np.float32), np.empty(clean.size, np.float32)
+    usual = f32(0)
+    for c in range(colours):
+        for n in range(clean.size):
+            gaps[n] = ours[c, clean[n]] - trust * fill[c, clean[n]]
+        middle = robust_mean(gaps, EDGE)
+        for i in range(size):
+            correction[c, i] = middle
+        for n in range(clean.size):
+            correction[c, clean[n]] = gaps[n]
+            usual += min(abs(gaps[n] - middle), f32(3 * EDGE)) / f32(gaps.size * colours)
+    depth = 2 * hole / max(patch.ends[1] - hole, 1)
+    # A trusted fill needs only its seam closed, and the ring's grain must not be drawn into it.
+    reach_ = 1 + depth * (1 - 0.7 * trust)
+    inpaint(correction, patch, beside, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, progress)
+
+    # A mask takes in a margin. Where the frame is already as the fill, its own grain is better.
+    strays = np.zeros(size, np.float32)
+    for c in range(colours):
+        for i in range(hole):
+            strays[i] += (ours[c, i] - trust * fill[c, i] - correction[c, i]) / f32(colours)
+    near, limit = smoothed(strays, beside), f32(1) / (f32(UNSOILED) * usual + f32(1))
+    for i in range(hole):
+        stray = abs(near[i]) * f32(1.5)
+        for c in range(colours):
+            stray = max(stray, f32(0.6) * abs(ours[c, i] - trust * fill[c, i] - correction[c, i]))
+        own = trust * min(max(f32(2) * (f32(1) - stray * limit), f32(0)), f32(1))
+        for c in range(colours):
+            new = trust * fill[c, i] + correction[c, i]
+            kept = own * (ours[c, i] - new - f32(0.5) * near[i])
+            ours[c, i] = new + kept + trust * np.sqrt(f32(1) - own * own) * grain[c, i]

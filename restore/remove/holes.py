@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import kernel
+from restore.numerics.jit import inner, kernel
 from restore.numerics.regions import Regions
 from restore.parallel.tile import Box
 from restore.records import Mask
@@ -23,6 +23,17 @@ class Holes(NamedTuple):
         runs = np.column_stack([moved, np.cumsum(lengths) - lengths])[regions.order]
         spans = np.column_stack([regions.starts[mine], regions.starts[mine + 1]])
         return cls(_painted(runs, window.shape), runs, spans, (window.top, window.left))
+
+
+@inner
+def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndarray) -> None:
+    """Copy a region's (colours, pixels) to its places in the repair, in the samples' units."""
+    i = 0
+    for run in range(len(runs)):
+        for place in range(runs[run, 3], runs[run, 3] + runs[run, 2] - runs[run, 1]):
+            for c in range(len(levels)):
+                values[place, c] = levels[c, i] * grey_level
+            i += 1
 
 
 @kernel

@@ -1,11 +1,15 @@
-"""The edge-preserving fixed point on the inside of a hole."""
+"""The edge-preserving fixed point on the inside of a hole.
+
+One rank solves a whole hole, so its sweeps can go pixel by pixel through the patch's own list.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, inner
-from restore.numerics.solver import CONVERGED, link_total, link_weights, mirror, momentum, pull
+from restore.numerics.jit import at, f32, inner
+from restore.numerics.patch import Patch, slope
+from restore.numerics.solver import CONVERGED, diffusivity
 
 
 class Inpainting(NamedTuple):
@@ -20,58 +24,89 @@ class Inpainting(NamedTuple):
 @inner
 def inpaint(
     u: np.ndarray,
-    target: np.ndarray,
-    hole: np.ndarray,
-    stride: int,
+    patch: Patch,
+    beside: np.ndarray,
     fidelity: float,
     edge: float,
-    sweeps: int,
+    depth: float,
     how: Inpainting,
     progress: np.ndarray,
 ) -> None:
-    """Minimise in place where the field `hole` is 1; the other pixels are boundary values.
+    """Minimise in place over the patch's region, with `u` as it comes for the target.
 
-    Adds each round's squared update, and the pixels that it covers, to `progress` (2, rounds).
+    `u` is (colours, pixels); past the region it holds the boundary values. `edge` is the slope that
+    counts as s = 1, and `depth` how many pixels the boundary's influence has to travel. Each
+    round's squared update, and the samples that it covers, are added to `progress` (2, rounds).
     """
-    first, count = stride + 1, u.size - 2 * stride - 2
-    pixels = 0
-    for i in range(u.size):
-        pixels += hole[i] > 0
-    sums, start = np.empty(count, np.float32), np.empty_like(u)
-    other = np.empty_like(u)
-    radius = 1 - 2 / sweeps**2
+    colours, hole = len(u), patch.ends[0]
+    target, start = u.copy(), u.copy()
+    around = _stencil(patch) if how.nine or how.blur else beside
+    count = 8 if how.nine else 4
+    b, links = np.empty(patch.ends[2], np.float32), np.empty((hole, count + 1), np.float32)
+    sweeps, omega = min(int(depth) + 2, 60), f32(2 / (1 + 2.2 / (depth + 1.5)))
     for round_ in range(how.rounds):
-        links = link_weights(u, stride, how.penalty, edge, 1.0, how.nine)
-        inverse = link_total(links, stride)
-        for i in range(u.size):
-            inverse[i] = f32(1) / (inverse[i] + f32(fidelity))
-            start[i] = other[i] = u[i]
-        now, old, omega = u, other, f32(1)
-        free, goal, centre = hole[first:], target[first:], inverse[first:]
-        for sweep in range(sweeps):  # an even number, so that the last lands in u
-            omega = momentum(sweep, omega, radius)
-            pull(links, now, stride, first, sums)
-            out = old[first:]
-            for i in range(count):
-                solved = (sums[i] + f32(fidelity) * goal[i]) * centre[i]
-                out[i] += free[i] * omega * (solved - out[i])
-            now, old = old, now
-        if how.blur:
-            _blur(u, hole, stride, other)
+        for i in range(b.size):
+            steepest = f32(0)
+            for c in range(colours):
+                steepest = max(steepest, slope(u[c], beside, i))
+            b[i] = diffusivity((steepest / f32(edge)) ** 2, how.penalty)
+        for i in range(hole):
+            centre = f32(fidelity)
+            for k in range(count):
+                share = f32(0.5 if not how.nine else 0.25 if k < 4 else 0.125)
+                links[i, k] = share * (b[i] + b[around[k, i]]) * f32(around[k, i] != i)
+                centre += links[i, k]
+            links[i, count] = omega / centre
         update = 0.0
-        for i in range(u.size):
-            update += (u[i] - start[i]) ** 2
-        progress[0, round_] += round(update * 1024)
-        progress[1, round_] += 1024 * pixels
-        if update <= CONVERGED * pixels:
+        for c in range(colours):
+            _sweep(u[c], target[c], around, links, f32(fidelity), omega, sweeps)
+            if how.blur:
+                _blur(u[c], around, hole)
+            for i in range(hole):
+                update += (u[c, i] - start[c, i]) ** 2
+                start[c, i] = u[c, i]
+        progress[0, round_] += int(update * 1024)  # integers add up alike in any order
+        progress[1, round_] += 1024 * hole * colours
+        if update <= CONVERGED * hole * colours:
             break
 
 
 @inner
-def _blur(u: np.ndarray, hole: np.ndarray, stride: int, across: np.ndarray) -> None:
-    mirror(u, stride)
-    for i in range(1, u.size - 1):
-        across[i] = u[i - 1] + f32(2) * u[i] + u[i + 1]
-    for i in range(stride + 1, u.size - stride - 1):
-        if hole[i]:
-            u[i] = (across[i - stride] + f32(2) * across[i] + across[i + stride]) * f32(1 / 16)
+def _stencil(patch: Patch) -> np.ndarray:
+    """(8, hole pixels) neighbours, the axial ones first; the pixel itself at the frame's edge."""
+    around = np.empty((8, patch.ends[0]), np.uint32)
+    for i in range(patch.ends[0]):
+        for k in range(8):
+            row = patch.y[i] - patch.top + (-1, 1, 0, 0, -1, -1, 1, 1)[k]
+            place = patch.places[row, patch.x[i] - patch.left + (0, 0, -1, 1, -1, 1, -1, 1)[k]]
+            around[k, i] = i if place < 0 else place
+    return around
+
+
+@inner
+def _sweep(
+    u: np.ndarray, target: np.ndarray, around: np.ndarray, links: np.ndarray, fidelity: float,
+    omega: float, sweeps: int,
+) -> None:  # fmt: skip
+    """Solve each pixel's equation for its centre value, over-relaxed, forwards and back by turns."""
+    hole, count = links.shape[0], links.shape[1] - 1
+    for sweep in range(sweeps):
+        for n in range(hole):
+            i = at(hole - 1 - n if sweep % 2 else n)
+            total = (
+                fidelity * target[i] + links[i, 0] * u[around[0, i]] + links[i, 1] * u[around[1, i]]
+            )
+            for k in range(4, count):
+                total += links[i, k] * u[around[k, i]]
+            total += links[i, 2] * u[around[2, i]] + links[i, 3] * u[around[3, i]]
+            u[i] = total * links[i, count] + (f32(1) - omega) * u[i]
+
+
+@inner
+def _blur(u: np.ndarray, around: np.ndarray, hole: int) -> None:
+    before = u.copy()
+    for i in range(hole):
+        total = f32(4) * before[i]
+        for k in range(8):
+            total += f32(2 if k < 4 else 1) * before[around[k, i]]
+        u[i] = total / f32(16)

@@ -16,7 +16,8 @@ THUMBNAIL_ROWS = 48
 PATCH = 12  # thumbnail pixels; the side of the patches that are matched between frames
 SEARCH = 6  # thumbnail pixels that a patch may have moved
 FLAT = 1.5  # grey levels; thumbnail patches with less contrast are all alike
-ALIKE = 0.75  # likeness above which there is no cut, and no need to look further
+ALIKE = 0.5  # likeness above which there is no cut, and no need to look further
+MATCHED = 0.72  # a patch's correlation at which no better match is sought
 # Frames on the two sides of a possible cut, counted from it. A flash, or a huge blotch, may last
 # for two frames where frames repeat; some pair must step over it.
 STRADDLING = ((-2, 0), (-1, 1), (-3, 0), (-1, 2))
@@ -141,7 +142,7 @@ def _matched(a: np.ndarray, b: np.ndarray) -> float:
                         best = max(best, ab / np.sqrt(aa * bb))
                         if ring == 0:  # flat patches say little about either frame
                             weight = f32(1.05) - f32(2) * floor / (aa + bb)
-                if best > ALIKE + 0.1:
+                if best > MATCHED:
                     break
             total += weight * best
             weights += weight

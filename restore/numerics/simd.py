@@ -1,0 +1,66 @@
+"""Two steps on a handful of adjacent samples, too few for the compiler to vectorise a loop over.
+
+They are written in LLVM's portable vector types. Indices count from the start of a C-contiguous
+array of any shape, and are not checked.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 32
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _repeated(builder: Any, value: Any, lanes: int) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(
+        first, blank, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+    )
+
+
+@intrinsic
+def add_gaps(typing: Any, sums: Any, place: Any, image: Any, start: Any, level: Any) -> Any:
+    """sums[place + i] += |image[start + i] − level| for i < LANES; uint16 sums, uint8 levels."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        target = _pointer(context, builder, sums, values[0], values[1], LANES)
+        seen = builder.load(_pointer(context, builder, image, values[2], values[3], LANES), align=1)
+        wanted = _repeated(builder, values[4], LANES)
+        above = builder.icmp_unsigned(">", seen, wanted)
+        gaps = builder.sub(builder.select(above, seen, wanted), builder.select(above, wanted, seen))
+        total = builder.load(target, align=2)
+        builder.store(builder.add(total, builder.zext(gaps, total.type)), target, align=2)
+
+    return types.void(sums, types.intp, image, types.intp, types.uint8), generate
+
+
+@intrinsic(prefer_literal=True)
+def mixed_rows(typing: Any, image: Any, start: Any, stride: Any, weights: Any, count: Any) -> Any:
+    """Σ weights[k] × image[start + k × stride + i], as a float32 tuple over i < `count`."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    lanes = count.literal_value
+    result = types.UniTuple(types.float32, lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        index, total = values[1], None
+        for k in range(len(weights)):
+            row = builder.load(_pointer(context, builder, image, values[0], index, lanes), align=1)
+            if isinstance(image.dtype, types.Integer):
+                row = builder.uitofp(row, ir.VectorType(ir.FloatType(), lanes))
+            term = builder.fmul(row, _repeated(builder, builder.extract_value(values[3], k), lanes))
+            total = term if total is None else builder.fadd(total, term)
+            index = builder.add(index, values[2])
+        parts = [builder.extract_element(total, ir.IntType(32)(i)) for i in range(lanes)]
+        return context.make_tuple(builder, result, parts)
+
+    return result(image, types.intp, types.intp, weights, count), generate
