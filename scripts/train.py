@@ -40,7 +40,7 @@ VISIBLE = 12  # grey levels
 HARM = 2.0  # what it costs to repair picture, beside missing as much dirt
 PIXEL_LAYERS, REGION_LAYERS = (16, 8), (32, 16)
 PIXELS_A_SUSPECT = 24
-INNOCENT_SHARE = 0.15  # of suspects with no dirt that the outliner sees; judging is not its job
+INNOCENT_SHARE = 0.3  # of suspects with no dirt that the outliner sees; judging is not its job
 
 Examples = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, labels, weights
 
@@ -81,7 +81,7 @@ def pixel_examples(footage: Path, scratch: Path, number: int) -> list[Examples]:
             if soiled or rng.random() < INNOCENT_SHARE:
                 features, y, x, excess = suspect_pixels(frames, runs, sign)
                 dirt = changes[sign][y, x]
-                stake = np.where(dirt > DIRTY, dirt, np.abs(excess) * (1 if soiled else 0.3))
+                stake = np.where(dirt > DIRTY, dirt, np.abs(excess) * (1.5 if soiled else 0.3))
                 weights = 1 + (stake / VISIBLE) ** 1.5
                 # Drawn in proportion to what is at stake, so that all may weigh the same.
                 count = int(PIXELS_A_SUSPECT * np.sqrt(weights.sum() / 1000)) + 1
@@ -97,16 +97,17 @@ def region_examples(footage: Path, scratch: Path, outliner: Any, number: int) ->
     examples = []
     for frames, suspects, change in scenes(footage, scratch, number):
         pixels, findings = film.judge(frames, suspects, outliner, undecided, -np.inf)
-        y, x, found = pixels.T
+        y, x, found, excess = pixels.T
         before = np.abs(change[y, x]).max(1)
         dirt = np.bincount(found, np.maximum(before - VISIBLE, 0) ** 2, len(findings))
-        # Where there is no dirt, a repair would change the picture by about the piece's contrast.
-        contrast = 50 * findings[:, 5] / (1 - findings[:, 5])
-        body = np.exp(4 * findings[:, 0])
-        clean = np.maximum(body - np.bincount(found, before > DIRTY / 2, len(findings)), 0)
-        harm = clean * findings[:, 3] * np.maximum(contrast - VISIBLE, 3) ** 2
-        labels = dirt > harm
-        weights = (np.abs(dirt - harm) / 1000 + 0.3) ** 0.4 * np.where(labels, 1, HARM)
+        # What the dirt does not explain of a pixel's excess is picture, which a repair would lose.
+        lost = np.maximum(np.abs(excess) - before - VISIBLE, 0) ** 2 * (
+            before < 0.5 * np.abs(excess)
+        )
+        harm = np.bincount(found, lost, len(findings))
+        labels = dirt > HARM * harm + 10
+        stake = np.abs(dirt - HARM * harm) / 1000
+        weights = np.where(labels, stake**0.4 + 1.5 * (stake > 0.5), stake**0.55 + 0.4)
         examples.append((findings[:, :REGION_FEATURES], labels, weights))
     return examples
 
@@ -116,7 +117,7 @@ def fitted(examples: Examples, layers: tuple[int, ...], epochs: int) -> tuple[np
     features, labels, weights = examples
     centre, spread = features.mean(0), features.std(0) + 0.02
     scaled, weights = (features - centre) / spread, (weights / weights.mean()).astype(np.float32)
-    model = MLPClassifier(layers, alpha=0.01, batch_size=512, random_state=0)
+    model = MLPClassifier(layers, alpha=0.03, batch_size=512, random_state=0)
     warnings.simplefilter("ignore", ConvergenceWarning)
     for epoch in range(epochs):
         model.partial_fit(scaled, labels, sample_weight=weights, classes=[False, True])

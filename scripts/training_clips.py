@@ -35,6 +35,10 @@ def training_clip(footage: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
         fade = other[:, :rows, :columns] * (rng.random() < 0.6)
         clip = quantise(clip[:, :rows, :columns] * (1 - mix) + fade * mix)
     clip = _graded(clip, rng)
+    if rng.random() < 0.2:  # a frame line or a black border, which weaves with the picture
+        clip[:, -rng.choice([1, 2, 4, 20]) :] = clip[:, :, : rng.choice([1, 2, 4, 20])] = (
+            rng.integers(20)
+        )
     # Large frames are judged at half size, where grain and the dirt's edge look different.
     halved = rng.random() < 0.15
     if halved:
@@ -58,9 +62,10 @@ def training_clip(footage: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _scene(footage: Path, rng: np.random.Generator) -> np.ndarray:
     kind = rng.random()
-    if kind < 0.3:
-        return street(photographs(), rng, FRAMES, (240, 320))
-    if kind < 0.42:
+    if kind < 0.36:
+        step = rng.choice([1, 1, 2, 3])
+        return street(photographs(), rng, (FRAMES - 1) * step + 1, (240, 320))[::step]
+    if kind < 0.5:
         still = photographs()[rng.integers(len(photographs()))]
         zoom, pan = rng.uniform(0.985, 1.02), tuple(rng.normal(0, rng.choice([1, 4, 10]), 2))
         return move_still(still, FRAMES, (200, 280), zoom=zoom, pan=pan)[0]

@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from restore import runs as rows
 from restore.detect.classic import opening
+from restore.detect.network import log_odds
+from restore.numerics.align import Ring, best_shift
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
 from restore.numerics.regions import connect
@@ -96,9 +98,33 @@ def test_warp():
 def test_bicubic():
     sample = compiled(lambda image, soft: bicubic(image, 20, 30, -1.3, 2.6, soft))
     spline = ndimage.map_coordinates(IMAGE, [[18.7], [32.6]], order=3, prefilter=False)
-    assert sample(IMAGE, True) == pytest.approx(spline[0], abs=1e-3)
+    assert sample(IMAGE[..., None], True)[0] == pytest.approx(spline[0], abs=1e-3)
     y, x = np.indices(IMAGE.shape, np.float32)
-    assert sample(y * y + 3 * x, False) == pytest.approx(18.7**2 + 3 * 32.6, abs=1e-3)
+    colours = np.dstack([y * y, 3 * x, x + y]).astype(np.uint16)
+    assert sample(colours, False) == pytest.approx([18.7**2, 3 * 32.6, 51.3], abs=1e-3)
+    assert sample(colours[:19, :33].copy(), False)[2] == pytest.approx(50, abs=0.2)
+
+
+@pytest.mark.parametrize("corner", [20, 41])  # the second searches the image's very last bytes
+def test_best_shift(corner):
+    image = IMAGE.astype(np.uint8)
+    y, x = (RNG.integers(corner, corner + 9, 20).astype(np.int32) for _ in "yx")
+    levels = image[y + 3, x - 2] + np.float32(1)
+    search = compiled(
+        lambda y, x, levels, image: best_shift(Ring(y, x, levels), image, 1.0, 0, 0, 19)
+    )
+    assert search(y, x, levels, image) == pytest.approx((1, 3, -2), abs=0.06)
+
+
+def test_network():
+    layers = tuple(
+        RNG.normal(size=(o, i + 1)).astype(np.float32) for o, i in [(8, 12), (4, 8), (1, 4)]
+    )
+    expected = features = RNG.normal(size=(12, 300)).astype(np.float32)
+    for n, layer in enumerate(layers):
+        expected = layer[:, :-1] @ (np.maximum(expected, 0) if n else expected) + layer[:, -1:]
+    found = compiled(lambda layers, features: log_odds(layers, features))(layers, features)
+    np.testing.assert_allclose(found, expected[0], atol=1e-3)
 
 
 def test_levels_are_0_to_255_whatever_the_depth():

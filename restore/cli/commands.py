@@ -83,7 +83,8 @@ def _reel_beside(output: str) -> str:
 
 def _order(args: Namespace) -> tasks.Order:
     afresh, pictures = (getattr(args, name, False) for name in ("defaults", "save_pictures"))
-    return tasks.Order(args.options, afresh, args.frames, args.part, args.grid, pictures)
+    cuts = getattr(args, "cuts", None)
+    return tasks.Order(args.options, afresh, args.frames, args.part, args.grid, pictures, cuts)
 
 
 def _delivery(args: Namespace) -> Delivery:

@@ -118,6 +118,11 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
         group.add_argument(
             *about["flags"], dest=name, default=SUPPRESS, help=about["help"] + default, **how
         )
+    if FlowSettings in kinds:
+        group.add_argument(
+            "--cuts", metavar="FILE",
+            help="the first frame of each shot, one a line, in place of the cuts that are found",
+        )  # fmt: skip
     group.add_argument("--defaults", action="store_true", help="forget the reel's settings first")
     parser.add_argument(
         "-s", "--save-pictures", action="store_true", help="save each step as PNG in REEL/pictures"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.detect.exposure import Exposure
+from restore.detect.exposure import Exposure, relit
 from restore.numerics.align import MISFIT, RING_POINTS, follow, ring_of
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, neighbours, robust_mean, some, surround
@@ -134,8 +134,8 @@ def _matches(
             dy, dx = flow_at(track.field, frames.level, y - track.top, x - track.left)
             seen[k, i] = -1 <= y + dy <= height and -1 <= x + dx <= width
             for c in range(colours):
-                level = gains[c] * bilinear(planes[c], y, x, dy, dx)[0] + offsets[c]
-                theirs[k, c, i] = min(level, f32(255))
+                level = bilinear(planes[c], y, x, dy, dx)[0]
+                theirs[k, c, i] = relit(level, gains[c], offsets[c], ours[c, i])
             if i < core:
                 shifts[k, 0] += dy / f32(core)
                 shifts[k, 1] += dx / f32(core)

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.jit import f32, inner, kernel, leaf
 from restore.numerics.warp import bilinear, flow_at
 
 SPACING = 8  # pixels between samples
 CELL_LEVEL = 5  # local flicker is kept on cells 2**5 pixels apart
 TONES = 8  # bands of brightness, each with its own grain
 STEPS = 4  # histogram bins to a grey level
+CLIPPED = 252  # a level this high may stand for any that is higher
 LEAST_SAMPLES = 40  # a band with fewer than about this many leans on the whole frame's grain
-UNREST_CAP = 40.0  # grey levels
 
 
 class Exposure(NamedTuple):
@@ -22,7 +22,14 @@ class Exposure(NamedTuple):
     offsets: np.ndarray
     local: np.ndarray  # (colours, 2, rows, columns), a field at CELL_LEVEL
     noise: np.ndarray  # (256,) standard deviation of what is left, by the other's brightness
-    unrest: np.ndarray  # (2, rows, columns) a sample: the nearest two's disagreement; the frame's
+    residuals: np.ndarray  # (2, rows, columns) of samples: the frame less each of the nearest two
+
+
+@leaf
+def relit(level: float, gain: float, offset: float, ours: float) -> float:
+    """Another frame's level in this frame's exposure, where this frame has `ours`."""
+    matched = min(gain * level + offset, f32(255))
+    return max(matched, ours) if level >= CLIPPED else matched
 
 
 @kernel
@@ -54,13 +61,12 @@ def measure_exposure(
                         size = min(int(abs(residual[i]) * STEPS), 64 * STEPS - 1)
                         histogram[k, int(theirs[c, i]) * TONES // 256, size] += 1
                         histogram[k, TONES, size] += 1
-    unrest = np.zeros((2, rows * columns), np.float32)
-    for c in range(colours):
-        for i in range(rows * columns):
-            a, b = left_over[0, c, i], left_over[1, c, i]
-            unrest[0, i] += min(abs(a - b), f32(UNREST_CAP)) / f32(colours)
-            unrest[1, i] += min(abs(a), abs(b), f32(UNREST_CAP)) / f32(colours)
-    return gains, offsets, local, _noise_curve(histogram), unrest.reshape(2, rows, columns)
+    residuals = np.zeros((2, rows * columns), np.float32)
+    for k in range(2):
+        for c in range(colours):
+            for i in range(rows * columns):
+                residuals[k, i] += left_over[k, c, i] / f32(colours)
+    return gains, offsets, local, _noise_curve(histogram), residuals.reshape(2, rows, columns)
 
 
 @inner

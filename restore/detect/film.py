@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.evidence import RIM, Frames, gather
+from restore.detect.evidence import BEST, RIM, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
 from restore.detect.flight import flight_evidence, in_flight
 from restore.detect.network import Network, log_odds, networks
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
-from restore.detect.verdict import REGION_FEATURES, anatomy, picked, region_features
-from restore.numerics.jit import inner, kernel
+from restore.detect.verdict import REGION_FEATURES, anatomy, bounding_box, picked, region_features
+from restore.numerics.jit import inner, kernel, leaf
 from restore.numerics.patch import pixels_of
 from restore.numerics.picture import Scene
 from restore.numerics.regions import connect, share_out
@@ -22,7 +22,9 @@ from restore.settings import DetectSettings
 # Log-odds above which a region is repaired.
 CERTAINTY = {"gentle": 2.5, "standard": 0.0, "strong": -1.5}
 SUSPICIOUS = -4.0  # log-odds below which nothing is repaired, so that flight need not be tested
-REDRAWINGS = 5  # times that an outline which has grown or shrunk much is looked at afresh
+SURE = 3.0  # log-odds above which an outline may grow
+REDRAWINGS = 4  # times that it may
+EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
 
@@ -82,9 +84,9 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
 def judge(
     frames: Frames, suspects: Suspects, outliner: Network, assessor: Network, certainty: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The dirt's pixels as (row, column, finding), and each finding's features, sign and log-odds."""
+    """The dirt's pixels as (row, column, finding, excess), and each finding's features, sign and log-odds."""
     pixels, findings = (
-        np.empty((1024, 3), np.int32),
+        np.empty((1024, 4), np.int32),
         np.empty((64, REGION_FEATURES + 4), np.float32),
     )
     count = found = 0
@@ -100,37 +102,50 @@ def judge(
             order, ends = pieces(e, odds)
             for n in range(ends.size):
                 body = order[ends[n - 1] if n else 0 : ends[n]]
-                if drawing < REDRAWINGS and _unsettled(body, e.patch.ends):
-                    pending.append((picked(e.patch.y, body), picked(e.patch.x, body), drawing + 1))
+                again = picked(e.patch.y, body), picked(e.patch.x, body), drawing + 1
+                if drawing == 0 and WORTH_REDRAWING <= body.size < SHRUNK * ys.size:
+                    pending.append(again)  # it was aligned on the surroundings of something else
                     continue
                 piece = anatomy(e, body)
                 features = region_features(frames, e, piece, odds)
                 verdict = log_odds(assessor, features)[0]
-                if verdict <= certainty:
+                if verdict <= certainty or _is_frame_edge(bounding_box(e, body), frames.luma.shape):
                     continue
-                seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
+                # Only what is surely dirt may grow, and each larger outline is judged afresh.
+                if drawing < REDRAWINGS and verdict > SURE and _overflows(body, e.patch.ends):
+                    pending.append(again)
                 findings = _room(findings, found + 1)
                 for k in range(REGION_FEATURES):
                     findings[found, k] = features[k, 0]
+                seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
                 findings[found, -4], findings[found, -3] = seen, hidden
                 findings[found, -2], findings[found, -1] = sign, verdict
                 pixels = _room(pixels, count + body.size + piece.skirt.size)
                 for places in (body, piece.skirt):
                     for i in places:
                         pixels[count, 0], pixels[count, 1] = e.patch.y[i], e.patch.x[i]
-                        pixels[count, 2], count = found, count + 1
+                        pixels[count, 2], pixels[count, 3] = found, e.excess[BEST, i]
+                        count += 1
                 found += 1
     return pixels[:count], findings[:found]
 
 
-@inner
-def _unsettled(body: np.ndarray, ends: np.ndarray) -> bool:
-    """Whether a piece runs on past the rim, or is so little of its suspect as to be misaligned."""
+@leaf
+def _overflows(body: np.ndarray, ends: np.ndarray) -> bool:
+    """Whether a piece runs on past the rim, as it does where a neighbour is dirty too."""
     outermost = 0
     for i in body:
         outermost += i >= ends[RIM - 1]
-    shrunk = WORTH_REDRAWING <= body.size < SHRUNK * ends[0]
-    return shrunk or outermost >= 3
+    return outermost >= 3
+
+
+@leaf
+def _is_frame_edge(box: tuple[int, int, int, int], shape: tuple[int, int]) -> bool:
+    """A sliver along the picture's edge is the frame line or a black border, weaving in and out."""
+    top, bottom, left, right = box
+    flat = (bottom < EDGE or top >= shape[0] - EDGE) and right - left > 3 * (bottom - top + 1)
+    tall = (right < EDGE or left >= shape[1] - EDGE) and bottom - top > 3 * (right - left + 1)
+    return flat or tall
 
 
 @inner

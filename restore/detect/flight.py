@@ -15,7 +15,7 @@ from restore.numerics.patch import some
 from restore.numerics.warp import bilinear, clamp, flow_at
 
 FASTEST = 0.27  # of the frame's shorter side, in one frame
-LARGEST = 0.12  # of that side; flow follows anything larger
+LARGEST, ALWAYS = 0.05, 22  # of that side, or pixels; the networks know larger things from dirt
 SWERVE, WOBBLE = 0.55, 3  # how far off course the third sighting may be: share of a step; pixels
 ALIKE = 0.3  # the greatest difference that is followed up
 ROUGHLY = 0.5  # and that is tried again at fractions of a pixel
@@ -23,6 +23,7 @@ SEEN, HIDDEN = 0.13, 0.07  # the differences that are taken for flight, with and
 LEAST_CONTRAST = 14  # grey levels
 POINTS = 16  # from a piece's body, and as many from just outside it
 LEAST_OUTLINE = 3.0  # points that show where a piece ends; with fewer, anything is its twin
+SHOWN = 0.8  # of a twin must stand out from the ground
 NONE = 9.0
 
 
@@ -48,7 +49,7 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
     top, bottom, left, right = bounding_box(e, piece.body)
     side, length = min(frames.luma.shape), max(bottom - top, right - left) + 1
     seen = hidden = f32(NONE)
-    if not needed or length > max(LARGEST * side, 16):
+    if not needed or length > max(LARGEST * side, ALWAYS):
         return seen, hidden
     like = _likeness(frames, e, piece)
     bare = f32(0)
@@ -169,7 +170,7 @@ def _difference(
     over how far it is from that picture alone. The background moves by (by, bx)."""
     height, width = luma.shape
     iy, ix, jy, jx = round(dy), round(dx), round(dy - by), round(dx - bx)
-    with_it = without = f32(0)
+    with_it = without = room = shown = f32(0)
     for n in range(like.y.size):
         y, x = like.y[n], like.x[n]
         if exact:
@@ -184,9 +185,13 @@ def _difference(
         expected = ground + like.cover[n] * (like.tone - ground)
         with_it += like.weight[n] * max(abs(level - expected) - f32(0.4) * like.noise, f32(0))
         without += like.weight[n] * like.cover[n] * abs(level - ground)
+        if n == 0:
+            room = f32(2) / max(abs(like.tone - ground), f32(1))
+        shown += min(abs(like.tone - ground) * room, f32(1))
         if n >= 3 and with_it > f32(1.5) * limit * without + f32(10):
             return f32(NONE)
-    return with_it / (without + f32(1e-3))
+    # On ground of its own tone a twin shows no outline, and any misplaced edge would pass for one.
+    return with_it / (without + f32(1e-3)) + max(f32(SHOWN) - shown / f32(like.y.size), f32(0))
 
 
 @inner

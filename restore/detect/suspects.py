@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore.detect.exposure import CELL_LEVEL, Exposure
+from restore.detect.exposure import CELL_LEVEL, Exposure, relit
 from restore.numerics.jit import at, f32, kernel, leaf
 from restore.numerics.warp import bilinear, clamp, flow_at
 
@@ -10,7 +10,7 @@ ROWS, COLUMNS = 8, 32  # blocks, on the frame's own lattice, that share a whole-
 SLIP = 0.25  # pixels that a match may be off; on a slope, the difference that makes is forgiven
 LOW_NOISE, LOW_LEVELS = 1.4, 4.0  # a suspect differs by this many deviations plus grey levels,
 SEED_NOISE, SEED_LEVELS = 2.6, 8.0  # and its region must somewhere differ by this much
-RANK = 0.6  # and by this share of that from the most extreme pixel next to each match
+RANK = 0.45  # and by this share of that from the most extreme pixel next to each match
 
 
 @kernel
@@ -127,10 +127,10 @@ def _examine(
         ob, oa = flow_at(exposure.local[c], CELL_LEVEL, y, x)
         ga, gb = exposure.gains[0, c], exposure.gains[1, c]
         oa, ob = oa + exposure.offsets[0, c], ob + exposure.offsets[1, c]
-        a, b = min(ga * a + oa, f32(255)), min(gb * b + ob, f32(255))
+        value = f32(frame[c, y, x])
+        a, b = relit(a, ga, oa, value), relit(b, gb, ob, value)
         steep = min(abs(a_down) + abs(a_across), abs(b_down) + abs(b_across))
         slack = max(f32(SLIP) * steep - f32(0.3) * low, f32(0))
-        value = f32(frame[c, y, x])
         above, below = value - max(a, b) - slack, min(a, b) - value - slack
         excess, sign = max(above, below), 1 if above > below else -1
         if excess >= seed:

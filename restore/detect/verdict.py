@@ -15,10 +15,11 @@ from restore.numerics.align import Ring, best_shift
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import extent, slope, some
 
-REGION_FEATURES = 60
-LIKENESS_RADIUS = 23  # pixels round its predicted place in which a piece is sought
+REGION_FEATURES = 64
+LIKENESS_RADII = 15, 31, 47  # pixels round its predicted place in which a piece is sought, by size
 LIKENESS_POINTS = 16  # from inside the piece, and as many from round it
 UNREST_MARGIN = 24  # pixels
+UNREST_CAP = 40.0  # grey levels
 
 
 class Piece(NamedTuple):
@@ -119,11 +120,12 @@ def region_features(frames: Frames, e: Evidence, piece: Piece, odds: np.ndarray)
 
     # Its likeness in the other frames, wherever that has moved to.
     points = sample_points(frames, e, piece.core, piece.skirt, piece.round_)
+    radius = LIKENESS_RADII[(body.size > 12) + (body.size > 150)]
     for role in (BEST, SECOND):
         k = e.others[role]
         gain = frames.exposure.gains[k, len(frames.planes) // 2]
         dy, dx = round(e.shifts[role, 0]), round(e.shifts[role, 1])
-        cost, y, x = best_shift(points, frames.other_lumas[k], gain, dy, dx, LIKENESS_RADIUS)
+        cost, y, x = best_shift(points, frames.other_lumas[k], gain, dy, dx, radius)
         f[43 + role] = squash(cost, contrast / 5)
         f[45 + role] = squash(abs(y - dy) + abs(x - dx), 8)
         f[47 + role] = squash(cost, 2 * grain)
@@ -135,7 +137,13 @@ def region_features(frames: Frames, e: Evidence, piece: Piece, odds: np.ndarray)
     for axis in range(2):
         swerve += abs(e.shifts[BEST, axis] / first_step - e.shifts[SECOND, axis] / second_step)
     f[50], f[51] = squash(swerve, 5), squash(e.spread, 1.5)
-    discord, mismatch = _unrest(frames.exposure.unrest, box)
+    residuals = frames.exposure.residuals
+    discord, mismatch, lesser, greater = _unrest(residuals, box, UNREST_MARGIN, e.sign, contrast)
+    f[60], f[61] = squash(lesser, body.size / 2), squash(greater, body.size / 2)
+    _, _, lesser, greater = _unrest(
+        residuals, box, 2 * UNREST_MARGIN + length // 2, e.sign, contrast
+    )
+    f[62], f[63] = squash(lesser, body.size), squash(greater, body.size)
     f[52], f[53] = squash(discord, 2 * grain), squash(discord, contrast / 5)
     f[54] = squash(mismatch, grain)
     f[55], f[56] = first_step * second_step > 0, e.unseen
@@ -194,16 +202,30 @@ def _edge_slopes(e: Evidence, piece: Piece) -> tuple[float, float, float]:
 
 
 @inner
-def _unrest(unrest: np.ndarray, box: tuple[int, int, int, int]) -> tuple[float, float]:
-    top, left = max(box[0] - UNREST_MARGIN, 0) // SPACING, max(box[2] - UNREST_MARGIN, 0) // SPACING
-    bottom = min((box[1] + UNREST_MARGIN) // SPACING + 1, unrest.shape[1])
-    right = min((box[3] + UNREST_MARGIN) // SPACING + 1, unrest.shape[2])
+def _unrest(
+    residuals: np.ndarray, box: tuple[int, int, int, int], margin: int, sign: int, contrast: float
+) -> tuple[float, float, float, float]:
+    """Round a box: how far the nearest two frames are from each other and from this one, and the
+    lesser and greater area in which they have something like the piece that this frame lacks."""
+    top, left = max(box[0] - margin, 0) // SPACING, max(box[2] - margin, 0) // SPACING
+    bottom = min((box[1] + margin) // SPACING + 1, residuals.shape[1])
+    right = min((box[3] + margin) // SPACING + 1, residuals.shape[2])
     discord = mismatch = f32(0)
+    first = second = 0
     for y in range(top, bottom):
         for x in range(left, right):
-            discord, mismatch = discord + unrest[0, y, x], mismatch + unrest[1, y, x]
-    cells = f32((bottom - top) * (right - left))
-    return discord / cells, mismatch / cells
+            a, b = residuals[0, y, x], residuals[1, y, x]
+            discord += min(abs(a - b), f32(UNREST_CAP))
+            mismatch += min(abs(a), abs(b), f32(UNREST_CAP))
+            first += -sign * a > contrast / 2
+            second += -sign * b > contrast / 2
+    cells, area = f32((bottom - top) * (right - left)), f32(SPACING * SPACING)
+    return (
+        discord / cells,
+        mismatch / cells,
+        area * f32(min(first, second)),
+        area * f32(max(first, second)),
+    )
 
 
 @inner

@@ -40,7 +40,9 @@ class Plan:
             for name, stored in noted.get("spans", {}).items()
         }
         cuts = noted.get("cuts")
-        return cls(_timeline(surveyed).with_cuts(cuts), spans, cuts and tuple(cuts))
+        return cls(
+            _timeline(surveyed).with_cuts(cuts), spans, None if cuts is None else tuple(cuts)
+        )
 
     def save(self, reel: Reel) -> None:
         spans = {

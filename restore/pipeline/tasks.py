@@ -2,12 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from restore.errors import InputError
 from restore.media import Film
+from restore.media.text import read_cuts
 from restore.parallel.grid import Grid
 from restore.pipeline.export import Delivery, export
 from restore.pipeline.job import Job
@@ -28,6 +29,7 @@ class Order:
     part: tuple[int, int] | None = None  # which of how many, from 1
     grid: Grid | None = None
     pictures: bool = False
+    cuts: str | None = None  # the path of a cut list
 
     def indices(self, film: Film, length: int | None = None) -> range:
         """The frames asked for. Parts are whole chunks of `length`, so some may be empty."""
@@ -94,6 +96,8 @@ def run(job: Job, film: Film, path: Path, delivery: Delivery, order: Order) -> T
     if whole and order.part:
         raise InputError(f"{delivery.output}: a video cannot be written in parts; export it after")
     order.indices(film)
+    if order.cuts is not None:
+        read_cuts(order.cuts, film.numbers)
     if order.grid:
         order.grid.check(job.world.size, film.shape[:2])
     reel = take_in(job, film, path, order, thorough=False)
@@ -112,6 +116,10 @@ def _revise(reel: Reel, stages: Sequence[str], indices: range, order: Order) -> 
     with reel.locks.planning():
         old = Plan.of(reel)
         plan = old.revised(stages, indices, order.options, order.afresh)
+        if order.cuts is not None:
+            plan = replace(plan, own_cuts=tuple(read_cuts(order.cuts, reel.film.numbers)))
+        elif order.afresh and "flow" in stages and len(indices) == len(reel.film):
+            plan = replace(plan, own_cuts=None)
         if plan != old:
             plan.save(reel)
-    return plan
+        return Plan.of(reel)
