@@ -145,7 +145,7 @@ def main() -> None:
     )
     parser.add_argument("footage", type=Path)
     parser.add_argument("scratch", type=Path)
-    parser.add_argument("--clips", type=int, default=1000)
+    parser.add_argument("--clips", type=int, default=900)
     args = parser.parse_args()
     args.scratch.mkdir(parents=True, exist_ok=True)
     where = args.footage, args.scratch

@@ -39,6 +39,8 @@ def training_clip(footage: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
         clip[:, -rng.choice([1, 2, 4, 20]) :] = clip[:, :, : rng.choice([1, 2, 4, 20])] = (
             rng.integers(20)
         )
+    if rng.random() < 0.3:
+        clip = _worn(clip, rng)
     # Large frames are judged at half size, where grain and the dirt's edge look different.
     halved = rng.random() < 0.15
     if halved:
@@ -54,6 +56,9 @@ def training_clip(footage: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
     scale = rng.choice([0.6, 1, 1, 1, 1, 1.5, 2, 3, 5]) * (1 + halved)
     density = rng.choice([0.4, 1, 1, 2]) * min(1, 1.5 / scale)
     dirty = soil(film, rng, scale=scale, density=density, variety=rng.random() < 0.4)[0]
+    if rng.random() < 0.15:
+        for frame in dirty[rng.integers(3) :: 3]:
+            _tear(frame, rng)
     if rng.random() < 0.1:  # a log scan
         curve = quantise(255 * np.log1p(np.arange(256) / 30) / np.log1p(255 / 30))
         film, dirty = curve[film], curve[dirty]
@@ -93,6 +98,39 @@ def _graded(clip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     clip = quantise(255 - curve if rng.random() < 0.25 else curve)[clip]
     clip = clip[:: rng.choice([1, -1]), :, :: rng.choice([1, -1])]
     return np.ascontiguousarray(clip.swapaxes(1, 2) if rng.random() < 0.25 else clip)
+
+
+def _smooth_noise(shape: tuple[int, ...], size: float, rng: np.random.Generator) -> np.ndarray:
+    """Of unit deviation, with features about `size` pixels across."""
+    coarse = rng.standard_normal([int(n / size) + 2 for n in shape])
+    noise = ndimage.zoom(coarse, np.divide(shape, coarse.shape), order=2)
+    return noise / noise.std()
+
+
+def _worn(clip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """What an old print does from frame to frame, and is no dirt: uneven light, lost focus, jolts."""
+    worn, unevenness = clip.astype(np.float32), rng.uniform(0.01, 0.08)
+    for frame in worn:
+        if rng.random() < 0.35:
+            frame[:] = ndimage.gaussian_filter(frame, (*rng.uniform(0.2, 2.5, 2), 0))
+        if rng.random() < 0.2:
+            frame[:] = ndimage.shift(frame, (*rng.integers(-6, 7, 2), 0), order=0, mode="nearest")
+        frame *= (
+            1 + unevenness * _smooth_noise(frame.shape[:2], rng.uniform(40, 150), rng)[..., None]
+        )
+    return quantise(worn)
+
+
+def _tear(frame: np.ndarray, rng: np.random.Generator) -> None:
+    """A huge opaque patch, often cut by the border, with a stained fringe."""
+    shape, radii = frame.shape[:2], rng.uniform(15, 70, 2)
+    y, x = (np.indices(shape).T - rng.uniform(0, shape)).T / radii[:, None, None]
+    ragged = 0.12 * _smooth_noise(shape, 18, rng) + 0.05 * _smooth_noise(shape, 5, rng)
+    depth = ((1 + ragged - np.hypot(y, x)) * radii.min())[..., None]
+    tone = rng.choice([0, 255]) + 0.0
+    stain = np.clip(1 + depth / rng.uniform(1, 14), 0, 1) * rng.uniform(0, 0.5)
+    stained = frame + stain * (rng.choice([0, 255]) - frame.astype(np.float32))
+    frame[:] = quantise(stained + np.clip(depth / rng.uniform(1, 4), 0, 1) * (tone - stained))
 
 
 def _halved(clip: np.ndarray) -> np.ndarray:

@@ -47,7 +47,7 @@ def measure_exposure(
     histogram = np.zeros((2, TONES + 1, 64 * STEPS), np.int64)
     for k in range(len(fields)):
         skip = 1 if k < 2 else 3
-        ours, theirs = _pairs(frame, others[k], fields[k], level, skip)
+        ours, theirs, flat = _pairs(frame, others[k], fields[k], level, skip)
         for c in range(colours):
             gain, offset, scale = _fit_line(ours[c], theirs[c])
             gains[k, c], offsets[k, c] = gain, offset
@@ -57,7 +57,8 @@ def measure_exposure(
                     residual[i] = ours[c, i] - min(gain * theirs[c, i] + offset, f32(255))
                 _take_off_local(residual, columns, scale, local[c, k])
                 for i in range(residual.size):
-                    if 1 < theirs[c, i] < 254:  # a clipped pixel shows no grain
+                    # A clipped pixel shows no grain, and an edge mostly its misalignment.
+                    if flat[i] and 1 < theirs[c, i] < 254:
                         size = min(int(abs(residual[i]) * STEPS), 64 * STEPS - 1)
                         histogram[k, int(theirs[c, i]) * TONES // 256, size] += 1
                         histogram[k, TONES, size] += 1
@@ -72,20 +73,26 @@ def measure_exposure(
 @inner
 def _pairs(
     frame: np.ndarray, other: np.ndarray, field: np.ndarray, level: int, skip: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Samples of the frame, their matches, and which of them lie where the picture is flatter."""
     colours, height, width = frame.shape
     step = SPACING * skip
     count = -(-height // step) * -(-width // step)
     ours, theirs = np.empty((colours, count), np.float32), np.empty((colours, count), np.float32)
-    i = 0
+    slopes, usual, i = np.empty(count, np.float32), f32(0), 0
     for row in range(0, height, step):
         for column in range(0, width, step):
             y, x = min(row + SPACING // 2, height - 1), min(column + SPACING // 2, width - 1)
             dy, dx = flow_at(field, level, y, x)
             for c in range(colours):
-                ours[c, i], theirs[c, i] = frame[c, y, x], bilinear(other[c], y, x, dy, dx)[0]
+                theirs[c, i], down, across = bilinear(other[c], y, x, dy, dx)
+                ours[c, i], slopes[i] = frame[c, y, x], abs(down) + abs(across)
+            usual += np.sqrt(slopes[i]) / f32(count)
             i += 1
-    return ours, theirs
+    flat = np.empty(count, np.bool_)
+    for i in range(count):
+        flat[i] = slopes[i] <= usual * usual + f32(2)
+    return ours, theirs, flat
 
 
 @inner

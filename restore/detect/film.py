@@ -5,25 +5,35 @@ from typing import NamedTuple
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.evidence import BEST, RIM, Frames, gather
+from restore.detect.evidence import BEST, RIM, Evidence, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
 from restore.detect.flight import flight_evidence, in_flight
 from restore.detect.network import Network, log_odds, networks
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
-from restore.detect.verdict import REGION_FEATURES, anatomy, bounding_box, picked, region_features
+from restore.detect.verdict import (
+    REGION_FEATURES,
+    Piece,
+    anatomy,
+    bounding_box,
+    picked,
+    region_features,
+)
 from restore.numerics.jit import inner, kernel, leaf
-from restore.numerics.patch import pixels_of
+from restore.numerics.patch import pixels_of, surround
 from restore.numerics.picture import Scene
 from restore.numerics.regions import connect, share_out
 from restore.records import Motion
 from restore.settings import DetectSettings
 
 # Log-odds above which a region is repaired.
-CERTAINTY = {"gentle": 2.5, "standard": 0.0, "strong": -1.5}
+CERTAINTY = {"gentle": 1.0, "standard": -1.5, "strong": -3.0}
 SUSPICIOUS = -4.0  # log-odds below which nothing is repaired, so that flight need not be tested
-SURE = 3.0  # log-odds above which an outline may grow
+SURE = 1.0  # log-odds above which an outline may grow
 REDRAWINGS = 4  # times that it may
+BROAD = 9  # pixels; grain does not join up so far, so a suspect this large needs no seed
+FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixels
+LARGE, MOST_DOUBT = 200, 2.5  # pixels, log-odds; the more picture at stake, the surer it must be
 EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
@@ -70,8 +80,11 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
         ours = found[found[:, 3] * sign > 0]
         runs, homes = rows.union(ours)
         order, starts, boxes = connect(runs)
-        seeds = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs))[order]
-        seeded = np.flatnonzero(np.diff(np.concatenate([[0], np.cumsum(seeds)])[starts]))
+        weights = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs)) * BROAD
+        if not threshold:
+            weights += runs[:, 2] - runs[:, 1]
+        totals = np.diff(np.concatenate([[0], np.cumsum(weights[order])])[starts])
+        seeded = np.flatnonzero(totals >= BROAD)
         mine = seeded[share_out(boxes[seeded], tile, 0)[0]]
         spans = [starts[mine] + before, starts[mine + 1] + before, np.full(len(mine), sign)]
         all_runs.append(runs[order])
@@ -109,7 +122,10 @@ def judge(
                 piece = anatomy(e, body)
                 features = region_features(frames, e, piece, odds)
                 verdict = log_odds(assessor, features)[0]
-                if verdict <= certainty or _is_frame_edge(bounding_box(e, body), frames.luma.shape):
+                doubt = min(max(np.log(body.size / LARGE), 0.0), MOST_DOUBT)
+                if verdict - doubt <= certainty or _is_frame_edge(
+                    bounding_box(e, body), frames.luma.shape
+                ):
                     continue
                 # Only what is surely dirt may grow, and each larger outline is judged afresh.
                 if drawing < REDRAWINGS and verdict > SURE and _overflows(body, e.patch.ends):
@@ -120,14 +136,29 @@ def judge(
                 seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
                 findings[found, -4], findings[found, -3] = seen, hidden
                 findings[found, -2], findings[found, -1] = sign, verdict
-                pixels = _room(pixels, count + body.size + piece.skirt.size)
-                for places in (body, piece.skirt):
-                    for i in places:
-                        pixels[count, 0], pixels[count, 1] = e.patch.y[i], e.patch.x[i]
-                        pixels[count, 2], pixels[count, 3] = found, e.excess[BEST, i]
-                        count += 1
+                pixels, count = _listed(pixels, count, found, e, piece, verdict, frames.luma.shape)
                 found += 1
     return pixels[:count], findings[:found]
+
+
+@inner
+def _listed(
+    pixels: np.ndarray, count: int, found: int, e: Evidence, piece: Piece, verdict: float,
+    shape: tuple[int, int],
+) -> tuple[np.ndarray, int]:  # fmt: skip
+    """Append a piece and its margin. Torn emulsion has a stained fringe, so a thick one gets more."""
+    margin = int(FRINGE * piece.body.size / max(piece.skirt.size, 1)) if verdict > SURE else 0
+    ys, xs = picked(e.patch.y, piece.body), picked(e.patch.x, piece.body)
+    wide = surround(ys, xs, min(max(margin, 1), WIDEST_FRINGE), shape)
+    pixels = _room(pixels, count + wide.y.size)
+    for i in range(wide.y.size):
+        pixels[count + i, 0], pixels[count + i, 1], pixels[count + i, 2] = (
+            wide.y[i],
+            wide.x[i],
+            found,
+        )
+        pixels[count + i, 3] = e.excess[BEST, piece.body[i]] if i < ys.size else 0
+    return pixels, count + wide.y.size
 
 
 @leaf

@@ -8,8 +8,8 @@ from restore.numerics.warp import bilinear, clamp, flow_at
 
 ROWS, COLUMNS = 8, 32  # blocks, on the frame's own lattice, that share a whole-pixel shift
 SLIP = 0.25  # pixels that a match may be off; on a slope, the difference that makes is forgiven
-LOW_NOISE, LOW_LEVELS = 1.4, 4.0  # a suspect differs by this many deviations plus grey levels,
-SEED_NOISE, SEED_LEVELS = 2.6, 8.0  # and its region must somewhere differ by this much
+LOW_NOISE, LOW_LEVELS = 1.3, 4.0  # a suspect differs by this many deviations plus grey levels,
+SEED_NOISE, SEED_LEVELS = 2.4, 8.0  # and its region must somewhere differ by this much
 RANK = 0.45  # and by this share of that from the most extreme pixel next to each match
 
 

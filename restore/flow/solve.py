@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore.flow.camera import Trend, camera_trend, rescued
 from restore.flow.relax import DIRECT_REACH, UPDATE_UNIT, Energy, flow_round
 from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
 from restore.numerics.solver import CONVERGED
 from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
+LEAST_RESCUED = 1500  # pixels; on a smaller level a huge blotch is too near everything
+HOPELESS = 1.0  # times the outlier residual
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 
 
@@ -23,7 +26,7 @@ class Solution(NamedTuple):
     longest: float  # the greatest component anywhere in the level
     updates: tuple[float, ...] = ()  # mean squared update of each round
     density: float = 0.0
-    trend: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    trend: Trend = (0.0, 0.0, 0.0, 0.0)
 
 
 def at_rest(tile: Tile) -> Solution:
@@ -63,20 +66,6 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
     return Solution(flow, tile, longest, tuple(updates), dense / pixels, start.trend)
 
 
-def camera_trend(flow: np.ndarray) -> tuple[float, float, float, float]:
-    """The slopes that most of a whole field shares: a zoom or a roll."""
-    rows, columns = flow.shape[1:]
-    dy, dx = rows // 4, columns // 4
-    down = _median((flow[:, dy::2, ::2] - flow[:, :-dy:2, ::2]).reshape(2, -1))
-    across = _median((flow[:, ::2, dx::2] - flow[:, ::2, :-dx:2]).reshape(2, -1))
-    return down[0] / dy, across[0] / dx, down[1] / dy, across[1] / dx
-
-
-def _median(rows: np.ndarray) -> list[float]:
-    rows.partition(rows.shape[1] // 2)
-    return rows[:, rows.shape[1] // 2].tolist()
-
-
 def coarse_to_fine(
     frame: Sequence[Level], other: Sequence[Level], plan: Sequence[tuple[Energy, int]]
 ) -> Solution:
@@ -85,9 +74,15 @@ def coarse_to_fine(
     for level in reversed(range(len(frame))):
         if level < len(frame) - 1:
             solution = finer(solution, frame[level].tile)
-        if plan[level][1]:
-            solution = refine(solution, frame[level], other[level], *plan[level])
+        energy, rounds = plan[level]
         shape = solution.tile.frame.shape
-        if min(shape) >= LEAST_TREND and math.prod(shape) < LEAST_SPLIT:
+        whole = min(shape) >= LEAST_TREND and math.prod(shape) < LEAST_SPLIT
+        if whole and rounds and math.prod(shape) > LEAST_RESCUED:
+            pair = frame[level].block, other[level].block
+            flow = rescued(solution.flow, solution.trend, *pair, HOPELESS * energy.outlier)
+            solution = solution._replace(flow=flow, longest=float(np.abs(flow).max()))
+        if rounds:
+            solution = refine(solution, frame[level], other[level], energy, rounds)
+        if whole:
             solution = solution._replace(trend=camera_trend(solution.flow))
     return solution

@@ -18,6 +18,7 @@ RING = 3  # pixels round a blotch on which the other frames are matched; one mor
 ROUNDS = 2  # the correction is smooth, and starts near its answer
 SLACK = 24  # working pixels that local alignment may add to the flow
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
+SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
 UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
 LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot discredit a fill
 
@@ -120,7 +121,7 @@ def _join(
             usual += min(abs(gaps[n] - middle), f32(3 * EDGE)) / f32(gaps.size * colours)
     depth = 2 * hole / max(patch.ends[1] - hole, 1)
     # A trusted fill needs only its seam closed, and the ring's grain must not be drawn into it.
-    reach_ = 1 + depth * (1 - 0.7 * trust)
+    reach_ = 1 + trust * min(0.3 * depth, SEAM) + (1 - trust) * depth
     inpaint(correction, patch, beside, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, progress)
 
     # A mask takes in a margin. Where the frame is already as the fill, its own grain is better.

@@ -3,10 +3,11 @@
 import numpy as np
 
 from restore.numerics.jit import f32, inner, leaf
-from restore.numerics.patch import RIGHT, Patch, slope
+from restore.numerics.patch import LEFT, RIGHT, Patch, slope
 
 MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
 LEAST_SAMPLES = 12
+ROUGHER = 1.2  # the grain added may be this much more than the fill suggests
 
 
 @leaf
@@ -47,7 +48,27 @@ def missing_grain(
                     weight = scale * (side if dy else f32(1)) * (side if dx else f32(1))
                     for c in range(colours):
                         grain[c, i] += weight * pool[c, drawn[place]]
+    # Where the ring itself is soiled or misplaced, its residuals are far more than grain. The
+    # fill's own roughness shows how much there can have been.
+    most = f32(ROUGHER * np.sqrt(max(1 - kept, 0) / kept)) * _roughness(
+        fill[colours // 2], beside, hole
+    )
+    share = min(most / (_roughness(grain[colours // 2], beside, hole) + f32(1e-6)), f32(1))
+    for c in range(colours):
+        for i in range(hole):
+            grain[c, i] *= share
     return grain
+
+
+@inner
+def _roughness(values: np.ndarray, beside: np.ndarray, hole: int) -> float:
+    """The usual second difference within the hole, edges counting for little."""
+    total, count = f32(0), 0
+    for i in range(hole):
+        if beside[LEFT, i] < hole and beside[RIGHT, i] < hole:
+            bend = values[beside[LEFT, i]] + values[beside[RIGHT, i]] - f32(2) * values[i]
+            total, count = total + np.sqrt(abs(bend)), count + 1
+    return (total / f32(max(count, 1))) ** 2
 
 
 @inner
