@@ -31,7 +31,7 @@ def training_clip(footage: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
     if rng.random() < 0.05:
         other = _scene(footage, rng).mean(3, keepdims=True)
         rows, columns = np.minimum(clip.shape[1:3], other.shape[1:3])
-        mix = np.linspace(*np.sort(rng.random(2)), FRAMES)[:, None, None, None]
+        mix = np.interp(range(FRAMES), [0, FRAMES - 1], np.sort(rng.random(2)))[:, None, None, None]
         fade = other[:, :rows, :columns] * (rng.random() < 0.6)
         clip = quantise(clip[:, :rows, :columns] * (1 - mix) + fade * mix)
     clip = _graded(clip, rng)
@@ -108,7 +108,7 @@ def _smooth_noise(shape: tuple[int, ...], size: float, rng: np.random.Generator)
 
 
 def _worn(clip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """What an old print does from frame to frame, and is no dirt: uneven light, lost focus, jolts."""
+    """What an old print does, and is no dirt: uneven light, lost focus, jolts."""
     worn, unevenness = clip.astype(np.float32), rng.uniform(0.01, 0.08)
     for frame in worn:
         if rng.random() < 0.35:

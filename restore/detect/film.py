@@ -16,6 +16,7 @@ from restore.detect.verdict import (
     Piece,
     anatomy,
     bounding_box,
+    doubt,
     picked,
     region_features,
 )
@@ -33,7 +34,7 @@ SURE = 1.0  # log-odds above which an outline may grow
 REDRAWINGS = 4  # times that it may
 BROAD = 9  # pixels; grain does not join up so far, so a suspect this large needs no seed
 FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixels
-LARGE, MOST_DOUBT = 200, 2.5  # pixels, log-odds; the more picture at stake, the surer it must be
+FLASH, FLASH_DOUBT = 1.25, 2.5  # gain over both neighbours; log-odds, as its highlights clip
 EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
@@ -50,8 +51,12 @@ def blotch_runs(
     """The runs of the blotches centred in this rank's block, and their scores."""
     frames = working_frames(scene, motion)
     suspects = find_suspects(scene, frames, settings)
-    pixels, findings = judge(frames, suspects, *networks(), CERTAINTY[settings.strength])
-    pixels = pixels[~in_flight(findings[:, -4], findings[:, -3])[pixels[:, 2]]]
+    gains = [scene.frame.working.gain_over(other.working) for other in scene.others[:2]]
+    flash = min(gains) > FLASH or max(gains) < 1 / FLASH
+    certainty = CERTAINTY[settings.strength] + FLASH_DOUBT * flash
+    pixels, findings = judge(frames, suspects, *networks(), certainty)
+    sure = findings[:, -1] - doubt(findings) > certainty
+    pixels = pixels[(sure & ~in_flight(findings[:, -4], findings[:, -3]))[pixels[:, 2]]]
     scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
     return _full_size(pixels, scores.astype(np.float32), scene)
 
@@ -97,7 +102,10 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
 def judge(
     frames: Frames, suspects: Suspects, outliner: Network, assessor: Network, certainty: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The dirt's pixels as (row, column, finding, excess), and each finding's features, sign and log-odds."""
+    """Pixels as (row, column, finding, excess), and the findings.
+
+    A finding is its features, the two measures of flight, its sign and its log-odds.
+    """
     pixels, findings = (
         np.empty((1024, 4), np.int32),
         np.empty((64, REGION_FEATURES + 4), np.float32),
@@ -122,10 +130,7 @@ def judge(
                 piece = anatomy(e, body)
                 features = region_features(frames, e, piece, odds)
                 verdict = log_odds(assessor, features)[0]
-                doubt = min(max(np.log(body.size / LARGE), 0.0), MOST_DOUBT)
-                if verdict - doubt <= certainty or _is_frame_edge(
-                    bounding_box(e, body), frames.luma.shape
-                ):
+                if verdict <= certainty or _is_frame_edge(bounding_box(e, body), frames.luma.shape):
                     continue
                 # Only what is surely dirt may grow, and each larger outline is judged afresh.
                 if drawing < REDRAWINGS and verdict > SURE and _overflows(body, e.patch.ends):
@@ -146,7 +151,7 @@ def _listed(
     pixels: np.ndarray, count: int, found: int, e: Evidence, piece: Piece, verdict: float,
     shape: tuple[int, int],
 ) -> tuple[np.ndarray, int]:  # fmt: skip
-    """Append a piece and its margin. Torn emulsion has a stained fringe, so a thick one gets more."""
+    """Append a piece and its margin. A thick one gets more, for its stained fringe."""
     margin = int(FRINGE * piece.body.size / max(piece.skirt.size, 1)) if verdict > SURE else 0
     ys, xs = picked(e.patch.y, piece.body), picked(e.patch.x, piece.body)
     wide = surround(ys, xs, min(max(margin, 1), WIDEST_FRINGE), shape)

@@ -19,6 +19,13 @@ REGION_FEATURES = 64
 LIKENESS_RADII = 15, 31, 47  # pixels round its predicted place in which a piece is sought, by size
 LIKENESS_POINTS = 16  # from inside the piece, and as many from round it
 UNREST_MARGIN = 24  # pixels
+LOG_AREA, CONTRAST, ONE_SIDED, DISPLACED = 0, 5, 55, 62  # the features that `doubt` reads
+LARGE = 80  # pixels; doubt grows from here to eight times as many
+FAINT = 0.42  # of the contrast feature, which is 36 grey levels
+# Log-odds against a piece that is large; faint too; or has as much of its like near it in both
+# neighbours, as a passer-by has; and that at a shot's end.
+DOUBTS = 1.0, 2.5, 1.5, 3.0
+TINY, TINY_DOUBT = 2.5, 1.5  # pixels, log-odds; so little is seldom more than a highlight
 UNREST_CAP = 40.0  # grey levels
 
 
@@ -154,6 +161,22 @@ def region_features(frames: Frames, e: Evidence, piece: Piece, odds: np.ndarray)
     f[58] = squash(min(box[0], box[2], height - 1 - box[1], width - 1 - box[3]), 4)
     f[59] = squash(e.noise, 4)
     return f.reshape(REGION_FEATURES, 1)
+
+
+def doubt(features: np.ndarray) -> np.ndarray:
+    """Log-odds to hold back from each row of features, where a mistake would cost much picture.
+
+    Large pieces are too rare for the network to learn their price.
+    """
+    rounded = features.astype(float).round(4)
+    largeness = np.clip((4 * rounded[:, LOG_AREA] - np.log(LARGE)) / np.log(8), 0, 1)
+    faint = np.clip((FAINT - rounded[:, CONTRAST]) * 8, 0, 1)
+    displaced = np.clip((rounded[:, DISPLACED] - 0.25) * 5, 0, 1)
+    reasons = np.column_stack(
+        [np.ones(len(rounded)), faint, displaced, rounded[:, ONE_SIDED] * displaced]
+    )
+    tiny = 4 * rounded[:, LOG_AREA] < np.log(TINY)
+    return largeness * (reasons * DOUBTS).sum(1) + TINY_DOUBT * tiny
 
 
 @inner

@@ -58,7 +58,7 @@ def follow(
     field: np.ndarray,
     level: int,
 ) -> Track:
-    """The motion of a patch into `other`, given the flow `field` at `level` above the working one."""
+    """The motion of a patch into `other`, given the flow `field`, `level` levels up."""
     local, top, left, spread = _spread_inwards(patch, shrink, field, level)
     count = ring.y.size
     if count < 4:

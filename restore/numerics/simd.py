@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 LANES = 32
+vector_step: Any = intrinsic  # untyped: callers do not pass the first argument
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
@@ -27,7 +28,7 @@ def _repeated(builder: Any, value: Any, lanes: int) -> Any:
     )
 
 
-@intrinsic
+@vector_step
 def add_gaps(typing: Any, sums: Any, place: Any, image: Any, start: Any, level: Any) -> Any:
     """sums[place + i] += |image[start + i] − level| for i < LANES; uint16 sums, uint8 levels."""
 
@@ -43,7 +44,7 @@ def add_gaps(typing: Any, sums: Any, place: Any, image: Any, start: Any, level: 
     return types.void(sums, types.intp, image, types.intp, types.uint8), generate
 
 
-@intrinsic(prefer_literal=True)
+@vector_step(prefer_literal=True)
 def mixed_rows(typing: Any, image: Any, start: Any, stride: Any, weights: Any, count: Any) -> Any:
     """Σ weights[k] × image[start + k × stride + i], as a float32 tuple over i < `count`."""
     if not isinstance(count, types.IntegerLiteral):

@@ -30,7 +30,7 @@ def missing_grain(
     """
     colours, hole = len(ours), patch.ends[0]
     grain = np.zeros((colours, hole), np.float32)
-    if clean.size < LEAST_SAMPLES:
+    if clean.size < LEAST_SAMPLES or kept <= 0:
         return grain
     pool, likeness = _residuals(beside, ours, fill, clean)
     # Residuals hold this frame's grain and the fill's: 1 + kept, where 1 - kept is wanted.
@@ -56,7 +56,7 @@ def missing_grain(
     share = min(most / (_roughness(grain[colours // 2], beside, hole) + f32(1e-6)), f32(1))
     for c in range(colours):
         for i in range(hole):
-            grain[c, i] *= share
+            grain[c, i] *= share * share
     return grain
 
 

@@ -88,7 +88,7 @@ def _sweep(
     u: np.ndarray, target: np.ndarray, around: np.ndarray, links: np.ndarray, fidelity: float,
     omega: float, sweeps: int,
 ) -> None:  # fmt: skip
-    """Solve each pixel's equation for its centre value, over-relaxed, forwards and back by turns."""
+    """Solve each pixel's equation for its centre value, over-relaxed, to and fro by turns."""
     hole, count = links.shape[0], links.shape[1] - 1
     for sweep in range(sweeps):
         for n in range(hole):
