@@ -21,10 +21,12 @@ class Frame(NamedTuple):
 
     `pixels` is C-contiguous (height, width, channels), in the file's own code values. Subsampled
     chroma is replicated to full size. `wrapper` is private to the file's format; it may be empty.
+    A `verbatim` frame stands for a damaged file: `wrapper` is the whole of it and `pixels` black.
     """
 
     pixels: np.ndarray
     wrapper: bytes
+    verbatim: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

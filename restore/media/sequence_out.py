@@ -29,8 +29,13 @@ class SequenceOutput:
     def write(self, frames: Iterable[tuple[int, Frame]]) -> None:
         codec = codec_for(self._names(0))
         self._folder.mkdir(parents=True, exist_ok=True)
-        for index, (pixels, wrapper) in frames:
+        for index, (pixels, wrapper, verbatim) in frames:
             self._film.check(pixels)
+            if verbatim and self._same_format:
+                with replacing(self._folder / self._names(index)) as temporary:
+                    temporary.write_bytes(wrapper)
+                continue
+            wrapper = b"" if verbatim else wrapper
             if wrapper and not self._same_format:
                 wrapper = codec.wrap(codec_for(self._film.names[index]).unwrap(wrapper))
             still = Still(convert(pixels, self._source, self._target), self._target, wrapper)

@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,18 +10,24 @@ from restore.errors import InputError
 from restore.media.colour import Encoding, encoding_of
 from restore.media.film import Film, Frame
 from restore.media.names import Pattern, find_sequence
-from restore.media.stills import FORMAT_NAMES, is_still, read_still
+from restore.media.stills import FORMAT_NAMES, extension, is_still, read_still
+
+_VOTERS = 5  # readable frames that settle the size and depth when some may be damaged
+_ALWAYS_COMPRESSED = (".png", ".jpg", ".jpeg")
 
 
-def open_source(text: str) -> Film:
-    """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video or one still."""
+def open_source(text: str, *, skip_damaged: bool = False) -> Film:
+    """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video or one still.
+
+    Frames whose length shows them to be damaged are refused here, unless `skip_damaged` is set.
+    """
     if not text:
         raise InputError("the source's name is empty")
     path = Path(text).absolute()
     try:
         if not os.path.lexists(path) and (pattern := Pattern.parse(path.name)):
-            return _open_pattern(path, pattern)
-        return _open_folder(path) if path.is_dir() else _open_file(path)
+            return _open_pattern(path, pattern, skip_damaged)
+        return _open_folder(path, skip_damaged) if path.is_dir() else _open_file(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
@@ -44,19 +51,19 @@ def fingerprint(film: Film, index: int) -> str:
     return f"{status.st_size}:{status.st_mtime_ns}"
 
 
-def _open_folder(folder: Path) -> Film:
+def _open_folder(folder: Path, skip_damaged: bool) -> Film:
     stills = [name for name in _files_in(folder) if is_still(name) and not name.startswith(".")]
     if not stills:
         raise InputError(f"{folder}: holds no {FORMAT_NAMES} frames")
-    return _sequence(folder, find_sequence(str(folder), stills))
+    return _sequence(folder, find_sequence(str(folder), stills), skip_damaged)
 
 
-def _open_pattern(path: Path, pattern: Pattern) -> Film:
+def _open_pattern(path: Path, pattern: Pattern, skip_damaged: bool) -> Film:
     if not is_still(path.name):
         raise InputError(f"{path}: frames must be {FORMAT_NAMES}")
     if not (frames := pattern.select(_files_in(path.parent))):
         raise InputError(f"{path}: no file matches this pattern")
-    return _sequence(path.parent, frames)
+    return _sequence(path.parent, frames, skip_damaged)
 
 
 def _open_file(path: Path) -> Film:
@@ -78,14 +85,15 @@ def _files_in(folder: Path) -> list[str]:
         return [entry.name for entry in entries if not entry.is_dir()]
 
 
-def _sequence(folder: Path, frames: dict[int, str]) -> Film:
+def _sequence(folder: Path, frames: dict[int, str], skip_damaged: bool = False) -> Film:
     numbers = tuple(sorted(frames))
-    pixels, encoding, _ = read_still(folder / frames[numbers[0]])
-    return Film(
+    paths = (folder / frames[number] for number in numbers)
+    shape, encoding = _commonest_form(paths) if skip_damaged else _form(next(paths))
+    film = Film(
         kind="sequence",
         path=str(folder.resolve()),
-        height=pixels.shape[0],
-        width=pixels.shape[1],
+        height=shape[0],
+        width=shape[1],
         channels=encoding.channels,
         dtype=encoding.dtype.name,
         bits=encoding.bits,
@@ -94,6 +102,44 @@ def _sequence(folder: Path, frames: dict[int, str]) -> Film:
         numbers=numbers,
         names=tuple(frames[number] for number in numbers),
     )
+    if not skip_damaged:
+        _refuse_short_files(film)
+    return film
+
+
+def _form(path: Path) -> tuple[tuple[int, ...], Encoding]:
+    still = read_still(path)
+    return still.pixels.shape, still.encoding
+
+
+def _commonest_form(paths: Iterable[Path]) -> tuple[tuple[int, ...], Encoding]:
+    votes: Counter[tuple[tuple[int, ...], Encoding]] = Counter()
+    first_failure = None
+    for path in paths:
+        try:
+            votes[_form(path)] += 1
+        except InputError as error:
+            first_failure = first_failure or str(error)
+        if votes.total() == _VOTERS or max(votes.values(), default=0) > _VOTERS // 2:
+            break
+    if not votes:
+        raise InputError(f"{first_failure}; nor can any other frame")
+    return votes.most_common(1)[0][0]
+
+
+def _refuse_short_files(film: Film) -> None:
+    """Find empty and cut files by their length, so that a long run does not stop at one later."""
+    first = film.file(0).stat().st_size
+    plain = 8 * first >= film.height * film.width * film.channels * film.bits
+    enough = first if plain and extension(film.names[0]) not in _ALWAYS_COMPRESSED else 1
+    for index, name in enumerate(film.names):
+        try:
+            size = os.stat(os.path.join(film.path, name)).st_size
+        except OSError:
+            size = 0
+        if size < enough:
+            _read_frame(film, index)  # raises with the cause, unless it only has less metadata
+            enough = size
 
 
 def _read_frame(film: Film, index: int) -> Frame:
