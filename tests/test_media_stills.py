@@ -201,7 +201,7 @@ def test_masks_are_grey_pngs(scans, out):
     ("name", "message"),
     [
         ("missing", "No such file"),
-        ("scans", "no PNG or TIFF frames"),
+        ("scans", "holds no DPX"),
         ("scans/%04d.png", "no file matches"),
         ("empty.mkv", "empty"),
         ("text.txt", "not a known format"),
@@ -231,7 +231,7 @@ def test_bad_frames_are_named_and_others_still_read(scans, capfd, ending):
     whole = (scans / f"1.{ending}").read_bytes()
     (scans / f"5.{ending}").write_bytes(whole[: len(whole) // 3])
     (scans / f"6.{ending}").write_bytes(whole)
-    film = open_source(str(scans))
+    film = open_source(str(scans), skip_damaged=True)
     for index, message in enumerate(["16-bit grey, but", "8x8", "empty", "truncated"], 1):
         with pytest.raises(InputError, match=f"{index + 1}.{ending}: .*{message}"):
             list(read_frames(film, [index]))

@@ -45,7 +45,7 @@ class Encoding:
 
     def holds(self, source: "Encoding") -> bool:
         """Whether conversion from `source` to this can be undone exactly."""
-        if source.floating or self.floating:
+        if source.floating:
             return self == source
         return (
             self.colour in (source.colour, "rgb" if source.colour == "grey" else None)
@@ -92,6 +92,8 @@ def convert(pixels: np.ndarray, source: Encoding, target: Encoding) -> np.ndarra
         picture[..., 1:] = _cell_means(picture[..., 1:], target.chroma_cell)
     if target.alpha:
         picture = np.dstack([picture, values[..., -1]])
+    if target.floating:
+        return picture.astype(target.dtype, order="C")
     zero, span = _levels(target)
     codes = np.nan_to_num(np.rint(picture * span + zero), copy=False)
     return codes.clip(0, 2**target.bits - 1).astype(target.dtype, order="C")

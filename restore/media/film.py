@@ -53,10 +53,10 @@ class VideoTags:
 
 @dataclass(frozen=True, kw_only=True)
 class Film:
-    """A frame sequence or a video. Frames are addressed by index, from 0 to `len(film) - 1`."""
+    """A frame sequence, a video or an HDF5 dataset. Frames are addressed by index, from 0."""
 
-    kind: Literal["sequence", "video"]
-    path: str  # the absolute folder or file
+    kind: Literal["sequence", "video", "dataset"]
+    path: str  # the absolute folder, file or `file.h5:/dataset`
     height: int
     width: int
     channels: int  # alpha included, and last
@@ -66,7 +66,7 @@ class Film:
     alpha: bool = False
     chroma_cell: tuple[int, int] = (1, 1)  # rows and columns that share a chroma sample
     numbers: tuple[int, ...]  # the source's own, ascending; a video counts from 1
-    names: tuple[str, ...] = ()  # file names; none for a video
+    names: tuple[str, ...] = ()  # file names; only a sequence has them
     video: VideoTags | None = None
     masks: bool = False  # describes the masks of the source at `path`, not its pictures
 
@@ -84,6 +84,8 @@ class Film:
 
     def file(self, index: int) -> Path:
         """The file that holds a frame."""
+        if self.kind == "dataset":
+            return Path(self.path.rpartition(":/")[0])
         return Path(self.path, self.names[index]) if self.kind == "sequence" else Path(self.path)
 
     def check(self, pixels: np.ndarray) -> None:

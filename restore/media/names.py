@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from restore.errors import InputError
 
+_THUMBNAILS = ("jpg", "jpeg", "png")
 _DIGITS = re.compile(r"([0-9]+)")
 _PATTERN = re.compile(r"((?:[^%]|%%)*)%([0-9]{0,2})d((?:[^%]|%%)*)")
 
@@ -46,7 +47,12 @@ def find_sequence(folder: str, names: Iterable[str]) -> dict[int, str]:
     for name in sorted(names):
         stem, _, extension = name.rpartition(".")
         families[*_DIGITS.split(stem)[::2], extension.lower()].append(name)
-    numbered = [family for words, family in families.items() if len(words) > 2]
+    longest = max(families, key=lambda words: (len(words) > 2, len(families[words])), default=())
+    numbered = [
+        family
+        for words, family in families.items()
+        if len(words) > 2 and not _is_thumbnail(words, longest, families)
+    ]
     if len(numbered) > 1:
         raise _two_sequences(folder, numbered[0][0], numbered[1][0])
     if numbered:
@@ -55,6 +61,17 @@ def find_sequence(folder: str, names: Iterable[str]) -> dict[int, str]:
     if len(loose) > 1:
         raise InputError(f"{folder}: {loose[0]} and {loose[1]} have no frame numbers to sort by")
     return dict(enumerate(loose, 1))
+
+
+def _is_thumbnail(
+    words: tuple[str, ...], main: tuple[str, ...], families: dict[tuple[str, ...], list[str]]
+) -> bool:
+    """A lone JPEG or PNG beside frames of another format, unless it could be one of the frames."""
+    (name, *others), frames = families[words], families[main]
+    if others or len(frames) < 2 or words[-1] not in _THUMBNAILS or words[-1] == main[-1]:
+        return False
+    stem = name.rpartition(".")[0]
+    return words[:-1] != main[:-1] or any(stem == frame.rpartition(".")[0] for frame in frames)
 
 
 def _number(folder: str, names: list[str]) -> dict[int, str]:

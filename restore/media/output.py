@@ -9,13 +9,13 @@ from restore.errors import InputError
 from restore.media.film import Film, Frame
 from restore.media.names import Pattern
 from restore.media.sequence_out import SequenceOutput
-from restore.media.stills import FORMAT_NAMES, extension, is_still
+from restore.media.stills import WRITABLE_NAMES, extension, is_still, writable_name
 
 VIDEO_EXTENSIONS = (".mkv", ".avi", ".mov", ".mp4")
 
 # Whoever types one of these wants such a file, not a folder of that name.
 _UNWRITABLE_EXTENSIONS = (
-    *(".bmp", ".cin", ".dpx", ".exr", ".gif", ".h5", ".jp2", ".jpeg", ".jpg", ".webp"),
+    *(".bmp", ".gif", ".h5", ".hdf5", ".jp2", ".webp"),
     *(".dv", ".flv", ".m4v", ".mpeg", ".mpg", ".mxf", ".ogv", ".ts", ".webm", ".wmv", ".y4m"),
 )
 
@@ -39,6 +39,8 @@ def plan_output(
     """Check a folder, a pattern or a video file's name. Nothing is written."""
     if not text:
         raise InputError("the output's name is empty")
+    if ":/" in text and os.path.isfile(text.rpartition(":/")[0]):
+        raise InputError(f"{text}: HDF5 is only read; give a folder, a pattern or a video file")
     path = Path(text).absolute()
     try:
         is_folder = text.endswith(os.sep) or path.is_dir()
@@ -59,14 +61,15 @@ def _names_files(name: str) -> bool:
 
 def _own_names(film: Film) -> Callable[[int], str]:
     if film.names:
-        return film.names.__getitem__
-    return lambda index: f"{film.numbers[index]:06d}.png"
+        return lambda index: writable_name(film.names[index])
+    ending = ".tif" if film.kind == "dataset" and not film.masks else ".png"
+    return lambda index: f"{film.numbers[index]:06d}{ending}"
 
 
 def _given_names(path: Path, film: Film) -> Callable[[int], str]:
-    if not is_still(path.name):
+    if not is_still(path.name) or writable_name(path.name) != path.name:
         raise InputError(
-            f"{path}: cannot write this format; frames can be {FORMAT_NAMES}, "
+            f"{path}: cannot write this format; frames can be {WRITABLE_NAMES}, "
             f"and video {', '.join(VIDEO_EXTENSIONS)}"
         )
     if pattern := Pattern.parse(path.name):
@@ -82,7 +85,7 @@ def _given_names(path: Path, film: Film) -> Callable[[int], str]:
 def _plan_sequence(folder: Path, film: Film, names: Callable[[int], str]) -> Output:
     folder = _checked_folder(folder, film)
     present = os.listdir(folder) if folder.exists() else []
-    if present and film.kind == "video":  # its frames may go beside it, only not over it
+    if present and film.kind != "sequence":  # its frames may go beside it, only not over it
         present = list(set(present).intersection(map(names, range(len(film)))))
     _refuse_source_files([folder / name for name in present], film)
     return SequenceOutput(film, folder, names)

@@ -14,7 +14,8 @@ import imagecodecs
 import numpy as np
 
 from restore.media.colour import Encoding
-from restore.media.stills import Portable, Still, check_size
+from restore.media.limits import check_size
+from restore.media.stills import Portable, Still
 
 Chunk = tuple[bytes, bytes]  # type, contents
 
@@ -24,6 +25,7 @@ _RESOLUTION = struct.Struct(">IIB")  # across, down, 1 if per metre
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by number of channels
 _INDEXED = 3
 _UP_FILTER = 2
+_BEST_DEFLATE = 1032  # the ratio that Deflate cannot exceed
 _PALETTE_CHUNKS = {b"PLTE", b"tRNS", b"bKGD", b"hIST", b"sBIT"}  # wrong once the palette is gone
 _STALE_CHUNKS = {b"iDOT", b"dSIG"}  # offsets into the old picture data, and its signature
 
@@ -37,6 +39,9 @@ def read(path: Path) -> Still:
         raise ValueError("it holds no picture")
     width, height, bits, colour_type, *_ = _HEADER.unpack(named[b"IHDR"])
     check_size(width, height)
+    held = sum(len(contents) for kind, contents in chunks if kind == b"IDAT")
+    if width * height * bits > 8 * _BEST_DEFLATE * held:
+        raise ValueError(f"it is too short for the {width}x{height} pixels that its header claims")
     needed = {b"IHDR", b"IDAT", b"IEND"}
     if colour_type == _INDEXED:
         needed |= {b"PLTE", b"tRNS"}

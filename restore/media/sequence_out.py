@@ -6,7 +6,7 @@ from pathlib import Path
 from restore.media.atomic import replacing
 from restore.media.colour import Encoding, convert, encoding_of
 from restore.media.film import Film, Frame
-from restore.media.stills import Still, codec_for
+from restore.media.stills import Still, codec_for, writable_name
 
 
 class SequenceOutput:
@@ -16,6 +16,7 @@ class SequenceOutput:
         """`names` gives the file name for a frame's index."""
         self._film, self._folder, self._names = film, folder, names
         self._same_format = bool(film.names) and codec_for(film.names[0]) is codec_for(names(0))
+        self._wrapped_by = codec_for(writable_name(film.names[0])) if film.names else None
         self._source = self._target = encoding_of(film)
         if film.colour == "yuv":
             self._target = Encoding("rgb", film.bits, film.alpha)
@@ -36,8 +37,8 @@ class SequenceOutput:
                     temporary.write_bytes(wrapper)
                 continue
             wrapper = b"" if verbatim else wrapper
-            if wrapper and not self._same_format:
-                wrapper = codec.wrap(codec_for(self._film.names[index]).unwrap(wrapper))
+            if wrapper and self._wrapped_by and self._wrapped_by is not codec:
+                wrapper = codec.wrap(self._wrapped_by.unwrap(wrapper))
             still = Still(convert(pixels, self._source, self._target), self._target, wrapper)
             with replacing(self._folder / self._names(index)) as temporary:
                 codec.write(temporary, still)

@@ -9,6 +9,7 @@ from pathlib import Path
 from restore.errors import InputError
 from restore.media.colour import Encoding, encoding_of
 from restore.media.film import Film, Frame
+from restore.media.limits import check_count, check_size
 from restore.media.names import Pattern, find_sequence
 from restore.media.stills import FORMAT_NAMES, extension, is_still, read_still
 
@@ -17,7 +18,8 @@ _ALWAYS_COMPRESSED = (".png", ".jpg", ".jpeg")
 
 
 def open_source(text: str, *, skip_damaged: bool = False) -> Film:
-    """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video or one still.
+    """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video, one still
+    or an HDF5 dataset such as `scan.h5:/frames`.
 
     Frames whose length shows them to be damaged are refused here, unless `skip_damaged` is set.
     """
@@ -25,6 +27,11 @@ def open_source(text: str, *, skip_damaged: bool = False) -> Film:
         raise InputError("the source's name is empty")
     path = Path(text).absolute()
     try:
+        file, colon, name = text.rpartition(":/")
+        if colon and not os.path.lexists(path) and os.path.isfile(file):
+            from restore.media.dataset import open_dataset
+
+            return open_dataset(Path(file), name)
         if not os.path.lexists(path) and (pattern := Pattern.parse(path.name)):
             return _open_pattern(path, pattern, skip_damaged)
         return _open_folder(path, skip_damaged) if path.is_dir() else _open_file(path)
@@ -38,6 +45,10 @@ def read_frames(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
         from restore.media.video_in import read_video
 
         return read_video(film, indices)
+    if film.kind == "dataset":
+        from restore.media.dataset import read_dataset
+
+        return read_dataset(film, indices)
     return (_read_frame(film, index) for index in indices)
 
 
@@ -74,9 +85,21 @@ def _open_file(path: Path) -> Film:
         raise InputError(f"{path}: the file is empty")
     if is_still(path.name):
         return _sequence(path.parent, find_sequence(str(path.parent), [path.name]))
+    if extension(path.name) in (".h5", ".hdf5"):
+        raise InputError(f"{path}: name the dataset too, as in {path.name}:/frames")
     from restore.media.video_in import open_video
 
-    return open_video(path.resolve())
+    film = open_video(path.resolve())
+    _check_limits(path, len(film), film.width, film.height)
+    return film
+
+
+def _check_limits(path: Path, frames: int, width: int = 1, height: int = 1) -> None:
+    try:
+        check_count(frames)
+        check_size(width, height)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def _files_in(folder: Path) -> list[str]:
@@ -86,6 +109,7 @@ def _files_in(folder: Path) -> list[str]:
 
 
 def _sequence(folder: Path, frames: dict[int, str], skip_damaged: bool = False) -> Film:
+    _check_limits(folder, len(frames))
     numbers = tuple(sorted(frames))
     paths = (folder / frames[number] for number in numbers)
     shape, encoding = _commonest_form(paths) if skip_damaged else _form(next(paths))

@@ -9,10 +9,20 @@ import numpy as np
 from restore.errors import InputError
 from restore.media.colour import Encoding
 
-MODULES = {".png": "png", ".tif": "tiff", ".tiff": "tiff"}
-FORMAT_NAMES = "PNG or TIFF"
-
-MAX_PIXELS = 2**29  # twice a square 16K frame; a header that claims more is taken to be damaged
+MODULES = {
+    ".cin": "cineon",
+    ".dpx": "dpx",
+    ".exr": "exr",
+    ".jpeg": "jpeg",
+    ".jpg": "jpeg",
+    ".png": "png",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+}
+# These modules have only `read`, which gives a wrapper of the format that they come back as.
+WRITTEN_AS = {".cin": ".dpx", ".jpeg": ".png", ".jpg": ".png"}
+FORMAT_NAMES = "DPX, TIFF, EXR, PNG, Cineon or JPEG"
+WRITABLE_NAMES = "DPX, TIFF, EXR or PNG"
 
 
 class Still(NamedTuple):
@@ -53,6 +63,12 @@ def is_still(name: str) -> bool:
     return extension(name) in MODULES
 
 
+def writable_name(name: str) -> str:
+    """The name itself, unless its format is only read."""
+    ending = extension(name)
+    return name[: -len(ending)] + WRITTEN_AS[ending] if ending in WRITTEN_AS else name
+
+
 def codec_for(name: str) -> Codec:
     return cast(Codec, import_module(f"restore.media.{MODULES[extension(name)]}"))
 
@@ -68,9 +84,3 @@ def read_still(path: Path) -> Still:
     except Exception as error:  # on a damaged file a decoder can fail in any way at all
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {cause}") from error
-
-
-def check_size(width: int, height: int) -> None:
-    """For codecs to call before they allocate."""
-    if not 0 < width * height <= MAX_PIXELS:
-        raise ValueError(f"its header claims {width}x{height} pixels")

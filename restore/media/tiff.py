@@ -16,7 +16,8 @@ import tifffile
 from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, PLANARCONFIG, RESUNIT, TiffFile, TiffPage
 
 from restore.media.colour import Encoding
-from restore.media.stills import Portable, Still, check_size
+from restore.media.limits import check_size
+from restore.media.stills import Portable, Still
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
@@ -133,6 +134,9 @@ def _only_page(file: TiffFile) -> TiffPage:
     whole = [at and size and at + size <= file.filehandle.size for at, size in segments]
     if len(segments) < np.prod(page.chunked) or not all(whole):
         raise ValueError("it is truncated")
+    claimed_bits = page.size * page.bitspersample
+    if page.compression == COMPRESSION.NONE and claimed_bits > 8 * file.filehandle.size:
+        raise ValueError("it is truncated: its header claims more pixels than it holds")
     return page
 
 
@@ -146,7 +150,7 @@ def _encoding(page: TiffPage) -> Encoding:
     if extra not in (0, 1):
         raise ValueError(f"it has {page.samplesperpixel} channels")
     sample = str(page.dtype)
-    if sample not in ("bool", "uint8", "uint16", "float16", "float32"):
+    if sample not in ("bool", "uint8", "uint16", "float16", "float32", "float64"):
         raise ValueError(f"its samples are {sample}, not floats or unsigned of up to 16 bits")
     return Encoding(
         "grey" if grey else "rgb", page.bitspersample, bool(extra), floating="float" in sample
@@ -202,7 +206,7 @@ def _round_the_block(page: TiffPage) -> bytes:
 def _options(style: dict[str, Any], encoding: Encoding) -> dict[str, Any]:
     grey = "miniswhite" if style["white_is_zero"] else "minisblack"
     layout = "separate" if style["planar"] else "contig"
-    packed = encoding.bits not in (1, 8, 16, 32)
+    packed = encoding.bits not in (1, 8, 16, 32, 64)
     return {
         "byteorder": style["byteorder"],
         "photometric": grey if encoding.colour == "grey" else "rgb",

@@ -1,0 +1,71 @@
+"""A user's own HDF5 dataset, named as `file.h5:/path`. The file is only ever read."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from restore.errors import InputError
+from restore.media.film import Film, Frame
+from restore.media.limits import check_count, check_size
+
+_DTYPES = ("uint8", "uint16", "float16", "float32", "float64")
+
+
+def open_dataset(file: Path, name: str) -> Film:
+    path = f"{file.resolve()}:/{name.strip('/')}"
+    with _opened(path) as data:
+        if data.ndim not in (3, 4) or (data.ndim == 4 and not 1 <= data.shape[3] <= 4):
+            raise ValueError(f"its shape is {data.shape}, not (T, H, W) or (T, H, W, 1 to 4)")
+        if data.dtype.name not in _DTYPES:
+            raise ValueError(f"its samples are {data.dtype}, not uint8, uint16 or float")
+        count, height, width, channels = (*data.shape, 1)[:4]
+        check_count(count)
+        check_size(width, height)
+        if not _is_stored(data):
+            raise ValueError("the file holds only part of it; the rest was never written")
+        return Film(
+            kind="dataset",
+            path=path,
+            height=height,
+            width=width,
+            channels=channels,
+            dtype=data.dtype.name,
+            bits=8 * data.dtype.itemsize,
+            colour="grey" if channels < 3 else "rgb",
+            alpha=channels in (2, 4),
+            numbers=tuple(range(1, count + 1)),
+        )
+
+
+def read_dataset(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
+    with _opened(film.path) as data:
+        found = (*data.shape, 1)[:4], data.dtype.name
+        if found != ((len(film), *film.shape), film.dtype):
+            raise ValueError("its shape or type has changed")
+        for index in indices:
+            yield Frame(np.ascontiguousarray(data[index], film.dtype).reshape(film.shape), b"")
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[h5py.Dataset]:
+    file_name, _, name = path.rpartition(":/")
+    try:
+        # Shared file systems often refuse locks, and a reader needs none.
+        with h5py.File(file_name, "r", locking=False) as file:
+            if not isinstance(data := file.get("/" + name), h5py.Dataset):
+                raise ValueError(f"the file has no dataset /{name}")
+            yield data
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from error
+
+
+def _is_stored(data: h5py.Dataset) -> bool:
+    """HDF5 would give black for what is missing."""
+    if data.chunks:
+        needed = prod(-(-n // chunk) for n, chunk in zip(data.shape, data.chunks, strict=True))
+        return data.id.get_num_chunks() >= needed
+    return data.is_virtual or data.id.get_storage_size() >= data.nbytes

@@ -1,0 +1,169 @@
+"""DPX (SMPTE 268). The wrapper is all of the file that is not a sample, deflated.
+
+That is the header, the trailer and, unless they are all zero, the spare bits among the samples.
+"""
+
+import struct
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.media.colour import Encoding
+from restore.media.limits import check_size
+from restore.media.packing import FILLED_A, FILLED_B, PACKED, Packing
+from restore.media.stills import Portable, Still
+
+LUMA, RGB, RGBA, ABGR = 6, 50, 51, 52
+_CHANNELS = {**dict.fromkeys((0, 1, 2, 3, 4, LUMA), 1), RGB: 3, RGBA: 4, ABGR: 4}
+_ORDERS = {b"SDPX": ">", b"XPDS": "<"}
+_DEPTHS = (8, 10, 12, 16)
+_GENERIC_HEADER, _WHOLE_HEADER = 1664, 2048  # bytes
+_UNDEFINED = 2**32 - 1
+_LENGTHS = struct.Struct("<QQ")  # of a wrapper's header and trailer
+# Numeric fields, which are all ones when undefined. Undefined text is all zeros.
+_NUMERIC = (
+    *((660, 664), (784, 800), *((at, at + 40) for at in range(852, 1356, 72))),
+    *((1408, 1432), (1620, 1644), (1712, 1732), (1920, 1931), (1932, 1972)),
+)
+
+
+class _Layout(NamedTuple):
+    shape: tuple[int, int, int]
+    backwards: bool  # ABGR
+    packing: Packing
+    offset: int
+    rows: int  # 1 if each row starts where the last one ended, even inside a word
+    stride: int  # bytes
+
+    @property
+    def end(self) -> int:
+        return self.offset + self.rows * self.stride
+
+
+def read(path: Path) -> Still:
+    with path.open("rb") as file:
+        layout = _layout(file.read(_GENERIC_HEADER), path.stat().st_size)
+        file.seek(0)
+        data = file.read()
+    height, width, channels = layout.shape
+    samples = height * width * channels // layout.rows
+    stored = np.frombuffer(data, np.uint8, layout.end - layout.offset, layout.offset)
+    stored = stored.reshape(layout.rows, layout.stride)
+    pixels = layout.packing.unpack(stored, samples).reshape(layout.shape)
+    if layout.backwards:
+        pixels = pixels[..., ::-1].copy()
+    spare = layout.packing.spare_bits(stored, samples)
+    padding = spare.tobytes() if spare.max() else b""
+    encoding = Encoding("grey" if channels == 1 else "rgb", layout.packing.bits, channels == 4)
+    wrapper = _bundle(data[: layout.offset], data[layout.end :], padding, len(data))
+    return Still(pixels, encoding, wrapper)
+
+
+def write(path: Path, still: Still) -> None:
+    wrapper = still.wrapper or enclose(new_header(still.pixels.shape, still.encoding.bits))
+    (size,), contents = struct.unpack_from("<Q", wrapper), zlib.decompress(wrapper[8:])
+    head, tail = _LENGTHS.unpack_from(contents)
+    body = memoryview(contents)[_LENGTHS.size :]
+    layout = _layout(bytes(body[:_GENERIC_HEADER]), size)
+    pixels = still.pixels[..., ::-1] if layout.backwards else still.pixels
+    stored = layout.packing.pack(pixels.reshape(layout.rows, -1), layout.stride)
+    if padding := body[head + tail :]:
+        stored |= np.frombuffer(padding, np.uint8).reshape(stored.shape)
+    with path.open("wb") as file:
+        file.writelines([body[:head], stored.data, body[head : head + tail]])
+
+
+def nearest(encoding: Encoding) -> Encoding:
+    bits = next((depth for depth in _DEPTHS if depth >= encoding.bits), 16)
+    colour = "rgb" if encoding.alpha else encoding.colour
+    if colour == "grey" and bits in (10, 12):
+        bits = 16  # programs disagree about the order of luma samples in a word
+    return replace(encoding, colour=colour, bits=bits, floating=False)
+
+
+def unwrap(wrapper: bytes) -> Portable:
+    return Portable()
+
+
+def wrap(portable: Portable) -> bytes:
+    return b""
+
+
+def new_header(shape: tuple[int, ...], bits: int) -> bytearray:
+    """A big-endian header that states the layout and leaves the rest undefined."""
+    height, width, channels = shape
+    method = FILLED_A if bits in (10, 12) else PACKED
+    length = Packing.of(bits, method, ">", channels).length(width * channels)
+    stride = _whole_words(length)
+    size = min(_WHOLE_HEADER + height * stride, _UNDEFINED)
+    header = bytearray(_WHOLE_HEADER)
+    for start, end in _NUMERIC:
+        header[start:end] = b"\xff" * (end - start)
+    sizes = size, 1, _GENERIC_HEADER, _WHOLE_HEADER - _GENERIC_HEADER, 0
+    struct.pack_into(">4sI8s5I", header, 0, b"SDPX", _WHOLE_HEADER, b"V2.0", *sizes)
+    struct.pack_into("100s", header, 160, b"film-restore")
+    struct.pack_into(">HHII", header, 768, 0, 1, width, height)
+    descriptor = {1: LUMA, 3: RGB, 4: RGBA}[channels]
+    struct.pack_into(">4BHHI", header, 800, descriptor, 0, 0, bits, method, 0, _WHOLE_HEADER)
+    # FFmpeg takes this padding for granted, but OpenImageIO must be told.
+    struct.pack_into(">I", header, 812, stride - length)
+    return header
+
+
+def enclose(header: bytes | bytearray) -> bytes:
+    """The wrapper for a header made by `new_header`."""
+    return _bundle(bytes(header), b"", b"", int.from_bytes(header[16:20]))
+
+
+def _bundle(header: bytes, trailer: bytes, padding: bytes, size: int) -> bytes:
+    """The file's size goes first, because the layout can depend on it."""
+    contents = b"".join([_LENGTHS.pack(len(header), len(trailer)), header, trailer, padding])
+    return struct.pack("<Q", size) + zlib.compress(contents, 1)
+
+
+def _layout(header: bytes, size: int) -> _Layout:
+    if not (order := _ORDERS.get(header[:4])):
+        raise ValueError("it is not a DPX file")
+    if len(header) < _GENERIC_HEADER:
+        raise ValueError("it is truncated")
+    offset, stated_size = struct.unpack_from(order + "I8xI", header, 4)
+    elements, width, height, signed = struct.unpack_from(order + "HIII", header, 770)
+    descriptor, bits, method, coded, gap = struct.unpack_from(order + "B2xBHH4xI", header, 800)
+    check_size(width, height)
+    if descriptor not in _CHANNELS:
+        raise ValueError(f"its descriptor is {descriptor}, not luma, RGB or RGBA")
+    if 1 < elements <= 8 and descriptor != RGB:  # after RGB, a matte can ride in the trailer
+        raise ValueError(f"its channels are {elements} separate image elements")
+    if bits not in _DEPTHS or signed == 1 or coded == 1:
+        raise ValueError("its samples are not plain unsigned integers of 8, 10, 12 or 16 bits")
+    if bits in (10, 12) and method not in (PACKED, FILLED_A, FILLED_B):
+        raise ValueError(f"its packing is {method}, which DPX does not define")
+    if offset < _GENERIC_HEADER:
+        raise ValueError("its header puts the picture inside the header")
+    channels = _CHANNELS[descriptor]
+    packing = Packing.of(bits, method, order, channels)
+    stride = _whole_words(packing.length(width * channels) + (0 if gap == _UNDEFINED else gap))
+    padded = _Layout((height, width, channels), descriptor == ABGR, packing, offset, height, stride)
+    unbroken = padded._replace(rows=1, stride=packing.length(height * width * channels))
+    if padded.end == unbroken.end and (width * channels) % len(packing.places) == 0:
+        layout = padded  # the same thing, and quicker by rows
+    elif bits == 10 and method != PACKED and gap in (0, _UNDEFINED) and _runs_rows_on(header):
+        layout = unbroken
+    else:
+        # Other writers do so unannounced. Only an exact fit tells that from a file cut short.
+        fits = size == unbroken.end < padded.end and stated_size != padded.end
+        layout = unbroken if fits else padded
+    if layout.end > size:
+        raise ValueError(f"it is truncated: {size} bytes, where its header needs {layout.end}")
+    return layout
+
+
+def _runs_rows_on(header: bytes) -> bool:
+    return header.startswith(b"Scanity", 1556) or header.startswith(b"Lasergraphics Inc.", 160)
+
+
+def _whole_words(length: int) -> int:
+    return length + -length % 4
