@@ -8,17 +8,19 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from restore.cli.display import counted, printable
-from restore.cli.summary import reel_summary
+from restore.cli.summary import listed, reel_summary
 from restore.media import Film, open_source
 from restore.parallel.grid import worthwhile_ranks
 from restore.pipeline import tasks
 from restore.pipeline.export import Delivery, export
 from restore.pipeline.info import describe
+from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
+from restore.pipeline.plan import Plan
+from restore.pipeline.space import frame_bytes
 from restore.pipeline.status import Tally
+from restore.pipeline.verify import verify_output, verify_reel
 from restore.reel import Reel
 
 _source = cache(open_source)
@@ -27,21 +29,27 @@ _source = cache(open_source)
 def ranks_wanted(args: Namespace) -> int:
     if args.ranks or args.grid:
         return args.ranks or math.prod(args.grid)
-    film = _source(args.source) if hasattr(args, "source") else Reel(args.reel).film
+    film = (
+        _source(args.source, skip_damaged=args.skip_damaged)
+        if hasattr(args, "source")
+        else Reel(args.reel).film
+    )
     pixels = len(_order(args).indices(film)) * film.height * film.width
-    return worthwhile_ranks(pixels, math.prod(film.shape) * np.dtype(film.dtype).itemsize)
+    return worthwhile_ranks(pixels, frame_bytes(film))
 
 
 def run(job: Job, args: Namespace) -> None:
     film = _open_film(job, args)
     reel = Path(args.reel or _reel_beside(args.output))
-    tally = tasks.run(job, film, reel, _delivery(args), _order(args))
+    made, tally = tasks.run(job, film, reel, _delivery(args), _order(args), _intake(args))
+    _flaws(job, made)
     job.say(f"Repaired {_found(tally, film)}.")
     job.say(f"The result is in {args.output}, and the work in {reel}")
 
 
 def ingest(job: Job, args: Namespace) -> None:
-    tasks.take_in(job, _open_film(job, args), Path(args.reel), _order(args), thorough=True)
+    intake = _intake(args)._replace(thorough=True)
+    _flaws(job, tasks.take_in(job, _open_film(job, args), Path(args.reel), _order(args), intake))
 
 
 def program(job: Job, args: Namespace) -> None:
@@ -58,6 +66,16 @@ def export_reel(job: Job, args: Namespace) -> None:
     export(job, reel, _delivery(args), _order(args).indices(reel.film, reel.chunk_length))
 
 
+def verify(job: Job, args: Namespace) -> None:
+    reel = Reel(args.reel)
+    indices = _order(args).indices(reel.film, reel.chunk_length)
+    files = counted(verify_reel(job, reel, indices), "chunk file")
+    job.say(f"{args.reel}: every checksum holds in {files}")
+    if args.output is not None:
+        changed = counted(verify_output(job, reel, args.output, indices), "pixel")
+        job.say(f"{args.output}: differs from the source only inside the masks, at {changed}")
+
+
 def info(args: Namespace) -> None:
     facts = describe(Reel(args.reel))
     print(json.dumps(facts, indent=1) if args.json else printable(reel_summary(facts)), flush=True)
@@ -67,13 +85,14 @@ TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
     "run": run,
     "ingest": ingest,
     "export": export_reel,
+    "verify": verify,
     **dict.fromkeys(("flow", "detect", "remove"), program),
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {"info": info}
 
 
 def _open_film(job: Job, args: Namespace) -> Film:
-    return job.world.once(lambda: _source(args.source))
+    return job.world.once(lambda: _source(args.source, skip_damaged=args.skip_damaged))
 
 
 def _reel_beside(output: str) -> str:
@@ -87,8 +106,25 @@ def _order(args: Namespace) -> tasks.Order:
     return tasks.Order(args.options, afresh, args.frames, args.part, args.grid, pictures, cuts)
 
 
+def _intake(args: Namespace) -> Intake:
+    return Intake(skip_damaged=args.skip_damaged, progressive=args.progressive)
+
+
+def _flaws(job: Job, reel: Reel) -> None:
+    if job.world.leads:
+        timeline, film = Plan.of(reel).timeline, reel.film
+        if timeline.gaps:
+            gaps = listed([f"{film.numbers[n - 1]}-{film.numbers[n]}" for n in timeline.gaps])
+            job.say(f"Gaps in the numbering, each taken for a cut: between frames {gaps}")
+        if timeline.damaged:
+            names = listed([film.file(index).name for index in timeline.damaged])
+            job.say(f"Damaged, and copied through as they are (black in another format): {names}")
+
+
 def _delivery(args: Namespace) -> Delivery:
-    return Delivery(args.output, getattr(args, "what", "restored"), args.codec, args.fps)
+    return Delivery(
+        args.output, getattr(args, "what", "restored"), args.codec, args.fps, args.force
+    )
 
 
 def _found(tally: Tally, film: Film) -> str:

@@ -77,7 +77,7 @@ def _verdict(error: BaseException, rank: int = 0) -> tuple[int, str]:
 
 
 def _keep_to_one_core() -> None:
-    """Ranks are the parallelism. Also keep freed frames' memory, which is slow to fault in again."""
+    """Ranks are the parallelism. Also keep freed memory, which is slow to fault in again."""
     for library in THREAD_POOLS:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     with suppress(AttributeError, OSError):

@@ -18,7 +18,7 @@ PROGRAMS: dict[str, tuple[type[Settings], str, str]] = {
     "detect": (DetectSettings, "find the dirt, given the flow", "-K 30"),
     "remove": (RemoveSettings, "repair the dirt that was found", "--frames 29 -s"),
 }
-SOURCE = "a folder of frames, a pattern such as scan.%%06d.tif, or a video file"
+SOURCE = "a folder of frames, a pattern such as scan.%%06d.dpx, a video, or file.h5:/dataset"
 OUTPUT = "a folder (which gets the source's format and names), a pattern, or a video file"
 MOST_RANKS = 4096  # on one machine
 
@@ -63,12 +63,14 @@ def build() -> ArgumentParser:
     run.add_argument("source", metavar="SOURCE", help=SOURCE)
     run.add_argument("-o", "--output", required=True, help=OUTPUT)
     run.add_argument("--reel", help="where to keep the work (default: OUTPUT plus .reel)")
+    _source_options(run)
     _output_options(run)
     _program_options(run, [kind for kind, *_ in PROGRAMS.values()])
 
     ingest = _command(commands, "ingest", "copy a source into a reel", "scan/ film.reel")
     ingest.add_argument("source", metavar="SOURCE", help=SOURCE)
     ingest.add_argument("reel", metavar="REEL")
+    _source_options(ingest)
     _rank_options(ingest)
 
     for name, (kind, summary, example) in PROGRAMS.items():
@@ -87,6 +89,15 @@ def build() -> ArgumentParser:
     _output_options(export)
     _frame_options(export)
     _rank_options(export)
+
+    verify = _command(commands, "verify", "test a reel's checksums, and an output against it",
+                      "film.reel", "film.reel clean/")  # fmt: skip
+    verify.add_argument("reel", metavar="REEL")
+    verify.add_argument(
+        "output", metavar="OUTPUT", nargs="?", help="must equal the source outside the masks"
+    )
+    _frame_options(verify)
+    _rank_options(verify)
 
     info = _command(commands, "info", "describe a reel", "film.reel", "film.reel --json")
     info.add_argument("reel", metavar="REEL")
@@ -137,7 +148,17 @@ def _frame_options(parser: ArgumentParser) -> None:
     parser.add_argument("--part", metavar="I/N", help="the Ith of N parts, for jobs side by side")
 
 
+def _source_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--skip-damaged", action="store_true", help="copy a sequence's unreadable frames through"
+    )
+    parser.add_argument(
+        "--progressive", action="store_true", help="take a video that seems interlaced as it is"
+    )
+
+
 def _output_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="overwrite files not from this reel")
     parser.add_argument("--codec", help="ffv1, prores or h264 (default: by the video's extension)")
     parser.add_argument("--fps", help="frames a second of a video, such as 24 or 24000/1001")
 

@@ -15,13 +15,14 @@ def reel_summary(facts: dict[str, Any]) -> str:
         ("frames", f"{facts['frames']:,} ({facts['first']}-{facts['last']}), {size}"),
         ("cuts", listed(facts["cuts"])),
         ("repeats", listed(facts["repeats"])),
+        *((name, listed(facts[name])) for name in ("gaps", "damaged") if facts[name]),
         *((name, _stage(name, stage)) for name, stage in facts["stages"].items()),
         ("dirt", f"{counted(facts['blotches'], 'blotch')}, {facts['masked_pixels']:,} pixels"),
     ]
     return "\n".join(f"{label:9}{text}" for label, text in lines)
 
 
-def listed(numbers: list[int]) -> str:
+def listed(numbers: list[Any]) -> str:
     more = f" and {len(numbers) - MOST_LISTED:,} more" if len(numbers) > MOST_LISTED else ""
     return (", ".join(map(str, numbers[:MOST_LISTED])) or "none") + more
 

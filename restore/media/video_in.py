@@ -16,6 +16,7 @@ from restore.errors import InputError
 from restore.media import matroska
 from restore.media.colour import FULL_RANGE, encoding_of
 from restore.media.film import Film, Frame, VideoTags
+from restore.media.limits import check_size
 from restore.media.planes import encoding_of_format, to_pixels
 from restore.media.truncation import refuse_truncated
 
@@ -53,6 +54,10 @@ def open_video(path: Path) -> Film:
     refuse_truncated(path)
     with opened(path) as container:
         stream = _picture_stream(path, container)
+        try:
+            check_size(stream.width or 1, stream.height or 1)
+        except ValueError as error:
+            raise InputError(f"{path}: cannot be read: {error}") from error
         first = next(_decode(path, stream), None)
         if first is None:
             raise InputError(f"{path}: holds no frames")

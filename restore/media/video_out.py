@@ -95,7 +95,7 @@ class VideoOutput:
         with self._opened(file, first) as (container, stream, sound):
             stamp = _Stamp(self._film, self._tags, tick)
             durations: dict[int | None, int] = {}
-            for index, (pixels, _) in frames:
+            for index, (pixels, *_) in frames:
                 frame = stamp(self._picture(pixels), edges[index] - origin)
                 durations[frame.pts] = edges[index + 1] - edges[index]
                 _mux(container, stream.encode(frame), durations)

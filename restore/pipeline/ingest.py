@@ -1,14 +1,15 @@
 """Copying a source into a reel, and surveying it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.errors import InputError
-from restore.media import Film, fingerprint, read_frames
+from restore.media import Film, Frame, fingerprint, read_frames
 from restore.parallel.team import Team
 from restore.pipeline.job import Job
 from restore.pipeline.loop import provenance
@@ -28,16 +29,24 @@ def check_same_film(reel: Reel, film: Film) -> None:
         raise _changed(reel, film.path, "its frames are not the same in number, name or kind")
 
 
-def ingest(job: Job, reel: Reel, film: Film, indices: range, thorough: bool) -> None:
-    """Add what the reel lacks of these frames. `thorough` also tests the checksums of the rest."""
+class Intake(NamedTuple):
+    """How a source is to be taken in."""
+
+    thorough: bool = False  # test the checksums of what the reel has already
+    skip_damaged: bool = False
+    progressive: bool = False  # whatever a video's tags and combs say
+
+
+def ingest(job: Job, reel: Reel, film: Film, indices: range, intake: Intake) -> None:
+    """Add what the reel lacks of these frames."""
     chunks = reel.chunks(indices)
     with job.showing("ingest", len(indices)):
-        if film.kind == "sequence":
+        if film.kind == "video":  # decoded once, from end to end
+            job.world.once(lambda: _copy(job, reel, film, chunks, intake))
+        else:
             for chunk in job.share(chunks):
-                _copy(job, reel, film, [chunk], thorough)
-        else:  # a video is decoded once, from end to end
-            job.world.once(lambda: _copy(job, reel, film, chunks, thorough))
-    if not job.world.once(lambda: is_surveyed(reel)):
+                _copy(job, reel, film, [chunk], intake)
+    if not job.world.once(lambda: is_surveyed(reel) and not intake.thorough):
         _survey(job, reel)
 
 
@@ -48,12 +57,12 @@ def is_surveyed(reel: Reel) -> bool:
         return False
 
 
-def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], thorough: bool) -> None:
+def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], intake: Intake) -> None:
     missing, touched = [], []
     for chunk in chunks:
         indices = reel.indices(chunk)
         try:
-            if thorough:
+            if intake.thorough:
                 check_all(reel.file(FRAMES, chunk))
             stored = reel.frame_file(chunk).fingerprints
         except DamagedFile:
@@ -64,16 +73,30 @@ def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], thorough: boo
         ]
         job.desk.advance(len(indices))
     # A file that was merely copied or touched is still the same source.
-    for index, frame in zip(touched, read_frames(film, touched) if touched else (), strict=True):
-        if frame.pixels.tobytes() != reel.pixels(index).tobytes():
+    for index, frame in zip(touched, _read(film, touched, intake), strict=True):
+        kept = reel.frame(index)
+        if (frame.pixels.tobytes(), frame.wrapper) != (kept.pixels.tobytes(), kept.wrapper):
             raise _changed(reel, str(film.file(index)), f"frame {film.numbers[index]} differs")
-    frames = read_frames(film, [index for chunk in missing for index in reel.indices(chunk)])
+    frames = _read(film, [index for chunk in missing for index in reel.indices(chunk)], intake)
     for chunk in missing:
         indices = reel.indices(chunk)
         reel.put_frames(chunk, frames, [fingerprint(film, index) for index in indices])
         job.desk.advance(len(indices))
         if chunk != missing[-1]:
             job.stop_if_asked()
+
+
+def _read(film: Film, indices: Sequence[int], intake: Intake) -> Iterator[Frame]:
+    if film.kind != "sequence":
+        yield from read_frames(film, indices) if indices else ()
+        return
+    for index in indices:
+        try:
+            yield from read_frames(film, [index])
+        except InputError as error:
+            if not intake.skip_damaged:
+                raise InputError(f"{error}; --skip-damaged copies such frames through") from error
+            yield Frame(np.zeros(film.shape, film.dtype), film.file(index).read_bytes(), True)
 
 
 def _changed(reel: Reel, path: str, how: str) -> InputError:
@@ -87,6 +110,7 @@ def _survey(job: Job, reel: Reel) -> None:
     from restore.survey.measure import Surveyor
 
     film, measured = reel.film, {}
+    damaged: list[int] = []
     warm_up(job, film, [(SURVEY, "")])
     reading = 0.0
 
@@ -101,6 +125,7 @@ def _survey(job: Job, reel: Reel) -> None:
     with job.showing(SURVEY, len(film)):
         for chunk in job.share(reel.chunks()):
             indices = reel.indices(chunk)
+            damaged += filter(reel.is_verbatim, indices)
             if saved := reel.sound_results(SURVEY, chunk):
                 measured.update({index: saved.record(index, Measures) for index in indices})
             else:
@@ -112,11 +137,12 @@ def _survey(job: Job, reel: Reel) -> None:
                         writer.put(index, measured[index], provenance(job, Team(), seconds))
             job.desk.advance(len(indices))
     everything = {n: each for part in job.world.collect(measured) for n, each in part.items()}
-    job.world.once(lambda: save_timeline(reel, _timeline(film, everything)))
+    lost = [index for part in job.world.collect(damaged) for index in part]
+    job.world.once(lambda: save_timeline(reel, _timeline(film, everything, lost)))
 
 
-def _timeline(film: Film, measured: dict[int, Measures]) -> Timeline:
+def _timeline(film: Film, measured: dict[int, Measures], damaged: list[int]) -> Timeline:
     full = 1.0 if np.dtype(film.dtype).kind == "f" else 2.0**film.bits - 1
     gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
     tone = Tone(0.0, full, full, film.colour, film.chroma_cell)
-    return Timeline.drawn_up([measured[index] for index in range(len(film))], tone, gaps)
+    return Timeline.drawn_up([measured[index] for index in range(len(film))], tone, gaps, damaged)

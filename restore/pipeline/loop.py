@@ -5,7 +5,7 @@ through all the stages asked for while it is in memory, and chunks can be done i
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +15,9 @@ from restore.parallel.team import Team
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
-from restore.pipeline.scenes import Scenes
 from restore.pipeline.stages import STAGES
 from restore.pipeline.warm import warm_up
+from restore.records import Cast
 from restore.reel import Reel
 from restore.reel.results import Note, Results, ResultWriter
 from restore.version import VERSION
@@ -27,6 +27,8 @@ def run_stages(
     job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range, grid: Grid | None
 ) -> None:
     """Bring these stages up to date on these frames."""
+    from restore.pipeline.scenes import Scenes  # only now, as it loads the compiler
+
     shape, chunks = reel.film.shape[:2], reel.chunks(indices)
     grid = grid or automatic_grid(job.world.size, len(chunks), shape)
     team = job.world.planes(grid)
@@ -54,7 +56,7 @@ class _Worker:
     plan: Plan
     stages: Sequence[str]
     team: Team
-    scenes: Scenes
+    scenes: Callable[[Cast], Any]
 
     def __post_init__(self) -> None:
         self._last: dict[str, tuple[str, Any]] = {}  # by stage: a stamp, and its record

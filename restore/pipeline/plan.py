@@ -69,8 +69,7 @@ class Plan:
     def stamp(self, stage: str, index: int) -> str:
         needs = STAGES[stage].needs
         inputs = [self.stamp(name, index) for name in needs] if needs else self.cast(index)
-        text = json.dumps([stage, self.settings(stage, index).changes(), inputs], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        return digest([stage, self.settings(stage, index).changes(), inputs])
 
     def revised(
         self, stages: Sequence[str], indices: range, options: Mapping[str, Any], afresh: bool
@@ -93,13 +92,17 @@ class Plan:
         return plan
 
 
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def save_timeline(reel: Reel, timeline: Timeline) -> None:
     reel.put_note("timeline", asdict(timeline))
 
 
 def _timeline(noted: dict[str, Any]) -> Timeline:
     black, white, full, colour, cell = noted["tone"]
-    lists = (tuple(noted[name]) for name in ("repeats", "cuts", "breaks"))
+    lists = (tuple(noted[name]) for name in ("repeats", "cuts", "gaps", "damaged"))
     return Timeline(noted["count"], Tone(black, white, full, colour, tuple(cell)), *lists)
 
 

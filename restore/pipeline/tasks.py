@@ -8,11 +8,15 @@ from typing import Any
 
 from restore.errors import InputError
 from restore.media import Film
+from restore.media.interlace import refuse_interlaced
 from restore.media.text import read_cuts
 from restore.parallel.grid import Grid
-from restore.pipeline.export import Delivery, export
+from restore.pipeline.export import Delivery, check_delivery, export
+from restore.pipeline.ingest import Intake, check_same_film, ingest, is_surveyed
 from restore.pipeline.job import Job
+from restore.pipeline.loop import run_stages
 from restore.pipeline.plan import Plan
+from restore.pipeline.space import reel_bytes, require_space
 from restore.pipeline.stages import STAGES
 from restore.pipeline.status import Tally, require, shared_tally
 from restore.reel import Reel
@@ -50,31 +54,41 @@ class Order:
         return indices
 
 
-def take_in(job: Job, film: Film, path: Path, order: Order, thorough: bool) -> Reel:
-    """Make or complete the reel of a film, and hold the chunks of the order."""
-    from restore.pipeline.ingest import check_same_film, ingest, is_surveyed
+def take_in(
+    job: Job,
+    film: Film,
+    path: Path,
+    order: Order,
+    intake: Intake,
+    besides: Sequence[tuple[Path, int]] = (),
+) -> Reel:
+    """Make or complete a film's reel, and hold the order's chunks. `besides` also needs room."""
+    held = []
 
-    def prepare() -> tuple[Reel, range]:
-        if path.resolve() == Path(film.path).resolve():
-            raise InputError(f"{path}: is the source; choose another for the reel")
-        reel = Reel(path) if Reel.exists(path) else Reel.create(path, film)
+    def prepare() -> range:
+        if path.resolve() == Path(film.path).resolve() or path.is_file():
+            raise InputError(f"{path}: is the source, or a file; choose another for the reel")
+        old = Reel(path) if Reel.exists(path) else None
+        if old:
+            check_same_film(old, film)
+        elif not intake.progressive:
+            refuse_interlaced(film)
+        stored = old.stored_frames() if old else 0
+        require_space([(path, reel_bytes(film, max(len(film) - stored, 0))), *besides])
+        held.append(reel := old or Reel.create(path, film))
         check_same_film(reel, film)
         indices = order.indices(film, reel.chunk_length) if is_surveyed(reel) else range(len(film))
         _claim(reel, indices)
-        return reel, indices
+        return indices
 
-    reel, indices = prepare() if job.world.leads else (None, None)
-    indices = job.world.once(lambda: indices)
-    reel = reel or Reel(path)
-    assert indices is not None
-    ingest(job, reel, film, indices, thorough)
+    indices = job.world.once(prepare)
+    reel = held[0] if held else Reel(path)
+    ingest(job, reel, film, indices, intake)
     return reel
 
 
 def compute(job: Job, reel: Reel, stages: Sequence[str], order: Order) -> Tally:
     """Bring the stages up to date. Returns the tally of the masks, if they were among them."""
-    from restore.pipeline.loop import run_stages
-
     indices = order.indices(reel.film, reel.chunk_length)
     if order.grid:
         order.grid.check(job.world.size, reel.film.shape[:2])
@@ -90,20 +104,26 @@ def compute(job: Job, reel: Reel, stages: Sequence[str], order: Order) -> Tally:
     return shared_tally(job, reel, plan, "flow" if stages[-1] == "flow" else "detect", indices)
 
 
-def run(job: Job, film: Film, path: Path, delivery: Delivery, order: Order) -> Tally:
+def run(
+    job: Job, film: Film, path: Path, delivery: Delivery, order: Order, intake: Intake
+) -> tuple[Reel, Tally]:
     """Everything. Whatever can be refused is refused before the long work starts."""
-    whole = not job.world.once(lambda: delivery.planned(film, path).parallel)
-    if whole and order.part:
+    output = delivery.planned(film, path)
+    if order.part and not output.parallel:
         raise InputError(f"{delivery.output}: a video cannot be written in parts; export it after")
-    order.indices(film)
-    if order.cuts is not None:
-        read_cuts(order.cuts, film.numbers)
+    if (cuts := order.cuts) is not None:
+        job.world.once(lambda: read_cuts(cuts, film.numbers))
     if order.grid:
         order.grid.check(job.world.size, film.shape[:2])
-    reel = take_in(job, film, path, order, thorough=False)
+    old = Reel(path) if job.world.once(lambda: Reel.exists(path)) else None
+    if old:
+        check_same_film(old, film)
+    indices = order.indices(film, old.chunk_length if old else None)
+    size = check_delivery(job, delivery, output, film, old, indices)
+    reel = take_in(job, film, path, order, intake, [(Path(delivery.output), size)])
     tally = compute(job, reel, list(STAGES), order)
-    export(job, reel, delivery, order.indices(film, reel.chunk_length))
-    return tally
+    export(job, reel, delivery, indices)
+    return reel, tally
 
 
 def _claim(reel: Reel, indices: range) -> None:

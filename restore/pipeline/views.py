@@ -49,9 +49,9 @@ class Views:
         return self.reel.frame(index)
 
     def restored(self, index: int) -> Frame:
-        pixels, wrapper = self.reel.frame(index)
+        frame = self.reel.frame(index)
         mask, repair = self.record("detect", index), self.record("remove", index)
-        return Frame(repaired(pixels, mask, repair), wrapper)
+        return frame._replace(pixels=repaired(frame.pixels, mask, repair))
 
     def mask(self, index: int) -> Frame:
         mask = rows.to_image(self.record("detect", index).runs, self.reel.film.shape[:2])

@@ -26,15 +26,20 @@ def write_frames(path: Path, film: Film, frames: Iterable[Frame], fingerprints: 
             "frames", (len(fingerprints), *shape), film.dtype, chunks=(1, band, *shape[1:]),
             fletcher32=True, fill_time="never",
         )  # fmt: skip
-        wrappers = []
+        wrappers, verbatim = [], []
         for place, frame in zip(range(len(fingerprints)), frames, strict=False):
             pixels[place] = frame.pixels.reshape(shape)
             wrappers.append(frame.wrapper)
+            verbatim.append(frame.verbatim)
         if len(wrappers) < len(fingerprints):
             raise ValueError(f"{path}: too few frames")
         put_array(file, "wrappers", np.frombuffer(b"".join(wrappers), np.uint8))
         ends = np.cumsum([0, *map(len, wrappers)]).tolist()
-        put_json(file, "notes", {"fingerprints": fingerprints, "wrapper_ends": ends})
+        put_json(
+            file,
+            "notes",
+            {"fingerprints": fingerprints, "wrapper_ends": ends, "verbatim": verbatim},
+        )
 
 
 class FrameFile:
@@ -47,6 +52,7 @@ class FrameFile:
             self._pixels = self._file["frames"]
             notes = get_json(self._file, "notes")
         self.fingerprints: list[str] = notes["fingerprints"]
+        self.verbatim: list[bool] = notes["verbatim"]  # damaged: the wrapper is the whole file
         self._ends: list[int] = notes["wrapper_ends"]
 
     def pixels(self, place: int, box: Box | None = None) -> np.ndarray:

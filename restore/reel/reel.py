@@ -95,6 +95,10 @@ class Reel:
     def file(self, stage: str, chunk: int) -> Path:
         return self.path / _chunk_name(stage, chunk)
 
+    def stored_frames(self) -> int:
+        """About how many frames have been ingested, from the files' names alone."""
+        return self.chunk_length * sum(1 for _ in self.path.glob(f"{FRAMES}/[0-9]*.h5"))
+
     def put_frames(self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]) -> None:
         write_frames(self.file(FRAMES, chunk), self.film, frames, fingerprints)
         self.frame_file.cache_clear()
@@ -105,7 +109,13 @@ class Reel:
 
     def frame(self, index: int) -> Frame:
         chunk, place = divmod(index, self.chunk_length)
-        return Frame(self.pixels(index), self.frame_file(chunk).wrapper(place))
+        return Frame(
+            self.pixels(index), self.frame_file(chunk).wrapper(place), self.is_verbatim(index)
+        )
+
+    def is_verbatim(self, index: int) -> bool:
+        chunk, place = divmod(index, self.chunk_length)
+        return self.frame_file(chunk).verbatim[place]
 
     def _frame_file(self, chunk: int) -> FrameFile:
         cure = f"`{self.command('ingest', self.film.path)}` mends it"

@@ -1,5 +1,6 @@
 """The order of a film's distinct frames and shots, and who restores whom."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,23 +30,32 @@ class Timeline:
     tone: Tone
     repeats: tuple[int, ...]  # frames that repeat the one before
     cuts: tuple[int, ...]  # first frames of new shots
-    breaks: tuple[int, ...] = ()  # cuts that no cut list overrules, such as gaps in the numbering
+    gaps: tuple[int, ...] = ()  # frames after a gap in the numbering, which is always a cut
+    damaged: tuple[int, ...] = ()  # frames that could not be read, and neither get nor give repairs
 
     @classmethod
     def drawn_up(
-        cls, measures: Sequence[Measures], tone: Tone, breaks: Iterable[int] = ()
+        cls,
+        measures: Sequence[Measures],
+        tone: Tone,
+        gaps: Iterable[int] = (),
+        damaged: Iterable[int] = (),
     ) -> "Timeline":
         """`tone` is the encoding's own; it is narrowed here to what the film uses."""
-        repeats = _repeats(measures)
-        cuts = _cuts(measures, set(repeats))
-        return cls(len(measures), _narrowed(tone, measures), repeats, cuts, tuple(breaks))
+        lost = set(damaged)
+        repeats = tuple(n for n in _repeats(measures) if not lost & {n - 1, n})
+        cuts = tuple(n for n in _cuts(measures, set(repeats)) if n not in lost)
+        sound = [each for n, each in enumerate(measures) if n not in lost] or measures
+        return cls(
+            len(measures), _narrowed(tone, sound), repeats, cuts, tuple(gaps), tuple(sorted(lost))
+        )
 
     def with_cuts(self, cuts: Iterable[int] | None) -> "Timeline":
         return self if cuts is None else replace(self, cuts=tuple(cuts))
 
     @cached_property
     def shot_starts(self) -> list[int]:
-        return sorted({*self.cuts, *self.breaks} - {0})
+        return sorted({*self.cuts, *self.gaps} - {0})
 
     @cached_property
     def copies(self) -> set[int]:
@@ -54,13 +64,23 @@ class Timeline:
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct frames, and the shot that each is in."""
-        frames = np.setdiff1d(np.arange(self.count), list(self.copies))
+        frames = np.setdiff1d(np.arange(self.count), [*self.copies, *self.damaged])
         return frames, np.searchsorted(self.shot_starts, frames, "right")
+
+    @cached_property
+    def _lost(self) -> set[int]:
+        return set(self.damaged)
+
+    def _adjoins(self, index: int, other: int) -> bool:
+        unbroken = bisect_right(self.gaps, index) == bisect_right(self.gaps, other)
+        return 0 <= other < self.count and other not in self._lost and unbroken
 
     def cast(self, index: int, method: str) -> Cast:
         """The nearest distinct frames of the same shot; for classic, simply the nearest two."""
+        if index in self._lost:
+            return Cast(index, (), (), self.tone)
         if method == "classic":
-            steps = tuple(s for s in (-1, 1, -2, 2) if 0 <= index + s < self.count)[:2]
+            steps = tuple(s for s in (-1, 1, -2, 2) if self._adjoins(index, index + s))[:2]
             plain = self.tone._replace(black=0.0, white=self.tone.full)
             return Cast(index, tuple(index + step for step in steps), steps, plain)
         frames, shots = self._distinct

@@ -1,0 +1,111 @@
+"""Proving a reel whole, and an output equal to its source outside the masks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from restore import runs as rows
+from restore.errors import InputError
+from restore.media import Film, open_source, read_frames
+from restore.media.colour import convert, encoding_of
+from restore.pipeline.job import Job
+from restore.pipeline.plan import Plan
+from restore.pipeline.stages import STAGES
+from restore.pipeline.status import SURVEY, require
+from restore.pipeline.views import Views
+from restore.reel import DamagedFile, Reel
+from restore.reel.files import check_all
+from restore.reel.reel import FRAMES, HEADER
+
+MOST_NAMED = 10
+
+
+def verify_reel(job: Job, reel: Reel, indices: range) -> int:
+    """Test every checksum of the chunks of these frames. Returns how many files that was."""
+    files, faults = 0, []
+    if job.world.leads:
+        check_all(reel.path / HEADER)
+        Plan.of(reel)
+    with job.showing("checksums", len(indices)):
+        for chunk in job.share(reel.chunks(indices)):
+            for stage in (FRAMES, SURVEY, *STAGES):
+                if (path := reel.file(stage, chunk)).exists() or stage == FRAMES:
+                    files += 1
+                    try:
+                        check_all(path)
+                    except DamagedFile as damage:
+                        mend = ("ingest", reel.film.path) if stage not in STAGES else (stage,)
+                        faults.append(f"{damage}; `{reel.command(*mend)}` mends it")
+            job.desk.advance(len(reel.indices(chunk, indices)))
+    _report(job, faults)
+    return sum(job.world.everyones(files))
+
+
+def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
+    """Compare an output with the source's frames. Returns how many pixels differ inside masks."""
+    plan = job.world.once(lambda: Plan.of(reel))
+    require(job, reel, plan, ("flow", "detect"), indices)
+    output = job.world.once(lambda: open_source(text, skip_damaged=True))
+    places = _places(reel.film, output, indices)
+    views, changed, faults = Views(reel), 0, []
+    with job.showing("compare", len(indices)):
+        chunks = reel.chunks(indices)
+        stretches = (reel.indices(chunk, indices) for chunk in job.share(chunks))
+        for stretch in stretches if output.kind != "video" else [indices] * job.world.leads:
+            for index, inside, outside in _differences(views, output, places, stretch):
+                changed += inside
+                if outside:
+                    where = f"{output.file(places[index])}: frame {reel.film.numbers[index]}"
+                    faults.append(
+                        f"{where} differs from the source at {outside:,} pixels outside the mask"
+                    )
+                job.desk.advance(1)
+    _report(job, faults)
+    return sum(job.world.everyones(changed))
+
+
+def _places(film: Film, output: Film, indices: range) -> dict[int, int]:
+    """Where each frame lies in the output: by number in a sequence, by order in a video."""
+    if output.shape != film.shape:
+        found, wanted = ("x".join(map(str, each.shape)) for each in (output, film))
+        raise InputError(f"{output.path}: has frames of {found}, but the source's are {wanted}")
+    if not encoding_of(output).holds(encoding_of(film)):
+        raise InputError(
+            f"{output.path}: is lossy, so it cannot equal the source outside the masks"
+        )
+    if output.kind == "video":
+        if len(output) not in (len(film), len(indices)):
+            raise InputError(f"{output.path}: has {len(output)} frames, not {len(indices)}")
+        return {n: n if len(output) == len(film) else n - indices.start for n in indices}
+    numbered = {number: place for place, number in enumerate(output.numbers)}
+    if missing := [film.numbers[n] for n in indices if film.numbers[n] not in numbered]:
+        raise InputError(
+            f"{output.path}: lacks {len(missing):,} frames, the first being {missing[0]}"
+        )
+    return {n: numbered[film.numbers[n]] for n in indices}
+
+
+def _differences(
+    views: Views, output: Film, places: dict[int, int], indices: range
+) -> Iterator[tuple[int, int, int]]:
+    """Each frame's index, and its changed pixels inside the mask and outside it."""
+    reel = views.reel
+    sound = [index for index in indices if not reel.is_verbatim(index)]
+    for index, frame in zip(sound, read_frames(output, [places[n] for n in sound]), strict=True):
+        original = convert(reel.pixels(index), encoding_of(reel.film), encoding_of(output))
+        bits = f"u{original.itemsize}"  # so that a NaN equals itself
+        differs = (original.view(bits) != frame.pixels.view(bits)).any(2)
+        inside = int(differs[rows.coordinates(views.record("detect", index).runs)].sum())
+        yield index, inside, int(np.count_nonzero(differs)) - inside
+
+
+def _report(job: Job, faults: list[str]) -> None:
+    everyones = sorted(fault for part in job.world.collect(faults) for fault in part)
+
+    def refuse() -> None:
+        if everyones:
+            rest = len(everyones) - MOST_NAMED
+            more = [f"and {rest:,} more"] * (rest > 0)
+            raise InputError("\n".join(everyones[:MOST_NAMED] + more))
+
+    job.world.once(refuse)
