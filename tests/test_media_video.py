@@ -124,7 +124,7 @@ def test_yuv_is_read_as_yuv_and_frames_can_be_skipped(tmp_path):
     clip = make_clip(tmp_path / "a.mkv")
     film = open_source(str(clip))
     assert (film.colour, film.chroma_cell, film.numbers) == ("yuv", (2, 2), (1, 2, 3, 4, 5, 6))
-    _, (pixels, _) = read_frames(film, [1, 4])
+    _, (pixels, *_) = read_frames(film, [1, 4])
     planes = decoded(clip)[4].to_ndarray()
     np.testing.assert_array_equal(pixels[..., 0], planes[:18])
     chroma = planes[18:].reshape(2, 9, 17).transpose(1, 2, 0)
