@@ -7,3 +7,7 @@ class RestoreError(Exception):
 
 class InputError(RestoreError, ValueError):
     """Bad usage or input. The message names the file and the cause. Exit status 2."""
+
+
+class Stopped(RestoreError):
+    """The job was asked to stop, and has finished the chunks that were in flight."""

@@ -10,6 +10,7 @@ import pytest
 from clips import TIME_OUT, blot, error, load, pan, restore, save
 
 import restore as api
+from restore.numerics.cache import cache_root
 from restore.parallel.desk import Shares
 from restore.parallel.grid import Grid, automatic_grid
 from restore.parallel.launch import mpiexec
@@ -42,7 +43,9 @@ def alone(request, tmp_path_factory):
 def test_flow_masks_and_output_are_bit_identical(alone, grid):
     folder, options = alone
     ranks = math.prod(Grid.parse(grid))
+    compiled = sorted(cache_root().rglob("*.nbc"))
     restore("run", folder / "in", "-o", folder / grid, "--grid", grid, *options, ranks=ranks)
+    assert sorted(cache_root().rglob("*.nbc")) == compiled  # or ranks could race on the cache
     np.testing.assert_equal(records(folder / f"{grid}.reel"), records(folder / "out.reel"))
     assert np.array_equal(load(folder / grid), load(folder / "out"))
 
@@ -50,6 +53,15 @@ def test_flow_masks_and_output_are_bit_identical(alone, grid):
 def test_the_array_api_gives_the_same(alone):
     folder, options = alone
     assert np.array_equal(api.run(load(folder / "in"), method=options[1]), load(folder / "out"))
+
+
+def test_frames_that_are_judged_at_half_size(tmp_path):
+    dirty = blot(pan(4, (901, 1203), step=(9, 30)), (1, 450, 601, 20), (2, 451, 300, 5))
+    source = save(tmp_path / "in", dirty, suffix=".tif")
+    restore("run", source, "-o", tmp_path / "out", "--grid", "1x2x2")
+    out = load(tmp_path / "out", ".tif")
+    assert np.array_equal(out, api.run(dirty))
+    assert out[1, 450, 601] > 50
 
 
 def test_blocks_of_a_few_pixels(tmp_path):

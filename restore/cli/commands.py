@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from restore.cli.display import counted, printable
+from restore.cli.doctor import diagnosis
 from restore.cli.summary import listed, reel_summary
 from restore.media import Film, open_source
 from restore.parallel.grid import worthwhile_ranks
@@ -29,6 +30,8 @@ _source = cache(open_source)
 def ranks_wanted(args: Namespace) -> int:
     if args.ranks or args.grid:
         return args.ranks or math.prod(args.grid)
+    if args.command == "doctor":
+        return 1
     film = (
         _source(args.source, skip_damaged=args.skip_damaged)
         if hasattr(args, "source")
@@ -76,6 +79,12 @@ def verify(job: Job, args: Namespace) -> None:
         job.say(f"{args.output}: differs from the source only inside the masks, at {changed}")
 
 
+def doctor(job: Job, _: Namespace) -> None:
+    report = diagnosis(job.world)
+    if job.world.leads:
+        print(printable(report), flush=True)
+
+
 def info(args: Namespace) -> None:
     facts = describe(Reel(args.reel))
     print(json.dumps(facts, indent=1) if args.json else printable(reel_summary(facts)), flush=True)
@@ -86,6 +95,7 @@ TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
     "ingest": ingest,
     "export": export_reel,
     "verify": verify,
+    "doctor": doctor,
     **dict.fromkeys(("flow", "detect", "remove"), program),
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {"info": info}

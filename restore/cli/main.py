@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from restore.cli.parser import parse
-from restore.errors import InputError, RestoreError
+from restore.errors import InputError, RestoreError, Stopped
 from restore.parallel import launch
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
+    # A request to stop waits until there is a job to hear it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
     from restore.cli import commands
 
     if args.command in commands.ALONE:
@@ -43,6 +45,7 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
             commands.ALONE[args.command](args)
         return
     if not launch.launcher() and (ranks := commands.ranks_wanted(args)) > 1:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
         launch.relaunch(ranks, arguments)
 
     from restore.cli.display import Terminal
@@ -51,11 +54,15 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     job = Job(launch.join(), Terminal(quiet=args.quiet))
     # Not from the handler itself, which may interrupt a message to the desk.
     signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=job.desk.stop_soon).start())
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
     try:
         commands.TOGETHER[args.command](job, args)
         job.desk.close()
     except (Exception, KeyboardInterrupt) as error:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if isinstance(error, Stopped) and args.requeue and job.world.leads:
+            job.say(f"restore: {error}")  # first, since the scheduler ends the job at once
+            launch.requeue()
         job.desk.fail(*_verdict(error, job.world.rank))
 
 

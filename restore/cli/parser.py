@@ -102,6 +102,10 @@ def build() -> ArgumentParser:
     info = _command(commands, "info", "describe a reel", "film.reel", "film.reel --json")
     info.add_argument("reel", metavar="REEL")
     info.add_argument("--json", action="store_true", help="for programs to read")
+
+    _rank_options(
+        _command(commands, "doctor", "report on MPI, ranks and the kernel cache", "", "-n 4")
+    )
     return parser
 
 
@@ -169,6 +173,9 @@ def _rank_options(parser: ArgumentParser) -> None:
         help="ranks to start, outside mpirun or srun (default: the cores that the job can use)",
     )  # fmt: skip
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    parser.add_argument(
+        "--requeue", action="store_true", help="once SIGUSR1 has stopped it, requeue the SLURM job"
+    )
 
 
 def _frames(text: str) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import sysconfig
 from collections.abc import Sequence
@@ -25,6 +26,8 @@ LAUNCHERS = {
 def launcher() -> tuple[str, int, int] | None:
     """The launcher that started this process, how many it started, and which this one is."""
     for name, (size, rank) in LAUNCHERS.items():
+        if name == "srun" and "SLURM_PTY_PORT" in os.environ:
+            continue  # it started an interactive shell, not us
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
             return name, int(os.environ[size]), int(os.environ[rank])
     return None
@@ -38,7 +41,7 @@ def join() -> Team:
     if name == "Open MPI":
         os.environ.setdefault("MPI4PY_LIBMPI", OPEN_MPI_LIBRARY)
     # Without this, the wheel's MPICH aborts with no word of why.
-    if name == "srun" and "MPI4PY_LIBMPI" not in os.environ and "PMIX_RANK" not in os.environ:
+    if name == "srun" and "MPI4PY_LIBMPI" not in os.environ and _shipped_launchers():
         raise _wrong_launcher(name, size)
     try:
         from mpi4py import MPI
@@ -54,6 +57,24 @@ def join() -> Team:
     return Team(MPI.COMM_WORLD)
 
 
+def library() -> str:
+    """The name and version of the MPI library that mpi4py finds."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        return f"none ({str(error).splitlines()[0]})"
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
+
+
+def requeue() -> None:
+    """Have SLURM run this job again."""
+    if job := os.environ.get("SLURM_JOB_ID"):
+        subprocess.run(["scontrol", "requeue", job], check=False)
+
+
 def _wrong_launcher(name: str, size: int) -> InputError:
     cure = (
         "start them with `srun --mpi=pmi2`"
@@ -66,13 +87,16 @@ def _wrong_launcher(name: str, size: int) -> InputError:
     )
 
 
+def _shipped_launchers() -> list[str]:
+    try:
+        return [str(f.locate()) for f in metadata.files("mpich") or () if f.name == "mpiexec"]
+    except metadata.PackageNotFoundError:
+        return []
+
+
 def mpiexec() -> str:
     """The launcher that came with the MPI library, wherever pip put it."""
-    try:
-        shipped = [str(f.locate()) for f in metadata.files("mpich") or () if f.name == "mpiexec"]
-    except metadata.PackageNotFoundError:
-        shipped = []
-    shipped.append(str(Path(sysconfig.get_path("scripts"), "mpiexec")))
+    shipped = [*_shipped_launchers(), str(Path(sysconfig.get_path("scripts"), "mpiexec"))]
     for name in ["mpiexec"] if "MPI4PY_LIBMPI" in os.environ else [*shipped, "mpiexec"]:
         if found := shutil.which(name):
             return os.path.abspath(found)

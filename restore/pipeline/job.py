@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
-from restore.errors import RestoreError
+from restore.errors import Stopped
 from restore.parallel.desk import Desk
 from restore.parallel.team import Team
 
@@ -23,11 +23,17 @@ class Job:
     def __init__(self, world: Team, display: Display) -> None:
         self.world, self.display = world, display
         self.desk = Desk(world, display.advance, display.say)
+        self._said: set[str] = set()
         self.name = world.once(lambda: secrets.token_hex(4))
 
     def say(self, line: str) -> None:
         if self.world.leads:
             self.display.say(line)
+
+    def say_once(self, line: str) -> None:
+        if line not in self._said:
+            self._said.add(line)
+            self.say(line)
 
     def share(self, chunks: Sequence[int], team: Team | None = None) -> Iterator[int]:
         """The chunks that fall to this rank, or to its team, as each becomes free."""
@@ -36,7 +42,7 @@ class Job:
 
     def stop_if_asked(self) -> None:
         if self.desk.closing:
-            raise RestoreError("stopped on request, with no work lost; the same command resumes")
+            raise Stopped("stopped on request, with no work lost; the same command resumes")
 
     @contextmanager
     def showing(self, title: str, frames: int) -> Iterator[None]:

@@ -1,78 +1,135 @@
-"""Getting the kernels ready before the work starts, so that ranks never race to compile them."""
+"""Getting the kernels ready before the work starts, so that ranks never race to compile them.
+
+Two processes that add to one kernel's cache at once can leave it wrong. So compiling is done under
+a lock, by rehearsing each program on tiny frames; everyone else waits, and then only loads.
+"""
 
 import fcntl
 import hashlib
+import json
 import platform
+import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.media import Film
 from restore.numerics.cache import cache_folder, cache_root
+from restore.parallel.grid import usable_cores
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
 from restore.pipeline.stages import STAGES
 from restore.records import Cast, Mask, Motion, Tone
 
 SIDE = 64  # pixels; a rehearsal's frames are just large enough to have a pyramid
+SHARED = "numerics"
+SLOWEST = "detect"  # takes as long to compile as the rest together, so gets a core of its own
+
+
+class Part(NamedTuple):
+    """The kernels of one subpackage, for one method and one kind of sample."""
+
+    name: str
+    method: str
+    dtype: str
+    colour: str
+    channels: int
+
+    @property
+    def mark(self) -> Path:
+        """A file that says that the cache holds them for this processor."""
+        kind = repr((self.method, self.dtype, self.colour, _machine())).encode()
+        return cache_folder(self.name) / f"ready-{hashlib.sha256(kind).hexdigest()[:16]}"
 
 
 def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
-    """Load or compile the kernels of each (stage, method), for this kind of sample."""
-    programs = sorted(programs)
-    marks = [_mark(film, *program) for program in programs]
-    if not job.world.once(lambda: all(mark.exists() for mark in marks)):
-        job.say("Compiling for this machine. It takes under a minute, and is done only once.")
-    for program, mark in zip(programs, marks, strict=True):
-        with _compiler_turn(mark):
-            _rehearse(film, *program)
+    """Load the kernels of each (stage, method), compiling those that the cache lacks."""
+    wanted = [(SHARED, ""), *sorted(programs)]
+    parts = [Part(*program, film.dtype, film.colour, film.channels) for program in wanted]
+    if not job.world.once(lambda: all(part.mark.exists() for part in parts)):
+        job.say_once("Compiling for this machine. It takes under a minute, and is done only once.")
+        job.world.once(lambda: _compile(parts))
+    if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
+        _compile(parts)
+    for part in parts:
+        _rehearse(part)
 
 
-def _mark(film: Film, stage: str, method: str) -> Path:
-    """A file that says that the cache holds a program's kernels for this processor."""
+@cache
+def _machine() -> tuple[str, ...]:
     from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
     processor = platform.machine(), get_host_cpu_name(), get_host_cpu_features().flatten()
-    kind = film.dtype, film.colour, method, processor, metadata.version("numba"), sys.version
-    return cache_folder(stage) / f"ready-{hashlib.sha256(repr(kind).encode()).hexdigest()[:16]}"
+    return *processor, metadata.version("numba")
+
+
+def _compile(parts: list[Part]) -> None:
+    with _turn():
+        helpers: list[subprocess.Popen[bytes]] = []
+        for part in [part for part in parts if not part.mark.exists()]:
+            if part.name == SLOWEST and not helpers and usable_cores() > 1:
+                line = [sys.executable, "-P", "-m", __name__, json.dumps(part)]
+                helpers.append(subprocess.Popen(line, stdin=subprocess.DEVNULL))
+                continue
+            if part.name == SLOWEST and helpers:
+                helpers[0].wait()
+            _rehearse(part)
+            _mark(part)
+        for helper in helpers:
+            helper.wait()
 
 
 @contextmanager
-def _compiler_turn(mark: Path) -> Iterator[None]:
-    """One process at a time compiles, of whatever job; the rest wait and then only load."""
-    if not mark.exists():
-        with open(cache_root() / "lock", "a") as lock:
-            with suppress(OSError):  # a file system without locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if not mark.exists():
-                yield
-                mark.parent.mkdir(exist_ok=True)
-                mark.touch()
-                return
-    yield
+def _turn() -> Iterator[None]:
+    with open(cache_root() / "lock", "a") as lock:
+        with suppress(OSError):  # a file system without locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
-def _rehearse(film: Film, stage: str, method: str) -> None:
-    """Run a stage on a few tiny frames with a speck."""
+def _mark(part: Part) -> None:
+    part.mark.parent.mkdir(exist_ok=True)
+    part.mark.touch()
+
+
+@cache
+def _rehearse(part: Part) -> None:
+    """Run a part on a few tiny frames with a speck."""
+    from restore.numerics.picture import Picture
+    from restore.numerics.pyramid import halve
+    from restore.numerics.regions import connect
     from restore.pipeline.scenes import Scenes
 
-    full = 1.0 if np.dtype(film.dtype).kind == "f" else 255.0
-    frames = np.full((3, SIDE, SIDE, film.channels), 0.2 * full).astype(film.dtype)
+    full = 1.0 if np.dtype(part.dtype).kind == "f" else 255.0
+    frames = np.full((3, SIDE, SIDE, part.channels), 0.2 * full).astype(part.dtype)
     frames[1, 30:35, 30:35] = full
-    if stage not in STAGES:
+    speck = np.array([[row, 30, 35] for row in range(30, 35)], np.int32)
+    cast = Cast(1, (0, 2), (-1, 1), Tone(0.0, 0.99 * full, full, part.colour))
+    scene = Scenes(lambda index, _: frames[index], Tile.alone((SIDE, SIDE)))(cast)
+    if part.name == SHARED:
+        connect(speck)
+        halved = halve(scene.frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
+        for picture in (scene.frame, Picture(halved, Tile.alone(halved.shape), cast.tone)):
+            picture.working  # noqa: B018
+    elif part.name in STAGES:
+        records = {
+            "flow": Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, []),
+            "detect": Mask(speck, np.ones(len(speck), np.float32), 1, 25),
+        }
+        stage = STAGES[part.name]
+        stage.compute(scene, records, stage.settings(method=part.method))
+    else:
         from restore.survey.measure import Surveyor
 
-        Surveyor(frames.__getitem__, len(frames), film.colour)(1)
-        return
-    cast = Cast(1, (0, 2), (-1, 1), Tone(0.0, 0.99 * full, full, film.colour))
-    scene = Scenes(lambda index, _: frames[index], Tile.alone((SIDE, SIDE)))(cast)
-    speck = np.array([[row, 30, 35] for row in range(30, 35)], np.int32)
-    records = {
-        "flow": Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, []),
-        "detect": Mask(speck, np.ones(len(speck), np.float32), 1, 25),
-    }
-    STAGES[stage].compute(scene, records, STAGES[stage].settings(method=method))
+        Surveyor(frames.__getitem__, len(frames), part.colour)(1)
+
+
+if __name__ == "__main__":
+    _rehearse(Part(*json.loads(sys.argv[1])))
+    _mark(Part(*json.loads(sys.argv[1])))
