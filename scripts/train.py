@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Train the film method's two networks, and write restore/detect/weights.npz.
+"""Train the film method's three networks, and write restore/detect/weights.npz.
 
     pip install ".[train]"
     scripts/footage.py FOLDER
@@ -29,6 +29,7 @@ import restore
 from restore.detect import film, network
 from restore.detect.evidence import RIM, Frames, gather
 from restore.detect.outline import pixel_features
+from restore.detect.triage import TRIAGE_FEATURES
 from restore.detect.verdict import REGION_FEATURES
 from restore.numerics.patch import pixels_of
 from restore.parallel.tile import Tile
@@ -91,8 +92,7 @@ def pixel_examples(footage: Path, scratch: Path, number: int) -> list[Examples]:
 
 
 def region_examples(footage: Path, scratch: Path, outliner: Any, number: int) -> list[Examples]:
-    sizes = zip((*REGION_LAYERS, 1), (REGION_FEATURES, *REGION_LAYERS), strict=True)
-    undecided: Any = tuple(np.zeros((outputs, inputs + 1), np.float32) for outputs, inputs in sizes)
+    undecided = _blank(REGION_FEATURES, REGION_LAYERS)
     undecided[-1][0, -1] = film.SUSPICIOUS
     examples = []
     for frames, suspects, change in scenes(footage, scratch, number):
@@ -110,6 +110,25 @@ def region_examples(footage: Path, scratch: Path, outliner: Any, number: int) ->
         weights = np.where(labels, stake**0.4 + 1.5 * (stake > 0.5), stake**0.55 + 0.4)
         examples.append((findings[:, :REGION_FEATURES], labels, weights))
     return examples
+
+
+def triage_examples(footage: Path, scratch: Path, nets: Any, number: int) -> list[Examples]:
+    """Labelled by what the other two networks go on to find in each suspect."""
+    examples = []
+    for frames, suspects, change in scenes(footage, scratch, number):
+        features = film.glance(frames, suspects, _blank(TRIAGE_FEATURES, PIXEL_LAYERS))[0].T
+        dirt = np.zeros(len(features))
+        for n in range(len(features)):
+            one = suspects._replace(spans=suspects.spans[n : n + 1])
+            y, x = film.judge(frames, one, *nets, film.CERTAINTY["strong"])[0].T[:2]
+            dirt[n] = (np.maximum(np.abs(change[y, x]).max(1) - DIRTY, 0) ** 2).sum()
+        examples.append((features, dirt > 50, np.where(dirt > 50, (dirt / 100) ** 0.4 + 1, 1)))
+    return examples
+
+
+def _blank(features: int, layers: tuple[int, ...]) -> Any:
+    sizes = zip((*layers, 1), (features, *layers), strict=True)
+    return tuple(np.zeros((outputs, inputs + 1), np.float32) for outputs, inputs in sizes)
 
 
 def fitted(examples: Examples, layers: tuple[int, ...], epochs: int) -> tuple[np.ndarray, ...]:
@@ -153,9 +172,13 @@ def main() -> None:
     assessor = fitted(
         gathered(partial(region_examples, *where, outliner), args.clips), REGION_LAYERS, 40
     )
+    nets = outliner, assessor
+    triage = fitted(
+        gathered(partial(triage_examples, *where, nets), args.clips // 3), PIXEL_LAYERS, 30
+    )
     layers: dict[str, Any] = {
         f"{name}{n}": layer.astype(np.float16)
-        for name, net in (("pixel", outliner), ("region", assessor))
+        for name, net in (("pixel", outliner), ("region", assessor), ("triage", triage))
         for n, layer in enumerate(net)
     }
     np.savez_compressed(Path(network.__file__).with_name(network.WEIGHTS), **layers)

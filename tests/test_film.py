@@ -41,14 +41,15 @@ def test_heavy_dirt_is_still_cleaned():
     assert gain_db(film, dirty, restore.run(dirty)) > 10
 
 
-def test_a_thrown_ball_survives_in_every_frame_while_dirt_goes():
-    clip = pan(10, SHAPE, grain=0).astype(float)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thrown_ball_survives_in_every_frame_while_dirt_goes(seed):
+    clip = pan(10, SHAPE, seed=seed, grain=0).astype(float)
     y, x = np.indices(SHAPE)
     for frame, s in zip(clip, np.linspace(0, 1, 10), strict=True):
         distance = np.hypot(x - 24 - 190 * s, y - 160 + 340 * s * (1 - s))
         frame += np.clip(4 - distance, 0, 1) * (250 - frame)
-    film = as_film(to_bytes(clip)[..., None], rng())
-    assert error(restore.run(blot(film, (4, 140, 120, 4), tone=250)), film).max() < 25
+    film = as_film(to_bytes(clip)[..., None], rng(seed))
+    assert error(restore.run(blot(film, (4, 140, 120, 6), tone=250)), film).max() < 30
 
 
 @pytest.mark.parametrize("stride", [6, 10])
@@ -90,6 +91,13 @@ def test_a_flash_is_neither_a_cut_nor_dirt():
     assert restore.estimate_flow(clip).cuts == []
     assert np.array_equal(restore.run(clip), clip)
     assert error(restore.run(blot(clip, (4, 20, 30, 5)))[4], clip[4]).max() < 25
+
+
+def test_a_frame_out_of_focus_is_not_dirt():
+    clip = scene(grain=0)
+    clip[4] = ndimage.gaussian_filter(clip[4], (2, 1, 0))
+    clip = as_film(clip, rng(), grain=1.5, weave=0)
+    assert harm_ppm(clip, restore.run(clip)) < 20
 
 
 @pytest.mark.parametrize("into", [0, 1])

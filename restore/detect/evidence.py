@@ -112,6 +112,7 @@ def _matches(
     theirs, seen = np.empty((count, colours, size), np.float32), np.empty((count, size), np.bool_)
     misfits, shifts = np.empty(count, np.float32), np.zeros((count, 2), np.float32)
     residuals = np.empty(places.size, np.float32)
+    down, across = np.empty(size, np.float32), np.empty(size, np.float32)
     spread, unseen = f32(0), 0
     for k in range(count):
         gains, offsets, planes = (
@@ -128,18 +129,23 @@ def _matches(
             frames.fields[k],
             frames.level,
         )
-        lost = 0
         for i in range(size):
-            y, x = patch.y[i], patch.x[i]
-            dy, dx = flow_at(track.field, frames.level, y - track.top, x - track.left)
-            seen[k, i] = -1 <= y + dy <= height and -1 <= x + dx <= width
-            for c in range(colours):
-                level = bilinear(planes[c], y, x, dy, dx)[0]
-                theirs[k, c, i] = relit(level, gains[c], offsets[c], ours[c, i])
-            if i < core:
-                shifts[k, 0] += dy / f32(core)
-                shifts[k, 1] += dx / f32(core)
-                lost += not seen[k, i]
+            y, x = patch.y[i] - track.top, patch.x[i] - track.left
+            down[i], across[i] = flow_at(track.field, frames.level, y, x)
+        inside = seen[k]
+        for i in range(size):
+            row, column = f32(patch.y[i]) + down[i], f32(patch.x[i]) + across[i]
+            inside[i] = (row >= -1) & (row <= f32(height)) & (column >= -1) & (column <= f32(width))
+        for c in range(colours):
+            plane, out, here, gain, lift = planes[c], theirs[k, c], ours[c], gains[c], offsets[c]
+            for i in range(size):
+                out[i] = bilinear(plane, patch.y[i], patch.x[i], down[i], across[i])[0]
+            for i in range(size):
+                out[i] = relit(out[i], gain, lift, here[i])
+        lost, dy, dx = 0, f32(0), f32(0)
+        for i in range(core):
+            lost, dy, dx = lost + (not inside[i]), dy + down[i], dx + across[i]
+        shifts[k, 0], shifts[k, 1] = dy / f32(core), dx / f32(core)
         misfits[k] = track.misfit + f32(MISFIT) * f32(lost) / f32(core)
         if k < 2:
             spread, unseen = spread + track.spread / 2, unseen + lost

@@ -8,9 +8,10 @@ from restore import runs as rows
 from restore.detect.evidence import BEST, RIM, Evidence, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
 from restore.detect.flight import flight_evidence, in_flight
-from restore.detect.network import Network, log_odds, networks
+from restore.detect.network import Network, log_odds, network
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
+from restore.detect.triage import triage_features
 from restore.detect.verdict import (
     REGION_FEATURES,
     Piece,
@@ -28,13 +29,15 @@ from restore.records import Motion
 from restore.settings import DetectSettings
 
 # Log-odds above which a region is repaired.
-CERTAINTY = {"gentle": 1.0, "standard": -1.5, "strong": -3.0}
+CERTAINTY = {"gentle": 1.0, "standard": -1.8, "strong": -3.0}
 SUSPICIOUS = -4.0  # log-odds below which nothing is repaired, so that flight need not be tested
 SURE = 1.0  # log-odds above which an outline may grow
 REDRAWINGS = 4  # times that it may
 BROAD = 9  # pixels; grain does not join up so far, so a suspect this large needs no seed
 FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixels
-FLASH, FLASH_DOUBT = 1.25, 2.5  # gain over both neighbours; log-odds, as its highlights clip
+FLASH, BLURRED = 1.25, 0.85  # a frame's gain, and its sharpness, over both of its neighbours'
+ODD_DOUBT = 3.0  # log-odds held back in such a frame
+PROMISING = -2.0  # log-odds of the triage below which a suspect is dropped
 EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
@@ -51,14 +54,22 @@ def blotch_runs(
     """The runs of the blotches centred in this rank's block, and their scores."""
     frames = working_frames(scene, motion)
     suspects = find_suspects(scene, frames, settings)
-    gains = [scene.frame.working.gain_over(other.working) for other in scene.others[:2]]
-    flash = min(gains) > FLASH or max(gains) < 1 / FLASH
-    certainty = CERTAINTY[settings.strength] + FLASH_DOUBT * flash
-    pixels, findings = judge(frames, suspects, *networks(), certainty)
+    promising = glance(frames, suspects, network("triage"))[1] > PROMISING
+    suspects = suspects._replace(spans=suspects.spans[promising])
+    certainty = CERTAINTY[settings.strength] + ODD_DOUBT * _is_odd(scene)
+    pixels, findings = judge(frames, suspects, network("pixel"), network("region"), certainty)
     sure = findings[:, -1] - doubt(findings) > certainty
     pixels = pixels[(sure & ~in_flight(findings[:, -4], findings[:, -3]))[pixels[:, 2]]]
     scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
     return _full_size(pixels, scores.astype(np.float32), scene)
+
+
+def _is_odd(scene: Scene) -> bool:
+    """A flash or a jolt makes a frame unlike its neighbours at every highlight or edge."""
+    ours, near = scene.frame.working, [other.working for other in scene.others[:2]]
+    gains = [ours.gain_over(other) for other in near]
+    blurred = all(ours.sharpness < BLURRED * other.sharpness for other in near)
+    return blurred or min(gains) > FLASH or max(gains) < 1 / FLASH
 
 
 def working_frames(scene: Scene, motion: Motion) -> Frames:
@@ -96,6 +107,13 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
         all_spans.append(np.column_stack(spans))
         before += len(runs)
     return Suspects(np.concatenate(all_runs), np.concatenate(all_spans))
+
+
+@kernel
+def glance(frames: Frames, suspects: Suspects, triage: Network) -> tuple[np.ndarray, np.ndarray]:
+    """The suspects' quick features, and the log-odds that a full look would find dirt."""
+    features = triage_features(frames, suspects.runs, suspects.spans)
+    return features, log_odds(triage, features)
 
 
 @kernel

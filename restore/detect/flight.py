@@ -12,18 +12,23 @@ from restore.detect.evidence import BEST, SECOND, Evidence, Frames
 from restore.detect.verdict import Piece, bounding_box
 from restore.numerics.jit import at, f32, inner, leaf
 from restore.numerics.patch import some
+from restore.numerics.simd import LANES, strike
 from restore.numerics.warp import bilinear, clamp, flow_at
 
 FASTEST = 0.27  # of the frame's shorter side, in one frame
+FARTHEST = 120  # pixels, however large the frame
 LARGEST, ALWAYS = 0.05, 22  # of that side, or pixels; the networks know larger things from dirt
 SWERVE, WOBBLE = 0.55, 3  # how far off course the third sighting may be: share of a step; pixels
 ALIKE = 0.3  # the greatest difference that is followed up
 ROUGHLY = 0.5  # and that is tried again at fractions of a pixel
-SEEN, HIDDEN = 0.13, 0.07  # the differences that are taken for flight, with and without a third
+SEEN, HIDDEN = 0.145, 0.07  # the differences that are taken for flight, with and without a third
 LEAST_CONTRAST = 14  # grey levels
 POINTS = 16  # from a piece's body, and as many from just outside it
 LEAST_OUTLINE = 3.0  # points that show where a piece ends; with fewer, anything is its twin
 SHOWN = 0.8  # of a twin must stand out from the ground
+TONE = 10  # grey levels, besides the grain, by which a twin's middle may differ
+TESTS = 12  # points of a piece that are tried on whole rows at once
+SMALLEST = 5  # pixels; a speck has no shape to be known by
 NONE = 9.0
 
 
@@ -34,6 +39,7 @@ class Likeness(NamedTuple):
     x: np.ndarray
     cover: np.ndarray
     weight: np.ndarray  # low where the piece lies on its own tone, and the cover is a guess
+    tests: np.ndarray  # the points that are surely solid or surely bare, by turns
     tone: float
     sign: int
     noise: float
@@ -49,7 +55,7 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
     top, bottom, left, right = bounding_box(e, piece.body)
     side, length = min(frames.luma.shape), max(bottom - top, right - left) + 1
     seen = hidden = f32(NONE)
-    if not needed or length > max(LARGEST * side, ALWAYS):
+    if not needed or piece.body.size < SMALLEST or length > max(LARGEST * side, ALWAYS):
         return seen, hidden
     like = _likeness(frames, e, piece)
     bare = f32(0)
@@ -57,13 +63,13 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
         bare += like.weight[n] * (1 - like.cover[n])
     if bare < LEAST_OUTLINE:
         return seen, hidden
-    stride = max(min(piece.core.size // (2 * length), 4), 1)
+    stride = max(min(piece.core.size // (2 * length), 2), 1)
     for role in (BEST, SECOND):
         step, (by, bx) = frames.steps[e.others[role]], e.shifts[role]
         if abs(step) > 1:
             continue
         cost, dy, dx = _twin(
-            frames, e, role, like, round(by), round(bx), int(FASTEST * side), stride
+            frames, e, role, like, round(by), round(bx), min(int(FASTEST * side), FARTHEST), stride
         )
         if cost > ALIKE:
             continue
@@ -109,7 +115,12 @@ def _likeness(frames: Frames, e: Evidence, piece: Piece) -> Likeness:
         # The solid part tells most: its tone does not depend on a fraction of a pixel.
         sure = min(room / (f32(6) * e.noise + f32(6)), f32(1)) ** 2
         weight[n] = sure * (f32(1) + f32(2) * cover[n] ** 4)
-    return Likeness(y, x, cover, weight, f32(level / solid), e.sign, e.noise)
+    tests, kept = np.empty(count, np.int64), 0
+    for n in range(1, count):
+        k = (n + 1) // 2 if n % 2 else count - n // 2
+        if cover[k] > 0.93 or (cover[k] < 0.3 and weight[k] > 0.5):
+            tests[kept], kept = k, kept + 1
+    return Likeness(y, x, cover, weight, tests[:kept], f32(level / solid), e.sign, e.noise)
 
 
 @inner
@@ -131,34 +142,61 @@ def _twin(
     by, bx, cy, cx = round(e.shifts[role, 0]), round(e.shifts[role, 1]), like.y[0], like.x[0]
     first, last = max(cx + dx - radius, 0, bx), min(cx + dx + radius, width - 1, width - 1 + bx)
     up, down = max(cy + dy - radius, 0, by), min(cy + dy + radius, height - 1, height - 1 + by)
-    sign, slack = f32(like.sign), f32(2) * like.noise
     best, sy, sx, gy, gx = f32(ROUGHLY), f32(0), f32(0), f32(0), f32(0)
-    marks = np.empty(max(last - first + 1, 0), np.uint8)
+    # Most places are ruled out on bytes: the tone must be there, and not in this frame.
+    slack = f32(2) * like.noise
+    low = np.uint8(min(max((like.tone - TONE - slack - offset) / gain, 0), 255))
+    high = np.uint8(min(max((like.tone + TONE + slack - offset) / gain + 1, 0), 255))
+    ground = (like.tone if like.sign > 0 else 255 - like.tone) - LEAST_CONTRAST - slack
+    below = np.uint8(min(max(ground, 0), 255))
+    lives, end = np.empty(LANES, np.uint8), last + 1
     for y in range(up, down + 1, stride):
-        theirs, ours, hits = other[y, first:], luma[y - by, first - bx :], np.uint8(0)
-        for i in range(marks.size):
-            level = min(gain * f32(theirs[i]) + offset, f32(255))
-            standing = sign * (level - f32(ours[i]))
-            close = abs(level - like.tone) < f32(0.08) * standing + slack
-            marks[i] = close & (standing > f32(LEAST_CONTRAST) + slack)
-            hits = np.uint8(hits | marks[i])
-        for i in range(0, marks.size if hits else 0, stride):
-            if marks[at(i)]:
-                fy, fx = flow_at(field, frames.level, y - by, first + i - bx)
-                ty, tx = f32(y - cy), f32(first + i - cx)
-                cost = _difference(luma, other, gain, offset, like, ty, tx, fy, fx, best, False)
-                if cost < best:
-                    best, sy, sx, gy, gx = cost, ty, tx, fy, fx
+        for x in range(first, end, LANES):
+            if not _screened(luma, other, like, y, x, by, bx, low, high, int(below), lives):
+                continue
+            for i in range(min(LANES, end - x)):
+                if lives[i]:
+                    fy, fx = flow_at(field, frames.level, y - by, x + i - bx)
+                    ty, tx = f32(y - cy), f32(x + i - cx)
+                    cost = _difference(luma, other, gain, offset, like, ty, tx, fy, fx, best, False)
+                    if cost < best:
+                        best, sy, sx, gy, gx = cost, ty, tx, fy, fx
     step = f32(max(stride, 1.4)) / f32(2)
     while best < ROUGHLY and step > 0.15:
-        y0, x0 = sy, sx
-        for n in range(9):
-            ty, tx = y0 + step * f32(n // 3 - 1), x0 + step * f32(n % 3 - 1)
+        for n in range(4):
+            ty, tx = sy + step * f32((-1, 1, 0, 0)[n]), sx + step * f32((0, 0, -1, 1)[n])
             cost = _difference(luma, other, gain, offset, like, ty, tx, gy, gx, best, True)
             if cost < best:
                 best, sy, sx = cost, ty, tx
         step = step / f32(2)
     return best, round(sy), round(sx)
+
+
+@leaf
+def _screened(
+    luma: np.ndarray, other: np.ndarray, like: Likeness, y: int, x: int, by: int, bx: int,
+    low: int, high: int, below: int, lives: np.ndarray,
+) -> bool:  # fmt: skip
+    """Whether a twin's middle may be in LANES pixels from (y, x) on; `lives` shows where.
+
+    The piece's tone must be there and not in this frame; and, but for a few misses, at its solid
+    points and not at its bare ones.
+    """
+    tests, width = min(like.tests.size, TESTS), other.shape[1]
+    start, limit = y * width + x, other.size - LANES  # a vector must not read past the picture
+    for i in range(LANES):
+        lives[i] = 1 + tests // 3
+    if limit < 0 or not strike(lives, 0, other, min(start, limit), low, high, False, 255):
+        return False
+    least, most = (below, 255) if like.sign > 0 else (0, 255 - below)
+    if not strike(lives, 0, luma, min(start - by * width - bx, limit), least, most, True, 255):
+        return False
+    for n in range(tests):
+        k = like.tests[n]
+        place = min(max(start + (like.y[k] - like.y[0]) * width + like.x[k] - like.x[0], 0), limit)
+        if not strike(lives, 0, other, place, low, high, like.cover[k] < 0.5, 1):
+            return False
+    return True
 
 
 @leaf

@@ -1,4 +1,4 @@
-"""The two small perceptrons of the film method; scripts/train.py makes their weights."""
+"""The small perceptrons of the film method; scripts/train.py makes their weights."""
 
 from functools import cache
 from importlib.resources import files
@@ -15,15 +15,11 @@ Network = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @cache
-def networks() -> tuple[Network, Network]:
-    """The one that outlines a blotch pixel by pixel, and the one that judges the whole of it."""
+def network(name: str) -> Network:
+    """`triage` picks the suspects to look at, `pixel` outlines them, and `region` judges."""
     with files(__package__).joinpath(WEIGHTS).open("rb") as file, np.load(file) as stored:
-        layers = [
-            stored[f"{name}{n}"].astype(np.float32)
-            for name in ("pixel", "region")
-            for n in range(3)
-        ]
-    return (layers[0], layers[1], layers[2]), (layers[3], layers[4], layers[5])
+        first, second, third = (stored[f"{name}{n}"].astype(np.float32) for n in range(3))
+    return first, second, third
 
 
 @leaf

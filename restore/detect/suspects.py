@@ -33,16 +33,19 @@ def suspect_runs(
     for grey in range(256):
         lowest = min(lowest, _thresholds(exposure.noise[grey], threshold)[0])
     runs, count = np.empty(((bottom - top) * (right - left), 4), np.int32), 0
-    marks = np.empty((ROWS, width + COLUMNS), np.uint8)
+    marks = np.empty((ROWS, -(-width // COLUMNS) * COLUMNS), np.uint8)
     for band in range(top - top % ROWS, bottom, ROWS):
         first, last = max(band, top), min(band + ROWS, bottom)
         for start in range(left - left % COLUMNS, right, COLUMNS):
             _screen(frame, others, fields, level, exposure, lowest, band, start, marks)
         for y in range(first, last):
             row, sign = marks[y - band], 0
-            for x in range(left, right):
+            words, x = row.view(np.uint64), left - 1
+            while (x := x + 1) < right:
                 if not row[at(x)]:
                     sign = 0
+                    if not words[at(x >> 3)]:
+                        x |= 7
                     continue
                 kind = _examine(frame, others, fields, level, exposure, threshold, y, x, colours)
                 if kind * sign > 0:

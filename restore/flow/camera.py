@@ -15,8 +15,8 @@ def camera_trend(flow: np.ndarray) -> Trend:
     """The slopes that most of a field shares: a zoom or a roll."""
     rows, columns = flow.shape[1:]
     dy, dx = rows // 4, columns // 4
-    down = _median(flow[:, dy::2, ::2] - flow[:, :-dy:2, ::2])
-    across = _median(flow[:, ::2, dx::2] - flow[:, ::2, :-dx:2])
+    down = _median(flow[:, dy::3, ::3] - flow[:, :-dy:3, ::3])
+    across = _median(flow[:, ::3, dx::3] - flow[:, ::3, :-dx:3])
     return down[0] / dy, across[0] / dx, down[1] / dy, across[1] / dx
 
 
@@ -32,7 +32,7 @@ def rescued(
     slopes = np.array(trend, np.float32).reshape(2, 2, 1, 1)
     y, x = np.arange(rows, dtype=np.float32)[:, None], np.arange(columns, dtype=np.float32)
     camera = slopes[:, 0] * y + slopes[:, 1] * x
-    camera += np.array(_median((flow - camera)[:, ::2, ::2]), np.float32)[:, None, None]
+    camera += np.array(_median((flow - camera)[:, ::3, ::3]), np.float32)[:, None, None]
     ours, cameras = (
         binomial(
             np.abs(warp(other[None], (0, 0), field, 0, (0, rows, 0, columns))[0] - frame), WINDOW

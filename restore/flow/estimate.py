@@ -13,7 +13,8 @@ from restore.records import Motion
 from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
-QUICK_ROUNDS = (2, 3, 6)  # the film method's, on its finest level, the next, and the rest
+QUICK_ROUNDS = (2, 2, 5)  # the film method's, on its finest level, the next, and the rest
+FAR_ROUNDS = (0, 2, 3)
 AUTOMATIC_PIXELS = 100_000  # the film method stops at the first level this small
 DETAIL_BLUR = 1  # binomial passes that part a level's detail from its lighting
 DETAIL_FLOOR = 4.0  # grey levels; fainter detail is mostly grain, and is not amplified
@@ -69,8 +70,8 @@ def _plan(
     plan = []
     for level in range(count):
         rounds = QUICK_ROUNDS[min(level, 2)] if thrifty else settings.iterations or ROUNDS
-        if level == 0 and count > 2 and not near:
-            rounds = 0  # farther frames are only a second opinion, and are realigned locally
+        if not near and count > 2:  # farther frames are a second opinion, and realigned locally
+            rounds = min(rounds, FAR_ROUNDS[min(level, 2)])
         # Coarse levels must let large residuals pull, or fast motion is never caught.
         plan.append((energy._replace(outlier=energy.outlier * (1 if level < 2 else 2)), rounds))
     return plan
@@ -79,7 +80,7 @@ def _plan(
 def _levels(picture: Picture, finest: int, recipe: Recipe) -> list[Level]:
     def make() -> list[Level]:
         if recipe.lighting is not None and finest >= picture.working.level:
-            _, luma, level, tile, _ = picture.working
+            _, luma, level, tile, *_ = picture.working
             block = np.ascontiguousarray(tile.box.of(luma, tile.frame))
             levels = pyramid(block, tile)[finest - level :]
         else:

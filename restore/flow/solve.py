@@ -13,7 +13,7 @@ from restore.numerics.solver import CONVERGED
 from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
-LEAST_RESCUED = 1500  # pixels; on a smaller level a huge blotch is too near everything
+LEAST_RESCUED = 2000  # pixels; on a smaller level a huge blotch is too near everything
 HOPELESS = 1.0  # times the outlier residual
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 
@@ -77,12 +77,12 @@ def coarse_to_fine(
         energy, rounds = plan[level]
         shape = solution.tile.frame.shape
         whole = min(shape) >= LEAST_TREND and math.prod(shape) < LEAST_SPLIT
-        if whole and rounds and math.prod(shape) > LEAST_RESCUED:
+        if whole and rounds and LEAST_RESCUED < math.prod(shape) <= 4 * LEAST_RESCUED:
             pair = frame[level].block, other[level].block
             flow = rescued(solution.flow, solution.trend, *pair, HOPELESS * energy.outlier)
             solution = solution._replace(flow=flow, longest=float(np.abs(flow).max()))
         if rounds:
             solution = refine(solution, frame[level], other[level], energy, rounds)
-        if whole:
+        if whole and level and rounds:
             solution = solution._replace(trend=camera_trend(solution.flow))
     return solution

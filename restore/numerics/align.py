@@ -113,17 +113,20 @@ def best_shift(
     costs = np.zeros((rows, padded), np.uint16)
     for k in range(points.y.size):
         level = np.uint8(min(points.levels[k] / gain + 0.5, 255))
-        for row in range(rows):
-            y, x = points.y[k] + up + row, points.x[k] + back
-            if y * width + x + padded <= other.size:
-                for i in range(0, padded, LANES):
-                    add_gaps(costs, row * padded + i, other, y * width + x + i, level)
-            else:
-                for i in range(span):
-                    costs[row, i] += abs(np.int64(other[y, x + i]) - level)
+        y, x = points.y[k] + up, points.x[k] + back
+        safe = rows if (y + rows - 1) * width + x + padded <= other.size else 0
+        for i in range(0, padded, LANES):
+            for row in range(safe):
+                add_gaps(costs, row * padded + i, other, (y + row) * width + x + i, level)
+        for row in range(safe, rows):  # whole vectors would read past the image's end
+            for i in range(span):
+                costs[row, i] += abs(np.int64(other[y + row, x + i]) - level)
     least, by, bx = 1 << 16, dy, dx
     for row in range(rows):
+        line, lowest = costs[row], np.uint16(0xFFFF)
         for i in range(span):
+            lowest = min(lowest, line[i])
+        for i in range(span if lowest < least else 0):
             if costs[row, i] < least:
                 least, by, bx = costs[row, i], up + row, back + i
     return f32(least * gain / points.y.size), by, bx

@@ -1,7 +1,7 @@
 """The one way in which kernels are compiled.
 
-No fast-math: it lets vector and scalar code round differently, so that a pixel's value would
-depend on where its tile begins.
+Sums are never reordered, and code that sweeps over a tile has no fast-math at all: vector and
+scalar code would round differently, and a pixel's value would depend on where its tile begins.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,9 @@ import numba
 import numpy as np
 
 from restore.numerics.cache import cache_folder
+
+# Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
+REGIONAL = ("detect", "remove")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,6 +47,8 @@ def leaf(function: F) -> F:
 
 def _callee(function: F, **options: Any) -> F:
     options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    if function.__module__.split(".")[1] in REGIONAL:
+        options["fastmath"] = {"contract", "arcp", "nsz", "nnan"}
     compiled: Any = numba.njit(**options)(function)
     # numba would compile it again for every constant that it is called with.
     resolve = compiled.get_call_template

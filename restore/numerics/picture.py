@@ -51,6 +51,7 @@ class Working(NamedTuple):
     level: int
     tile: Tile
     sparse: np.ndarray  # a few of the luma's pixels
+    sharpness: float  # the mean step between pixels, over the mean level
 
     def gain_over(self, other: "Working") -> float:
         """Roughly how much brighter this frame is than another; a huge blotch does not count."""
@@ -85,8 +86,10 @@ class Picture:
             samples, tile, level = halve(wide, first, coarse.shape), tile.halved, level + 1
         planes = tile.whole(self._as_planes(samples))
         luma = _as_luma(planes)
-        step = max(len(luma) // 32, 1)
-        return Working(planes, luma, level, tile, luma[::step, ::step].astype(np.float32))
+        step = max(len(luma) // 20, 1)
+        sparse, lines = luma[::step, ::step].astype(np.float32), luma[1::step].astype(np.int16)
+        steps = np.abs(np.diff(lines)).sum() + np.abs(lines - luma[:-1:step]).sum()
+        return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
 
     def _as_planes(self, samples: np.ndarray) -> np.ndarray:
         black, white, full, colour, _ = self.tone

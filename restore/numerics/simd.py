@@ -1,4 +1,4 @@
-"""Two steps on a handful of adjacent samples, too few for the compiler to vectorise a loop over.
+"""Steps on a handful of adjacent samples, too few for the compiler to vectorise a loop over.
 
 They are written in LLVM's portable vector types. Indices count from the start of a C-contiguous
 array of any shape, and are not checked.
@@ -42,6 +42,45 @@ def add_gaps(typing: Any, sums: Any, place: Any, image: Any, start: Any, level: 
         builder.store(builder.add(total, builder.zext(gaps, total.type)), target, align=2)
 
     return types.void(sums, types.intp, image, types.intp, types.uint8), generate
+
+
+@vector_step
+def strike(
+    typing: Any,
+    lives: Any,
+    place: Any,
+    image: Any,
+    start: Any,
+    low: Any,
+    high: Any,
+    within: Any,
+    cost: Any,
+) -> Any:
+    """Take `cost` off lives[place + i] where (low ≤ image[start + i] ≤ high) equals `within`.
+
+    Lives stop at zero. Returns whether any of the LANES has one left.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        target = _pointer(context, builder, lives, values[0], values[1], LANES)
+        seen = builder.load(_pointer(context, builder, image, values[2], values[3], LANES), align=1)
+        least, most, wanted, price = (_repeated(builder, value, LANES) for value in values[4:])
+        inside = builder.and_(
+            builder.icmp_unsigned(">=", seen, least), builder.icmp_unsigned("<=", seen, most)
+        )
+        left = builder.load(target, align=1)
+        price = builder.select(builder.icmp_unsigned("<", left, price), left, price)
+        struck = builder.icmp_unsigned("==", inside, wanted)
+        left = builder.select(struck, builder.sub(left, price), left)
+        builder.store(left, target, align=1)
+        alive = builder.icmp_unsigned("!=", left, ir.Constant(left.type, None))
+        bits = builder.bitcast(alive, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    byte = types.uint8
+    return types.boolean(
+        lives, types.intp, image, types.intp, byte, byte, types.boolean, byte
+    ), generate
 
 
 @vector_step(prefer_literal=True)

@@ -35,6 +35,7 @@ class Intake(NamedTuple):
     thorough: bool = False  # test the checksums of what the reel has already
     skip_damaged: bool = False
     progressive: bool = False  # whatever a video's tags and combs say
+    ahead: tuple[tuple[str, str], ...] = ()  # (stage, method) to compile along with the survey
 
 
 def ingest(job: Job, reel: Reel, film: Film, indices: range, intake: Intake) -> None:
@@ -47,6 +48,7 @@ def ingest(job: Job, reel: Reel, film: Film, indices: range, intake: Intake) -> 
             for chunk in job.share(chunks):
                 _copy(job, reel, film, [chunk], intake)
     if not job.world.once(lambda: is_surveyed(reel) and not intake.thorough):
+        warm_up(job, film, [(SURVEY, ""), *intake.ahead])
         _survey(job, reel)
 
 
@@ -111,7 +113,6 @@ def _survey(job: Job, reel: Reel) -> None:
 
     film, measured = reel.film, {}
     damaged: list[int] = []
-    warm_up(job, film, [(SURVEY, "")])
     reading = 0.0
 
     def read(index: int) -> np.ndarray:

@@ -120,6 +120,7 @@ def run(
         check_same_film(old, film)
     indices = order.indices(film, old.chunk_length if old else None)
     size = check_delivery(job, delivery, output, film, old, indices)
+    intake = intake._replace(ahead=tuple((s, order.options.get("method", "film")) for s in STAGES))
     reel = take_in(job, film, path, order, intake, [(Path(delivery.output), size)])
     tally = compute(job, reel, list(STAGES), order)
     export(job, reel, delivery, indices)

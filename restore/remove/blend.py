@@ -13,7 +13,8 @@ CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pi
 FAR = 0.25  # the say of a frame two or three steps away, beside one that is next to this
 QUIET = 1.5  # grey levels; no match is taken to be better than this
 DISSENT = 2.5  # usual residuals; a frame this far from the others' consensus loses half its say
-AGREED = 5.0  # usual residuals; if the nearest two stay this close, no more frames are needed
+GLARING = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
+AGREED = 4.0  # usual residuals; if the nearest two stay this close, no more frames are needed
 
 
 class Sources(NamedTuple):
@@ -92,15 +93,27 @@ def _pull(
     )
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
     zoom, unit, kept = f32(1 << shrink), f32(1) / f32(sources.grey_level), f32(0)
+    # Separate loops: one long chain a pixel would leave the processor waiting.
+    down, across = np.empty(size, np.float32), np.empty(size, np.float32)
+    corner, level = (track.top << shrink, track.left << shrink), sources.level + shrink
+    for i in range(size):
+        dy, dx = flow_at(track.field, level, patch.y[i] - corner[0], patch.x[i] - corner[1])
+        down[i], across[i] = dy * zoom, dx * zoom
+    for i in range(size):
+        y, x = f32(patch.y[i] - top), f32(patch.x[i] - left)
+        inside = (
+            (down[i] >= -1 - y)
+            & (down[i] < height - y)
+            & (across[i] >= -1 - x)
+            & (across[i] < width - x)
+        )
+        seen[i] = f32(1) if inside else f32(1e-6)
+    for i in picks:
+        fy, fx = split(down[i])[1], split(across[i])[1]
+        kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
     for i in range(size):
         y, x = patch.y[i], patch.x[i]
-        local = y - (track.top << shrink), x - (track.left << shrink)
-        dy, dx = flow_at(track.field, sources.level + shrink, local[0], local[1])
-        y, x, dy, dx = y - top, x - left, dy * zoom, dx * zoom
-        (iy, fy), (ix, fx) = split(dy), split(dx)
-        seen[i] = 1 if -1 <= y + iy < height and -1 <= x + ix < width else 1e-6
-        kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
-        value = bicubic(other, y, x, dy, dx, False)
+        value = bicubic(other, y - top, x - left, down[i], across[i], False)
         theirs[0, i] = value[0] * unit
         if colours == 3:
             theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
@@ -112,7 +125,7 @@ def _pull(
         offset = robust_mean(residuals, 6.0)
         for i in range(size):
             theirs[c, i] = gain * theirs[c, i] + offset
-    return kept / f32(size)
+    return kept / f32(max(picks.size, 1))
 
 
 @inner
@@ -124,20 +137,23 @@ def _weigh(
     up, colours = CELL_LEVEL + shrink, len(ours)
     rows, columns = (patch.places.shape[0] >> up) + 2, (patch.places.shape[1] >> up) + 2
     sums = np.zeros((2, rows, columns), np.float32)
-    overall, half = f32(0), 1 << up >> 1
+    overall, half, share = f32(0), 1 << up >> 1, f32(1 / colours)
     for i in clean:
         residual = f32(0)
         for c in range(colours):
-            residual += min(abs(ours[c, i] - theirs[c, i]), f32(40)) / f32(colours)
+            residual += min(abs(ours[c, i] - theirs[c, i]), f32(40)) * share
         gy, gx = (patch.y[i] - patch.top + half) >> up, (patch.x[i] - patch.left + half) >> up
         sums[0, gy, gx] += residual
         sums[1, gy, gx] += 1
-        overall += residual / f32(clean.size)
+        overall += residual
+    overall /= f32(max(clean.size, 1))
     prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every cell
+    for gy in range(rows):
+        for gx in range(columns):
+            residual = (sums[0, gy, gx] + prior * overall) / (sums[1, gy, gx] + prior) + f32(QUIET)
+            sums[0, gy, gx] = (f32(4) / residual) ** 4
     for i in range(weights.size):
-        total, pixels = flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[::-1]
-        residual = (total + prior * overall) / (pixels + prior) + f32(QUIET)
-        weights[i] *= (f32(4) / residual) ** 4
+        weights[i] *= flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[1]
     return overall + f32(QUIET)
 
 
@@ -145,12 +161,13 @@ def _weigh(
 def _agree(
     first: np.ndarray, second: np.ndarray, weights: np.ndarray, hole: int, usual: float
 ) -> bool:
-    if usual > 5 * QUIET:
-        return False
+    apart = 0
     for i in range(hole):
-        if abs(first[i] - second[i]) > AGREED * usual or max(weights[0, i], weights[1, i]) < 1e-4:
+        gap = abs(first[i] - second[i])
+        if gap > GLARING or max(weights[0, i], weights[1, i]) < 1e-4:
             return False
-    return True
+        apart += gap > AGREED * usual
+    return usual < 5 * QUIET and apart <= 0.01 * hole
 
 
 @inner

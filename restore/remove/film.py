@@ -14,8 +14,8 @@ from restore.remove.grain import missing_grain
 from restore.remove.holes import Holes, put
 from restore.remove.inpaint import Inpainting, inpaint
 
-RING = 3  # pixels round a blotch on which the other frames are matched; one more a halving
-ROUNDS = 2  # the correction is smooth, and starts near its answer
+RING = 3  # pixels round a blotch on which the other frames are matched
+ROUNDS = 1  # the correction is smooth, and starts near its answer
 SLACK = 24  # working pixels that local alignment may add to the flow
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
@@ -24,7 +24,7 @@ LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot disc
 
 
 def reach(scene: Scene, motion: Motion) -> int:
-    return ((RING + SLACK) << scene.frame.working.level) + motion.longest + 3
+    return RING + (SLACK << scene.frame.working.level) + motion.longest + 3
 
 
 def fill(
@@ -64,7 +64,7 @@ def _fill(
         ys, xs = pixels_of(runs)
         for i in range(ys.size):
             ys[i], xs[i] = ys[i] + top, xs[i] + left
-        patch = surround(ys, xs, RING + sources.shrink, shape)
+        patch = surround(ys, xs, RING, shape)
         size, beside = patch.y.size, neighbours(patch)
         ours, clean, count = np.empty((colours, size), np.float32), np.empty(size, np.int64), 0
         for i in range(size):
