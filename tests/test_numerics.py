@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from restore import runs as rows
 from restore.detect.classic import opening
-from restore.detect.network import log_odds
+from restore.detect.network import log_odds, lone_log_odds
 from restore.numerics.align import Ring, best_shift
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
@@ -125,6 +125,8 @@ def test_network():
         expected = layer[:, :-1] @ (np.maximum(expected, 0) if n else expected) + layer[:, -1:]
     found = compiled(lambda layers, features: log_odds(layers, features))(layers, features)
     np.testing.assert_allclose(found, expected[0], atol=1e-3)
+    lone = compiled(lambda layers, features: lone_log_odds(layers, features))(layers, features)
+    assert lone == pytest.approx(expected[0, 0], abs=1e-3)
 
 
 def test_levels_are_0_to_255_whatever_the_depth():

@@ -89,5 +89,5 @@ def _keep_to_one_core() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 1 << 28)
-        mallopt(M_TRIM_THRESHOLD, 1 << 29)
+        mallopt(M_MMAP_THRESHOLD, 1 << 25)  # the most that glibc takes
+        mallopt(M_TRIM_THRESHOLD, 1 << 27)

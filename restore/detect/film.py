@@ -8,7 +8,7 @@ from restore import runs as rows
 from restore.detect.evidence import BEST, RIM, Evidence, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
 from restore.detect.flight import flight_evidence, in_flight
-from restore.detect.network import Network, log_odds, network
+from restore.detect.network import Network, log_odds, lone_log_odds, network
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
 from restore.detect.triage import triage_features
@@ -38,6 +38,7 @@ FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixel
 FLASH, BLURRED = 1.25, 0.85  # a frame's gain, and its sharpness, over both of its neighbours'
 ODD_DOUBT = 3.0  # log-odds held back in such a frame
 PROMISING = -2.0  # log-odds of the triage below which a suspect is dropped
+OVERFLOW = 0.03  # of the rim's outermost pixels that a piece must reach, to grow
 EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
 POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
@@ -147,7 +148,7 @@ def judge(
                     continue
                 piece = anatomy(e, body)
                 features = region_features(frames, e, piece, odds)
-                verdict = log_odds(assessor, features)[0]
+                verdict = lone_log_odds(assessor, features)
                 if verdict <= certainty or _is_frame_edge(bounding_box(e, body), frames.luma.shape):
                     continue
                 # Only what is surely dirt may grow, and each larger outline is judged afresh.
@@ -190,7 +191,7 @@ def _overflows(body: np.ndarray, ends: np.ndarray) -> bool:
     outermost = 0
     for i in body:
         outermost += i >= ends[RIM - 1]
-    return outermost >= 3
+    return outermost >= 3 + OVERFLOW * (ends[RIM] - ends[RIM - 1])
 
 
 @leaf

@@ -10,7 +10,7 @@ import numpy as np
 
 from restore.detect.evidence import BEST, SECOND, Evidence, Frames
 from restore.detect.verdict import Piece, bounding_box
-from restore.numerics.jit import at, f32, inner, leaf
+from restore.numerics.jit import f32, inner, leaf
 from restore.numerics.patch import some
 from restore.numerics.simd import LANES, strike
 from restore.numerics.warp import bilinear, clamp, flow_at
@@ -19,7 +19,7 @@ FASTEST = 0.27  # of the frame's shorter side, in one frame
 FARTHEST = 120  # pixels, however large the frame
 LARGEST, ALWAYS = 0.05, 22  # of that side, or pixels; the networks know larger things from dirt
 SWERVE, WOBBLE = 0.55, 3  # how far off course the third sighting may be: share of a step; pixels
-ALIKE = 0.3  # the greatest difference that is followed up
+ALIKE = 0.25  # the greatest difference that is followed up
 ROUGHLY = 0.5  # and that is tried again at fractions of a pixel
 SEEN, HIDDEN = 0.145, 0.07  # the differences that are taken for flight, with and without a third
 LEAST_CONTRAST = 14  # grey levels
@@ -28,7 +28,8 @@ LEAST_OUTLINE = 3.0  # points that show where a piece ends; with fewer, anything
 SHOWN = 0.8  # of a twin must stand out from the ground
 TONE = 10  # grey levels, besides the grain, by which a twin's middle may differ
 TESTS = 12  # points of a piece that are tried on whole rows at once
-SMALLEST = 5  # pixels; a speck has no shape to be known by
+SMALLEST = 7  # pixels; a speck has no shape to be known by
+SLENDER = 6.0  # length squared over area; more is a hair
 NONE = 9.0
 
 
@@ -57,6 +58,8 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
     seen = hidden = f32(NONE)
     if not needed or piece.body.size < SMALLEST or length > max(LARGEST * side, ALWAYS):
         return seen, hidden
+    if length * length > SLENDER * piece.body.size:
+        return seen, hidden
     like = _likeness(frames, e, piece)
     bare = f32(0)
     for n in range(like.y.size):
@@ -66,7 +69,7 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
     stride = max(min(piece.core.size // (2 * length), 2), 1)
     for role in (BEST, SECOND):
         step, (by, bx) = frames.steps[e.others[role]], e.shifts[role]
-        if abs(step) > 1:
+        if abs(step) > 1 or seen < SEEN or hidden < HIDDEN:
             continue
         cost, dy, dx = _twin(
             frames, e, role, like, round(by), round(bx), min(int(FASTEST * side), FARTHEST), stride
@@ -80,8 +83,10 @@ def flight_evidence(frames: Frames, e: Evidence, piece: Piece, needed: bool) -> 
                 y = round(e.shifts[other, 0] + ratio * (dy - by))
                 x = round(e.shifts[other, 1] + ratio * (dx - bx))
                 near = int(SWERVE * np.hypot(dy - by, dx - bx)) + WOBBLE
-                seen = min(seen, (cost + _twin(frames, e, other, like, y, x, near, 1)[0]) / 2)
-                if cost < hidden and _may_hide(frames, e, other, like, y, x, near, piece.contrast):
+                seen = min(seen, (cost + _twin(frames, e, other, like, y, x, near, stride)[0]) / 2)
+                if cost < min(hidden, HIDDEN) and _may_hide(
+                    frames, e, other, like, y, x, near, piece.contrast
+                ):
                     hidden = cost
     return seen, hidden
 
@@ -175,7 +180,7 @@ def _twin(
 @leaf
 def _screened(
     luma: np.ndarray, other: np.ndarray, like: Likeness, y: int, x: int, by: int, bx: int,
-    low: int, high: int, below: int, lives: np.ndarray,
+    low: np.uint8, high: np.uint8, below: int, lives: np.ndarray,
 ) -> bool:  # fmt: skip
     """Whether a twin's middle may be in LANES pixels from (y, x) on; `lives` shows where.
 
@@ -195,6 +200,9 @@ def _screened(
         k = like.tests[n]
         place = min(max(start + (like.y[k] - like.y[0]) * width + like.x[k] - like.x[0], 0), limit)
         if not strike(lives, 0, other, place, low, high, like.cover[k] < 0.5, 1):
+            return False
+        ground = min(max(place - by * width - bx, 0), limit)
+        if like.cover[k] > 0.5 and not strike(lives, 0, luma, ground, least, most, True, 1):
             return False
     return True
 
@@ -226,7 +234,7 @@ def _difference(
         if n == 0:
             room = f32(2) / max(abs(like.tone - ground), f32(1))
         shown += min(abs(like.tone - ground) * room, f32(1))
-        if n >= 3 and with_it > f32(1.5) * limit * without + f32(10):
+        if n >= 3 and with_it > f32(1.3) * limit * without + f32(10):
             return f32(NONE)
     # On ground of its own tone a twin shows no outline, and any misplaced edge would pass for one.
     return with_it / (without + f32(1e-3)) + max(f32(SHOWN) - shown / f32(like.y.size), f32(0))

@@ -61,3 +61,18 @@ def _layer(
                 out[i] += (wa * a[i] + wb * b[i]) + (wc * c[i] + wd * d[i])
         for i in range(size):
             out[i] = max(out[i], floor)
+
+
+@inner
+def lone_log_odds(network: Network, features: np.ndarray) -> float:
+    """The output for one sample, for which `log_odds` would mostly be setting up its loops."""
+    values = features[:, 0].copy()
+    for layer in range(3):
+        weights = network[layer]
+        sums = weights[:, -1].copy()
+        for k in range(values.size):
+            value = max(values[k], f32(0)) if layer else values[k]
+            for unit in range(sums.size):
+                sums[unit] += weights[unit, k] * value
+        values = sums
+    return values[0]

@@ -63,8 +63,9 @@ def triage_features(frames: Frames, runs: np.ndarray, spans: np.ndarray) -> np.n
             (f32(area), f32(4)), (f32(area), f32(40)), (f32(area / (stop - first)), f32(3)),
             (peak, f32(40)), (peak, f32(4) * grain), (sums[0], peak), (sums[1], peak / f32(2)),
             (sums[2], peak), (sums[3], peak / f32(4)), (sums[4], peak / f32(4)), (sums[3], grain),
-            (tone - sums[5], peak), (tone - sums[7] + f32(255), peak / f32(2)), (spread, peak / f32(2)),
-            (sums[8], peak / f32(4)), (sums[8], grain), (tone - f32(128 * sign), f32(128)), (grain, f32(10)),
+            (tone - sums[5], peak), (tone - sums[7] + f32(255), peak / f32(2)),
+            (spread, peak / f32(2)), (sums[8], peak / f32(4)), (sums[8], grain),
+            (tone - f32(128 * sign), f32(128)), (grain, f32(10)),
         )  # fmt: skip
         for k in range(len(values)):
             features[k, n] = squash(values[k][0], values[k][1])

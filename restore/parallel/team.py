@@ -1,7 +1,10 @@
 """A group of ranks that work in step."""
 
+import os
+import pickle
 import time
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +12,13 @@ import numpy as np
 T = TypeVar("T")
 
 NAP = 0.002  # seconds between looks during a long wait; MPI's own waits spin on a core
+
+
+def _finish(requests: list[Any]) -> None:
+    """A short wait, which gives way when there are more ranks than cores."""
+    for request in requests:
+        while not request.Test():
+            os.sched_yield()
 
 
 class Team:
@@ -25,7 +35,14 @@ class Team:
 
     def everyones(self, value: T) -> list[T]:
         """Each rank's value, in rank order."""
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        if self.size == 1:
+            return [value]
+        mine = np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+        sizes = np.empty(self.size, np.int64)
+        _finish([self.comm.Iallgather(np.array([mine.size]), sizes)])
+        packed, ends = np.empty(sizes.sum(), np.uint8), np.cumsum(sizes).tolist()
+        _finish([self.comm.Iallgatherv(mine, [packed, sizes])])
+        return [pickle.loads(packed.data[a:b]) for a, b in pairwise([0, *ends])]
 
     def collect(self, value: T) -> list[T]:
         """Each rank's value on the leader, and an empty list elsewhere."""
@@ -53,8 +70,7 @@ class Team:
         """Send and receive contiguous arrays, keyed by the other rank."""
         requests = [self.comm.Irecv(part.view(np.uint8), rank) for rank, part in incoming.items()]
         requests += [self.comm.Isend(part.view(np.uint8), rank) for rank, part in outgoing.items()]
-        for request in requests:
-            request.Wait()
+        _finish(requests)
 
     def planes(self, grid: tuple[int, int, int]) -> "Team":
         """The ranks that share frames with this one on a time × rows × columns grid."""

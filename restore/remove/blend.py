@@ -109,7 +109,7 @@ def _pull(
         )
         seen[i] = f32(1) if inside else f32(1e-6)
     for i in picks:
-        fy, fx = split(down[i])[1], split(across[i])[1]
+        fy, fx = split(f32(down[i]))[1], split(f32(across[i]))[1]
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
     for i in range(size):
         y, x = patch.y[i], patch.x[i]

@@ -16,7 +16,7 @@ from restore.remove.inpaint import Inpainting, inpaint
 
 RING = 3  # pixels round a blotch on which the other frames are matched
 ROUNDS = 1  # the correction is smooth, and starts near its answer
-SLACK = 24  # working pixels that local alignment may add to the flow
+SLACK = 13  # working pixels that local alignment may add to the flow
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
 UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself

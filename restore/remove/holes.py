@@ -8,6 +8,7 @@ from restore.numerics.jit import inner, kernel
 from restore.numerics.regions import Regions
 from restore.parallel.tile import Box
 from restore.records import Mask
+from restore.runs import coordinates
 
 
 class Holes(NamedTuple):
@@ -23,6 +24,12 @@ class Holes(NamedTuple):
         runs = np.column_stack([moved, np.cumsum(lengths) - lengths])[regions.order]
         spans = np.column_stack([regions.starts[mine], regions.starts[mine + 1]])
         return cls(_painted(runs, window.shape), runs, spans, (window.top, window.left))
+
+    def places(self) -> np.ndarray:
+        """Where our regions' pixels lie in the repair."""
+        ours = self.runs[coordinates(np.column_stack([self.spans[:, 0], self.spans]))[1]]
+        ends = ours[:, 3] + ours[:, 2] - ours[:, 1]
+        return coordinates(np.column_stack([ends, ours[:, 3], ends]))[1].astype(np.int32)
 
 
 @inner

@@ -27,8 +27,13 @@ def repair(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -
     progress = np.zeros((2, how.rounds), np.int64)
     if mask.pixels:
         method.fill(scene, motion, holes, windows, how, values, progress)
-    # Each pixel is filled by one rank and is zero on the rest, so the sum is exact.
-    parts = frame.tile.team.everyones((values, progress))
-    values, (squares, pixels) = (sum(column[1:], column[0]) for column in zip(*parts, strict=True))
+    samples = encoded(values, frame.dtype, frame.tone.full)
+    if frame.tile.team.size > 1:
+        places = holes.places()
+        parts = frame.tile.team.everyones((places, samples[places], progress))
+        for places, part, _ in parts:
+            samples[places] = part
+        progress = np.sum([part[2] for part in parts], axis=0)
+    squares, pixels = progress
     updates = squares[pixels > 0] / pixels[pixels > 0]
-    return Repair(encoded(values, frame.dtype, frame.tone.full), updates.tolist())
+    return Repair(samples, updates.tolist())
