@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.flow.relax import Energy
-from restore.flow.solve import Solution, coarse_to_fine
+from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
 from restore.numerics.picture import Picture, Scene
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
 from restore.records import Motion
@@ -14,7 +14,6 @@ from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
 QUICK_ROUNDS = (2, 2, 5)  # the film method's, on its finest level, the next, and the rest
-FAR_ROUNDS = (0, 2, 3)
 AUTOMATIC_PIXELS = 100_000  # the film method stops at the first level this small
 DETAIL_BLUR = 1  # binomial passes that part a level's detail from its lighting
 DETAIL_FLOOR = 4.0  # grey levels; fainter detail is mostly grain, and is not amplified
@@ -35,14 +34,38 @@ FINE = Recipe(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5
 
 def estimate(scene: Scene, settings: FlowSettings) -> Motion:
     """Flow to each of the scene's others, whole on every rank."""
-    finest = finest_level(scene.frame.tile.frame.shape, settings)
+    shape, cast = scene.frame.tile.frame.shape, scene.cast
+    finest = finest_level(shape, settings)
     recipe = CLASSIC if settings.method == "classic" else FINE if settings.level == 0 else FILM
-    ours, *theirs = (_levels(each, finest, recipe) for each in (scene.frame, *scene.others))
-    solutions = [
-        coarse_to_fine(ours, other, _plan(recipe, settings, len(ours), near=k < 2))
-        for k, other in enumerate(theirs)
-    ]
-    return _fixed_point(solutions, ours[0], finest)
+    pictures = {0: scene.frame, **dict(zip(cast.steps, scene.others, strict=True))}
+    indices = {0: cast.frame, **dict(zip(cast.steps, cast.others, strict=True))}
+
+    def solved(start: int, end: int) -> Solution:
+        """Between two steps of the cast. A pair serves several frames, so it is kept."""
+
+        def solve() -> Solution:
+            ours, theirs = (_levels(pictures[step], finest, recipe) for step in (start, end))
+            plan = _plan(recipe, settings, len(ours))
+            if end < start and _is_thrifty(settings):
+                return solve_back(solved(end, start), ours[0], theirs[0], plan[0][0]).whole()
+            return coarse_to_fine(ours, theirs, plan).whole()
+
+        return pictures[start].derived((indices[end], settings), solve)
+
+    def towards(step: int) -> Solution:
+        if abs(step) == 1 or settings.method == "classic":
+            return solved(0, step)
+        between = step - step // abs(step)
+        return chained(towards(between), solved(between, step))
+
+    if not cast.steps:
+        rows, columns = (-(-side >> finest) for side in shape)
+        return Motion(np.empty((0, 2, rows, columns), np.int16), 1.0, finest, 0.0, [])
+    return _fixed_point([towards(step) for step in cast.steps], finest)
+
+
+def _is_thrifty(settings: FlowSettings) -> bool:
+    return settings.method == "film" and settings.level is None and not settings.iterations
 
 
 def finest_level(shape: tuple[int, int], settings: FlowSettings) -> int:
@@ -53,9 +76,7 @@ def finest_level(shape: tuple[int, int], settings: FlowSettings) -> int:
     return min(level, depth(shape))
 
 
-def _plan(
-    recipe: Recipe, settings: FlowSettings, count: int, near: bool
-) -> list[tuple[Energy, int]]:
+def _plan(recipe: Recipe, settings: FlowSettings, count: int) -> list[tuple[Energy, int]]:
     """The energy and the most rounds for each of `count` levels, finest first."""
     energy = recipe.energy._replace(
         penalty=PENALTIES.index(settings.penalty),
@@ -66,12 +87,10 @@ def _plan(
     if settings.penalty in ("perona-malik", "geman-reynolds"):
         # These let go of a slope entirely, so they must bend later to hold a field together.
         energy = energy._replace(edge=5 * energy.edge)
-    thrifty = settings.method == "film" and settings.level is None and not settings.iterations
+    thrifty = _is_thrifty(settings)
     plan = []
     for level in range(count):
         rounds = QUICK_ROUNDS[min(level, 2)] if thrifty else settings.iterations or ROUNDS
-        if not near and count > 2:  # farther frames are a second opinion, and realigned locally
-            rounds = min(rounds, FAR_ROUNDS[min(level, 2)])
         # Coarse levels must let large residuals pull, or fast motion is never caught.
         plan.append((energy._replace(outlier=energy.outlier * (1 if level < 2 else 2)), rounds))
     return plan
@@ -105,13 +124,10 @@ def _detail(level: Level, lighting: float) -> Level:
     return Level(np.ascontiguousarray(tile.box.of(even, tile.halo_box(width))), tile)
 
 
-def _fixed_point(solutions: list[Solution], finest: Level, level: int) -> Motion:
+def _fixed_point(solutions: list[Solution], level: int) -> Motion:
     """Store as int16, in the finest power-of-two unit that holds the longest vector."""
-    if not solutions:
-        return Motion(np.empty((0, 2, *finest.tile.frame.shape), np.int16), 1.0, level, 0.0, [])
     longest = max(1.0, *(solution.longest for solution in solutions))
     unit = 2.0 ** (math.ceil(math.log2(longest)) - 14)
-    counts = np.stack([np.rint(each.flow / unit).astype(np.int16) for each in solutions])
+    counts = np.stack([np.rint(each.flow * (1 / unit)).astype(np.int16) for each in solutions])
     first = solutions[0]
-    fields = finest.tile.whole(counts)
-    return Motion(fields, unit * 2**level, level, first.density, list(first.updates))
+    return Motion(counts, unit * 2**level, level, first.density, list(first.updates))

@@ -8,12 +8,15 @@ import numpy as np
 
 from restore.flow.camera import Trend, camera_trend, rescued
 from restore.flow.relax import DIRECT_REACH, UPDATE_UNIT, Energy, flow_round
+from restore.numerics.jit import f32, kernel
 from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
 from restore.numerics.solver import CONVERGED
+from restore.numerics.warp import clamp
 from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
 LEAST_RESCUED = 2000  # pixels; on a smaller level a huge blotch is too near everything
+BACK_ROUNDS = 1
 HOPELESS = 1.0  # times the outlier residual
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 
@@ -27,6 +30,9 @@ class Solution(NamedTuple):
     updates: tuple[float, ...] = ()  # mean squared update of each round
     density: float = 0.0
     trend: Trend = (0.0, 0.0, 0.0, 0.0)
+
+    def whole(self) -> "Solution":
+        return self._replace(flow=self.tile.whole(self.flow), tile=self.tile.unsplit)
 
 
 def at_rest(tile: Tile) -> Solution:
@@ -86,3 +92,33 @@ def coarse_to_fine(
         if whole and level and rounds:
             solution = solution._replace(trend=camera_trend(solution.flow))
     return solution
+
+
+def solve_back(there: Solution, frame: Level, other: Level, energy: Energy) -> Solution:
+    """The flow from `frame` to `other`, starting from the whole flow that leads the other way."""
+    back = -there.flow
+    for _ in range(2):
+        back = -_met(there.flow, back)
+    block = np.ascontiguousarray(frame.tile.box.of(back, frame.tile.frame))
+    a, b, c, d = there.trend
+    start = there._replace(flow=block, tile=frame.tile, trend=(-a, -b, -c, -d))
+    return refine(start, frame, other, energy, BACK_ROUNDS)
+
+
+def chained(first: Solution, second: Solution) -> Solution:
+    """Two whole flows, one after the other."""
+    flow = first.flow + _met(second.flow, first.flow)
+    return first._replace(flow=flow, longest=first.longest + second.longest)
+
+
+@kernel
+def _met(field: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """The field at the pixel nearest to where `flow` leads."""
+    _, height, width = field.shape
+    out = np.empty_like(field)
+    for y in range(height):
+        for x in range(width):
+            row = clamp(int(f32(y) + flow[1, y, x] + f32(0.5)), height)
+            column = clamp(int(f32(x) + flow[0, y, x] + f32(0.5)), width)
+            out[0, y, x], out[1, y, x] = field[0, row, column], field[1, row, column]
+    return out

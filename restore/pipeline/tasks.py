@@ -109,8 +109,6 @@ def run(
 ) -> tuple[Reel, Tally]:
     """Everything. Whatever can be refused is refused before the long work starts."""
     output = delivery.planned(film, path)
-    if order.part and not output.parallel:
-        raise InputError(f"{delivery.output}: a video cannot be written in parts; export it after")
     if (cuts := order.cuts) is not None:
         job.world.once(lambda: read_cuts(cuts, film.numbers))
     if order.grid:
@@ -123,7 +121,10 @@ def run(
     intake = intake._replace(ahead=tuple((s, order.options.get("method", "film")) for s in STAGES))
     reel = take_in(job, film, path, order, intake, [(Path(delivery.output), size)])
     tally = compute(job, reel, list(STAGES), order)
-    export(job, reel, delivery, indices)
+    if order.part and not output.parallel:
+        job.say(f"A video is written whole, by `{reel.command('export')}` once all parts are done")
+    else:
+        export(job, reel, delivery, indices)
     return reel, tally
 
 
