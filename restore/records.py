@@ -67,8 +67,9 @@ class Motion:
     def seen_from(self, level: int) -> tuple[np.ndarray, int]:
         """The fields in the pixels of a pyramid level, and how many levels above it they lie."""
         skip = 1 << max(level - self.level, 0)
-        unit = np.float32(self.unit / (1 << level))
-        return np.multiply(self.fields[..., ::skip, ::skip], unit), max(self.level - level, 0)
+        fields = self.fields[..., ::skip, ::skip].astype(np.float32)
+        fields *= self.unit / (1 << level)
+        return fields, max(self.level - level, 0)
 
     @cached_property
     def longest(self) -> int:

@@ -45,7 +45,7 @@ def union(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     opens = np.concatenate([[True], starts[1:] > reach[:-1]])
     homes = np.empty(len(runs), np.intp)
     homes[order] = np.cumsum(opens) - 1
-    return _from_ends(starts[opens], reach[np.roll(opens, -1)]), homes
+    return _from_ends(starts[opens], reach[np.append(opens[1:], True)]), homes
 
 
 def without(runs: np.ndarray, holes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,4 +66,6 @@ def _ends(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _from_ends(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    return np.column_stack([starts // ROW, starts % ROW, stops % ROW]).astype(np.int32)
+    runs = np.empty((len(starts), 3), np.int32)
+    runs[:, 0], runs[:, 1], runs[:, 2] = starts // ROW, starts & ROW - 1, stops & ROW - 1
+    return runs

@@ -120,7 +120,7 @@ def triage_examples(footage: Path, scratch: Path, nets: Any, number: int) -> lis
         dirt = np.zeros(len(features))
         for n in range(len(features)):
             one = suspects._replace(spans=suspects.spans[n : n + 1])
-            y, x = film.judge(frames, one, *nets, film.CERTAINTY["strong"])[0].T[:2]
+            y, x = film.judge(frames, one, nets[0], nets[1], film.CERTAINTY["strong"])[0].T[:2]
             dirt[n] = (np.maximum(np.abs(change[y, x]).max(1) - DIRTY, 0) ** 2).sum()
         examples.append((features, dirt > 50, np.where(dirt > 50, (dirt / 100) ** 0.4 + 1, 1)))
     return examples

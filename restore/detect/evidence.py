@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.detect.exposure import Exposure, relit
-from restore.numerics.align import MISFIT, RING_POINTS, follow, ring_of
+from restore.numerics.align import MISFIT, RING_POINTS, follow, motion_at, ring_of
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, neighbours, robust_mean, some, surround
-from restore.numerics.warp import bilinear, flow_at
+from restore.numerics.warp import sample
 
 RIM = 3  # pixels round a suspect that may turn out to be dirt too
 WIDTH = 5  # pixels round it that are compared; those past the rim's middle serve to align
@@ -25,8 +25,10 @@ class Frames(NamedTuple):
     other_lumas: tuple[np.ndarray, ...]
     steps: np.ndarray
     fields: np.ndarray
-    level: int
+    level: int  # of the fields, above the working level
+    halved: bool  # the working level is not the frame itself
     exposure: Exposure
+    novelties: np.ndarray  # of the nearest two; see `flight.novelties`
 
 
 class Evidence(NamedTuple):
@@ -112,8 +114,9 @@ def _matches(
     theirs, seen = np.empty((count, colours, size), np.float32), np.empty((count, size), np.bool_)
     misfits, shifts = np.empty(count, np.float32), np.zeros((count, 2), np.float32)
     residuals = np.empty(places.size, np.float32)
-    down, across = np.empty(size, np.float32), np.empty(size, np.float32)
-    spread, unseen = f32(0), 0
+    work = np.empty((5, size), np.float32)
+    pulled, down, across = work[0], work[3], work[4]
+    spread, unseen, strays = f32(0), 0, 0
     for k in range(count):
         gains, offsets, planes = (
             frames.exposure.gains[k],
@@ -129,19 +132,17 @@ def _matches(
             frames.fields[k],
             frames.level,
         )
-        for i in range(size):
-            y, x = patch.y[i] - track.top, patch.x[i] - track.left
-            down[i], across[i] = flow_at(track.field, frames.level, y, x)
+        motion_at(track, patch.y, patch.x, 0, down, across)
         inside = seen[k]
         for i in range(size):
             row, column = f32(patch.y[i]) + down[i], f32(patch.x[i]) + across[i]
             inside[i] = (row >= -1) & (row <= f32(height)) & (column >= -1) & (column <= f32(width))
+            strays += not inside[i]
         for c in range(colours):
             plane, out, here, gain, lift = planes[c], theirs[k, c], ours[c], gains[c], offsets[c]
+            sample(plane, patch.y, patch.x, down, across, work)
             for i in range(size):
-                out[i] = bilinear(plane, patch.y[i], patch.x[i], down[i], across[i])[0]
-            for i in range(size):
-                out[i] = relit(out[i], gain, lift, here[i])
+                out[i] = relit(pulled[i], gain, lift, here[i])
         lost, dy, dx = 0, f32(0), f32(0)
         for i in range(core):
             lost, dy, dx = lost + (not inside[i]), dy + down[i], dx + across[i]
@@ -157,7 +158,7 @@ def _matches(
             for i in range(size):
                 theirs[k, c, i] += offset
     # Where a match lies outside the picture, the farthest frame that sees the place stands in.
-    for i in range(size):
+    for i in range(size if strays else 0):
         for k in range(count):
             if not seen[k, i]:
                 for stand_in in range(count):

@@ -1,5 +1,6 @@
 """The film method's detector: suspect pixels, outlined and judged region by region."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from restore import runs as rows
 from restore.detect.evidence import BEST, RIM, Evidence, Frames, gather
 from restore.detect.exposure import Exposure, measure_exposure
-from restore.detect.flight import flight_evidence, in_flight
+from restore.detect.flight import flight_evidence, in_flight, novelties
 from restore.detect.network import Network, log_odds, lone_log_odds, network
 from restore.detect.outline import pieces, pixel_features
 from restore.detect.suspects import suspect_runs
@@ -23,7 +24,7 @@ from restore.detect.verdict import (
 )
 from restore.numerics.jit import inner, kernel, leaf
 from restore.numerics.patch import pixels_of, surround
-from restore.numerics.picture import Scene
+from restore.numerics.picture import Scene, Working
 from restore.numerics.regions import connect, share_out
 from restore.records import Motion
 from restore.settings import DetectSettings
@@ -60,7 +61,8 @@ def blotch_runs(
     certainty = CERTAINTY[settings.strength] + ODD_DOUBT * _is_odd(scene)
     pixels, findings = judge(frames, suspects, network("pixel"), network("region"), certainty)
     sure = findings[:, -1] - doubt(findings) > certainty
-    pixels = pixels[(sure & ~in_flight(findings[:, -4], findings[:, -3]))[pixels[:, 2]]]
+    sure &= ~in_flight(findings[:, -4], findings[:, -3])
+    pixels = pixels.compress(sure[pixels[:, 2]], axis=0)
     scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
     return _full_size(pixels, scores.astype(np.float32), scene)
 
@@ -73,14 +75,26 @@ def _is_odd(scene: Scene) -> bool:
     return blurred or min(gains) > FLASH or max(gains) < 1 / FLASH
 
 
+def _turns_back(others: list[Working]) -> bool:
+    """Where film is printed forwards and then in reverse, the two sides are a single witness."""
+    same = [np.array_equal(a.sparse, b.sparse) for a, b in pairwise(others)]
+    return same == [True, False, True]
+
+
 def working_frames(scene: Scene, motion: Motion) -> Frames:
     views = [other.working for other in scene.others]
-    views += views[:1] * (4 - len(views))
-    ours, planes = scene.frame.working, tuple(view.planes for view in views)
+    ours, steps = scene.frame.working, np.array(scene.cast.steps)
     fields, level = motion.seen_from(ours.level)
+    if _turns_back(views):
+        views, steps, fields = views[::2], steps[::2].copy(), fields[::2].copy()
+    views += views[:1] * (4 - len(views))
+    planes = tuple(view.planes for view in views)
     exposure = Exposure(*measure_exposure(ours.planes, planes, fields, level))
-    lumas, steps = tuple(view.luma for view in views), np.array(scene.cast.steps)
-    return Frames(ours.planes, ours.luma, planes, lumas, steps, fields, level, exposure)
+    lumas = tuple(view.luma for view in views)
+    novel = novelties(ours.luma, lumas, fields, level, exposure)
+    return Frames(
+        ours.planes, ours.luma, planes, lumas, steps, fields, level, ours.level > 0, exposure, novel
+    )
 
 
 def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Suspects:
@@ -94,8 +108,9 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
     found = np.concatenate(tile.team.everyones(found))
     all_runs, all_spans, before = [], [], 0
     for sign in POLARITIES[settings.polarity]:
-        ours = found[found[:, 3] * sign > 0]
-        runs, homes = rows.union(ours)
+        ours = found.compress(found[:, 3] * sign > 0, axis=0)
+        whole_rows = len(tile.column_cuts) == 2  # or runs have been cut, and are out of order
+        runs, homes = (ours[:, :3], np.arange(len(ours))) if whole_rows else rows.union(ours)
         order, starts, boxes = connect(runs)
         weights = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs)) * BROAD
         if not threshold:
@@ -104,7 +119,7 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
         seeded = np.flatnonzero(totals >= BROAD)
         mine = seeded[share_out(boxes[seeded], tile, 0)[0]]
         spans = [starts[mine] + before, starts[mine + 1] + before, np.full(len(mine), sign)]
-        all_runs.append(runs[order])
+        all_runs.append(runs.take(order, axis=0))
         all_spans.append(np.column_stack(spans))
         before += len(runs)
     return Suspects(np.concatenate(all_runs), np.concatenate(all_spans))
@@ -160,7 +175,7 @@ def judge(
                 seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
                 findings[found, -4], findings[found, -3] = seen, hidden
                 findings[found, -2], findings[found, -1] = sign, verdict
-                pixels, count = _listed(pixels, count, found, e, piece, verdict, frames.luma.shape)
+                pixels, count = _listed(pixels, count, found, e, piece, verdict, frames)
                 found += 1
     return pixels[:count], findings[:found]
 
@@ -168,21 +183,20 @@ def judge(
 @inner
 def _listed(
     pixels: np.ndarray, count: int, found: int, e: Evidence, piece: Piece, verdict: float,
-    shape: tuple[int, int],
+    frames: Frames,
 ) -> tuple[np.ndarray, int]:  # fmt: skip
     """Append a piece and its margin. A thick one gets more, for its stained fringe."""
     margin = int(FRINGE * piece.body.size / max(piece.skirt.size, 1)) if verdict > SURE else 0
     ys, xs = picked(e.patch.y, piece.body), picked(e.patch.x, piece.body)
-    wide = surround(ys, xs, min(max(margin, 1), WIDEST_FRINGE), shape)
+    least = 0 if frames.halved else 1  # doubling an outline widens it
+    wide = surround(ys, xs, min(max(margin, least), WIDEST_FRINGE), frames.luma.shape)
     pixels = _room(pixels, count + wide.y.size)
-    for i in range(wide.y.size):
-        pixels[count + i, 0], pixels[count + i, 1], pixels[count + i, 2] = (
-            wide.y[i],
-            wide.x[i],
-            found,
-        )
-        pixels[count + i, 3] = e.excess[BEST, piece.body[i]] if i < ys.size else 0
-    return pixels, count + wide.y.size
+    for i in wide.places.ravel():  # in raster order
+        if i >= 0:
+            pixels[count, 0], pixels[count, 1], pixels[count, 2] = wide.y[i], wide.x[i], found
+            pixels[count, 3] = e.excess[BEST, piece.body[i]] if i < ys.size else 0
+            count += 1
+    return pixels, count
 
 
 @leaf
@@ -218,12 +232,12 @@ def _full_size(
     pixels: np.ndarray, scores: np.ndarray, scene: Scene
 ) -> tuple[np.ndarray, np.ndarray]:
     """Runs of the frame's own pixels, from pixels of the working level."""
-    found = pixels[:, 2].astype(np.int64)
     level, (height, width) = scene.frame.working.level, scene.frame.tile.frame.shape
-    # Each finding on rows of its own, so that merging keeps their scores apart.
-    apart = np.column_stack([found * height + pixels[:, 0], pixels[:, 1], pixels[:, 1] + 1])
-    runs = rows.union(apart)[0]
-    found, runs[:, 0] = np.divmod(runs[:, 0], height)
+    follows = (pixels[1:, 1] == pixels[:-1, 1] + 1) & (pixels[1:, 0] == pixels[:-1, 0])
+    opens = np.ones(len(pixels) + 1, bool)
+    opens[1:-1] = ~follows | (pixels[1:, 2] != pixels[:-1, 2])
+    first, last = pixels.compress(opens[:-1], axis=0), pixels.compress(opens[1:], axis=0)
+    runs, found = np.column_stack([first[:, :2], last[:, 1] + 1]), first[:, 2]
     if level:
         cell, half = 1 << level, 1 << level >> 1
         runs, found = np.repeat(runs * cell - half, cell + 1, axis=0), np.repeat(found, cell + 1)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.detect.evidence import BEST, SECOND, Evidence, Frames
+from restore.detect.exposure import Exposure
 from restore.detect.verdict import Piece, bounding_box
-from restore.numerics.jit import f32, inner, leaf
+from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.patch import some
 from restore.numerics.simd import LANES, strike
 from restore.numerics.warp import bilinear, clamp, flow_at
@@ -30,6 +31,7 @@ TONE = 10  # grey levels, besides the grain, by which a twin's middle may differ
 TESTS = 12  # points of a piece that are tried on whole rows at once
 SMALLEST = 7  # pixels; a speck has no shape to be known by
 SLENDER = 6.0  # length squared over area; more is a hair
+BAND = 8  # rows of a block of `novelties`, which is LANES wide
 NONE = 9.0
 
 
@@ -48,6 +50,50 @@ class Likeness(NamedTuple):
 
 def in_flight(seen: np.ndarray, hidden: np.ndarray) -> np.ndarray:
     return (seen < SEEN) | (hidden < HIDDEN)
+
+
+@kernel
+def novelties(
+    luma: np.ndarray, others: tuple[np.ndarray, ...], fields: np.ndarray, level: int,
+    exposure: Exposure,
+) -> np.ndarray:  # fmt: skip
+    """(2 others, 2, bands, blocks): the brightest and the darkest that each has and this lacks.
+
+    Few blocks have anything of a piece's tone, and only those are searched for its twin.
+    """
+    height, width = luma.shape
+    out = np.empty((2, 2, -(-height // BAND), width // LANES + 2), np.uint8)
+    lines = np.empty((3, width), np.uint8)
+    most, least, ground = lines[0], lines[1], lines[2]
+    contrast, middle = i32(LEAST_CONTRAST + 2 * exposure.noise[128]), exposure.gains.shape[1] // 2
+    for k in range(2):
+        gain, offset = i32(64 * exposure.gains[k, middle]), i32(exposure.offsets[k, middle])
+        shifts = np.empty((out.shape[3], 2), np.int64)
+        for band in range(out.shape[2]):
+            for x in range(width):
+                most[x], least[x] = 0, 255
+            for left in range(0, width, LANES):
+                dy, dx = flow_at(fields[k], level, band * BAND, min(left + LANES // 2, width - 1))
+                column = min(max(left - round(dx), 0), max(width - LANES, 0))
+                shifts[left // LANES, 0], shifts[left // LANES, 1] = round(dy), column
+            for y in range(band * BAND, min((band + 1) * BAND, height)):
+                for block in range(-(-width // LANES)):
+                    source = luma[clamp(y - shifts[block, 0], height), shifts[block, 1] :]
+                    target = ground[block * LANES :]
+                    for i in range(min(LANES, target.size)):
+                        target[i] = source[i]
+                theirs = others[k][y]
+                for x in range(width):
+                    gap = i32(i32(i32(theirs[x]) * gain) >> 6) + offset - i32(ground[x])
+                    most[x] = max(most[x], theirs[x] if i32(gap) > contrast else np.uint8(0))
+                    least[x] = min(least[x], theirs[x] if i32(gap) < -contrast else np.uint8(255))
+            for block in range(out.shape[3]):
+                high, low, start = np.uint8(0), np.uint8(255), min(block * LANES, width)
+                highs, lows = most[start : start + LANES], least[start : start + LANES]
+                for i in range(highs.size):
+                    high, low = max(high, highs[i]), min(low, lows[i])
+                out[k, 0, band, block], out[k, 1, band, block] = high, low
+    return out
 
 
 @inner
@@ -154,12 +200,15 @@ def _twin(
     high = np.uint8(min(max((like.tone + TONE + slack - offset) / gain + 1, 0), 255))
     ground = (like.tone if like.sign > 0 else 255 - like.tone) - LEAST_CONTRAST - slack
     below = np.uint8(min(max(ground, 0), 255))
-    lives, end = np.empty(LANES, np.uint8), last + 1
+    lives, end, novel = np.empty(LANES, np.uint8), last + 1, frames.novelties
     for y in range(up, down + 1, stride):
-        for x in range(first, end, LANES):
+        for x in range(first - first % LANES, end, LANES):
+            most = novel[at(k % 2), at(like.sign < 0), at(y) // at(BAND), at(x) // at(LANES)]
+            if k < 2 and (most < low if like.sign > 0 else most > high):
+                continue
             if not _screened(luma, other, like, y, x, by, bx, low, high, int(below), lives):
                 continue
-            for i in range(min(LANES, end - x)):
+            for i in range(max(first - x, 0), min(LANES, end - x)):
                 if lives[i]:
                     fy, fx = flow_at(field, frames.level, y - by, x + i - bx)
                     ty, tx = f32(y - cy), f32(x + i - cx)
@@ -194,7 +243,8 @@ def _screened(
     if limit < 0 or not strike(lives, 0, other, min(start, limit), low, high, False, 255):
         return False
     least, most = (below, 255) if like.sign > 0 else (0, 255 - below)
-    if not strike(lives, 0, luma, min(start - by * width - bx, limit), least, most, True, 255):
+    ground = min(max(start - by * width - bx, 0), limit)
+    if not strike(lives, 0, luma, ground, least, most, True, 255):
         return False
     for n in range(tests):
         k = like.tests[n]

@@ -43,7 +43,7 @@ def log_odds(network: Network, features: np.ndarray) -> np.ndarray:
     return out[0]
 
 
-@inner
+@leaf  # so that no sum is reordered, and a sample's place in its batch does not matter
 def _layer(
     weights: np.ndarray, inputs: np.ndarray, start: int, outputs: np.ndarray, to: int, size: int,
     floor: float,

@@ -29,15 +29,13 @@ def suspect_runs(
     """
     top, bottom, left, right = box
     colours, _, width = frame.shape
-    lowest = f32(1e9)
-    for grey in range(256):
-        lowest = min(lowest, _thresholds(exposure.noise[grey], threshold)[0])
     runs, count = np.empty(((bottom - top) * (right - left), 4), np.int32), 0
     marks = np.empty((ROWS, -(-width // COLUMNS) * COLUMNS), np.uint8)
+    lifts = np.empty((marks.shape[1] // COLUMNS, colours, 2), np.float32)  # offsets, by block
     for band in range(top - top % ROWS, bottom, ROWS):
         first, last = max(band, top), min(band + ROWS, bottom)
         for start in range(left - left % COLUMNS, right, COLUMNS):
-            _screen(frame, others, fields, level, exposure, lowest, band, start, marks)
+            _screen(frame, others, fields, level, exposure, threshold, band, start, marks, lifts)
         for y in range(first, last):
             row, sign = marks[y - band], 0
             words, x = row.view(np.uint64), left - 1
@@ -47,7 +45,7 @@ def suspect_runs(
                     if not words[at(x >> 3)]:
                         x |= 7
                     continue
-                kind = _examine(frame, others, fields, level, exposure, threshold, y, x, colours)
+                kind = _examine(frame, others, fields, level, exposure, threshold, y, x, lifts)
                 if kind * sign > 0:
                     runs[count - 1, 2] = x + 1
                     if abs(kind) == 2:
@@ -74,10 +72,11 @@ def _screen(
     fields: np.ndarray,
     level: int,
     exposure: Exposure,
-    lowest: float,
+    threshold: float,
     top: int,
     left: int,
     marks: np.ndarray,
+    lifts: np.ndarray,
 ) -> None:
     """Mark the pixels of a block that are worth a true warp, which costs ten times as much."""
     colours, height, width = frame.shape
@@ -92,6 +91,9 @@ def _screen(
         ob, oa = flow_at(exposure.local[c], CELL_LEVEL, cy, cx)
         ga, gb = exposure.gains[0, c], exposure.gains[1, c]
         oa, ob = oa + exposure.offsets[0, c], ob + exposure.offsets[1, c]
+        lifts[left // COLUMNS, c, 0], lifts[left // COLUMNS, c, 1] = oa, ob
+        usual = others[0][c, clamp(cy + ay, height), clamp(cx + ax, width)]
+        lowest = _thresholds(exposure.noise[usual], threshold)[0]
         for y in range(top, min(top + ROWS, height)):
             ours, out = frame[c, y, left:], marks[y - top, left:]
             past, future = others[0][c, clamp(y + ay, height)], others[1][c, clamp(y + by, height)]
@@ -118,18 +120,17 @@ def _examine(
     threshold: float,
     y: int,
     x: int,
-    colours: int,
+    lifts: np.ndarray,
 ) -> int:
     """0, or ±1 for a bright or dark suspect, or ±2 for a seed; by the colour that differs most."""
     (ay, ax), (by, bx) = flow_at(fields[0], level, y, x), flow_at(fields[1], level, y, x)
     kind, most = 0, f32(-1e9)
-    for c in range(colours):
+    for c in range(len(frame)):
         a, a_down, a_across = bilinear(others[0][c], y, x, ay, ax)
         b, b_down, b_across = bilinear(others[1][c], y, x, by, bx)
         low, seed = _thresholds(exposure.noise[at(int(a))], threshold)
-        ob, oa = flow_at(exposure.local[c], CELL_LEVEL, y, x)
         ga, gb = exposure.gains[0, c], exposure.gains[1, c]
-        oa, ob = oa + exposure.offsets[0, c], ob + exposure.offsets[1, c]
+        oa, ob = lifts[at(x) // at(COLUMNS), c, 0], lifts[at(x) // at(COLUMNS), c, 1]
         value = f32(frame[c, y, x])
         a, b = relit(a, ga, oa, value), relit(b, gb, ob, value)
         steep = min(abs(a_down) + abs(a_across), abs(b_down) + abs(b_across))

@@ -10,14 +10,16 @@ import numpy as np
 
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, extent
-from restore.numerics.simd import LANES, add_gaps
-from restore.numerics.warp import bilinear, flow_at
+from restore.numerics.simd import LANES, sum_gaps
+from restore.numerics.warp import flow_at, sample
 
 RING_POINTS = 48
 MISFIT = 25.0  # grey levels; a ring pixel that is further off counts no more
 GOOD_FIT = 2.5  # grey levels; a ring that fits this well needs no other guess
 BETTER = 0.85  # another guess must leave less than this share of the misfit, or it is chance
 SEARCH = 4  # pixels round the best guess that are tried when the ring fits badly
+RIGID = 0.3  # pixels; flow that varies less round a region is taken for one shift
+SMALL = 12  # cells of flow; a wider region may hide other motion within it
 FAR_OFF = 10_000  # the cost of a shift that leads out of the picture
 
 
@@ -28,11 +30,15 @@ class Ring(NamedTuple):
 
 
 class Track(NamedTuple):
-    """A small field of motion whose corner lies on pixel (top, left) of the working level."""
+    """A shift, and unless `rigid` a field on top of it, cornered on a pixel of the working level."""
 
+    dy: float
+    dx: float
+    rigid: bool
     field: np.ndarray
     top: int
     left: int
+    level: int  # of the field, above the working level
     misfit: float  # grey levels, on the ring
     spread: float  # pixels; how much the flow varies round the region
 
@@ -59,42 +65,45 @@ def follow(
     level: int,
 ) -> Track:
     """The motion of a patch into `other`, given the flow `field`, `level` levels up."""
-    local, top, left, spread = _spread_inwards(patch, shrink, field, level)
-    count = ring.y.size
+    track, count = _from_outside(patch, shrink, field, level), ring.y.size
     if count < 4:
-        return Track(local, top, left, f32(MISFIT), spread)
-    dy, dx = np.empty(count, np.float32), np.empty(count, np.float32)
-    for k in range(count):
-        dy[k], dx[k] = flow_at(local, level, ring.y[k] - top, ring.x[k] - left)
-    work = np.empty((3, count), np.float32)
-    misfit, sy, sx = _settle(ring, other, gain, dy, dx, f32(0), f32(0), work)
-
+        return track
+    work = np.empty((7, count), np.float32)
+    dy, dx = work[5], work[6]
+    motion_at(track, ring.y, ring.x, 0, dy, dx)
+    misfit, sy, sx = _settle(ring, other, gain, dy, dx, work)
+    sy, sx, rigid, local = track.dy + sy, track.dx + sx, track.rigid, track.field
     if misfit > GOOD_FIT:
-        still = np.zeros(count, np.float32)
         rows, columns = local.shape[1:]
-        best, by, bx = f32(1e9), 0, 0
-        for k in range(5):  # round the flow in the middle, and that at each corner if it is another
-            gy, gx = (rows - 1) * (1, 0, 0, 2, 2)[k] // 2, (columns - 1) * (1, 0, 2, 0, 2)[k] // 2
-            ty, tx = round(local[1, gy, gx]), round(local[0, gy, gx])
-            if k == 0 or max(abs(ty - by), abs(tx - bx)) > SEARCH:
+        best, by, bx = best_shift(ring, other, gain, round(sy), round(sx), SEARCH)
+        for k in range(0 if rigid else 4):  # the flow at each corner, if it is another
+            gy, gx = (rows - 1) * (k // 2), (columns - 1) * (k % 2)
+            ty, tx = round(sy + local[1, gy, gx]), round(sx + local[0, gy, gx])
+            if max(abs(ty - by), abs(tx - bx)) > SEARCH:
                 trial, ty, tx = best_shift(ring, other, gain, ty, tx, SEARCH)
                 if trial < BETTER * best:
                     best, by, bx = trial, ty, tx
         # A whole shift that is this poor, or no different, will not win by a fraction of a pixel.
-        novel = spread > 0.4 or max(abs(by - dy[0] - sy), abs(bx - dx[0] - sx)) > 1
-        wy, wx = f32(by), f32(bx)
-        if novel and best < 2.5 * misfit:
-            best, wy, wx = _settle(ring, other, gain, still, still, wy, wx, work)
-        else:
-            best = misfit
-        if best < BETTER * misfit:
-            misfit, sy, sx = best, wy, wx
-            local = np.zeros_like(local)
-    for gy in range(local.shape[1]):
-        for gx in range(local.shape[2]):
-            local[0, gy, gx] += sx
-            local[1, gy, gx] += sy
-    return Track(local, top, left, misfit, spread)
+        if (track.spread > 0.4 or max(abs(by - sy), abs(bx - sx)) > 1) and best < 2.5 * misfit:
+            for k in range(count):
+                dy[k], dx[k] = by, bx
+            best, wy, wx = _settle(ring, other, gain, dy, dx, work)
+            if best < BETTER * misfit:
+                misfit, sy, sx, rigid = best, f32(by) + wy, f32(bx) + wx, True
+    return Track(sy, sx, rigid, local, track.top, track.left, level, misfit, track.spread)
+
+
+@inner
+def motion_at(
+    track: Track, y: np.ndarray, x: np.ndarray, shrink: int, dy: np.ndarray, dx: np.ndarray
+) -> None:
+    """Fill dy and dx, for pixels that lie `shrink` levels below the working level."""
+    zoom, top, left = f32(1 << shrink), track.top << shrink, track.left << shrink
+    for i in range(y.size):
+        dy[i], dx[i] = zoom * track.dy, zoom * track.dx
+    for i in range(0 if track.rigid else y.size):
+        down, across = flow_at(track.field, track.level + shrink, y[i] - top, x[i] - left)
+        dy[i], dx[i] = dy[i] + zoom * down, dx[i] + zoom * across
 
 
 @inner
@@ -110,17 +119,22 @@ def best_shift(
         return f32(FAR_OFF), dy, dx
     rows, span = down - up + 1, on - back + 1
     padded = -(-span // LANES) * LANES
-    costs = np.zeros((rows, padded), np.uint16)
-    for k in range(points.y.size):
-        level = np.uint8(min(points.levels[k] / gain + 0.5, 255))
-        y, x = points.y[k] + up, points.x[k] + back
-        safe = rows if (y + rows - 1) * width + x + padded <= other.size else 0
-        for i in range(0, padded, LANES):
-            for row in range(safe):
-                add_gaps(costs, row * padded + i, other, (y + row) * width + x + i, level)
-        for row in range(safe, rows):  # whole vectors would read past the image's end
-            for i in range(span):
-                costs[row, i] += abs(np.int64(other[y + row, x + i]) - level)
+    costs, count = np.empty((rows, padded), np.uint16), points.y.size
+    offsets, levels = np.empty(count, np.int64), np.empty(count, np.uint8)
+    for k in range(count):
+        offsets[k] = points.y[k] * width + points.x[k]
+        levels[k] = np.int32(min(points.levels[k] / f32(gain) + f32(0.5), f32(255)))
+    for row in range(rows):
+        start = (up + row) * width + back
+        if start + y1 * width + x1 + padded <= other.size:
+            for i in range(0, padded, LANES):
+                sum_gaps(costs, row * padded + i, other, start + i, offsets, levels)
+            continue
+        for i in range(span):  # whole vectors would read past the image's end
+            costs[row, i] = 0
+            for k in range(count):
+                seen = other[points.y[k] + up + row, points.x[k] + back + i]
+                costs[row, i] += abs(np.int64(seen) - levels[k])
     least, by, bx = 1 << 16, dy, dx
     for row in range(rows):
         line, lowest = costs[row], np.uint16(0xFFFF)
@@ -133,9 +147,7 @@ def best_shift(
 
 
 @inner
-def _spread_inwards(
-    patch: Patch, shrink: int, field: np.ndarray, level: int
-) -> tuple[np.ndarray, int, int, float]:
+def _from_outside(patch: Patch, shrink: int, field: np.ndarray, level: int) -> Track:
     """The flow round a patch, with the cells under its region interpolated from those outside."""
     up = level + shrink
     # A thick blotch bends the flow farther round itself.
@@ -144,9 +156,13 @@ def _spread_inwards(
     top, left = max((patch.top >> up) - pad - 1, 0), max((patch.left >> up) - pad - 1, 0)
     rows = min(((patch.top + patch.places.shape[0]) >> up) + pad + 2, field.shape[1]) - top
     columns = min(((patch.left + patch.places.shape[1]) >> up) + pad + 2, field.shape[2]) - left
+    if max(rows, columns) <= SMALL:
+        dy, dx, spread = _mean_motion(field[:, top : top + rows, left : left + columns], True)
+        if spread < RIGID:
+            return Track(dy, dx, True, field, 0, 0, level, f32(MISFIT), spread)
     lost = np.zeros((rows, columns), np.uint8)
     half = (1 << up) >> 1
-    for i in range(patch.ends[1]):
+    for i in range(0, patch.ends[1], 1 + 2 * shrink):
         gy, gx = ((patch.y[i] + half) >> up) - top, ((patch.x[i] + half) >> up) - left
         gy, gx = min(gy, rows - 1), min(gx, columns - 1)
         if lost[gy, gx] < 2:
@@ -156,7 +172,6 @@ def _spread_inwards(
             lost[gy, gx] = 2
 
     local = np.empty((2, rows, columns), np.float32)
-    sums = np.zeros(5, np.float64)
     for gy in range(rows):
         for gx in range(columns):
             u, v = field[0, top + gy, left + gx], field[1, top + gy, left + gx]
@@ -173,12 +188,26 @@ def _spread_inwards(
                         weights += weight
                 u, v = u / weights, v / weights
             local[0, gy, gx], local[1, gy, gx] = u, v
-            sums[0] += u
-            sums[1] += v
-            sums[2] += u * u + v * v
-    cells = rows * columns
-    variance = sums[2] / cells - (sums[0] / cells) ** 2 - (sums[1] / cells) ** 2
-    return local, top << level, left << level, f32(np.sqrt(max(variance, 0.0)))
+    dy, dx, spread = _mean_motion(local[:, :, 0:columns], False)
+    for gy in range(rows):
+        for gx in range(columns):
+            local[0, gy, gx] -= dx
+            local[1, gy, gx] -= dy
+    top, left = top << level, left << level
+    return Track(dy, dx, spread < RIGID, local, top, left, level, f32(MISFIT), spread)
+
+
+@inner
+def _mean_motion(field: np.ndarray, border: bool) -> tuple[float, float, float]:
+    """The mean flow down and across, and the deviation from it; perhaps of the border alone."""
+    rows, columns = field.shape[1:]
+    cells = down = across = squares = 0.0
+    for gy in range(rows):
+        for gx in range(0, columns, max(columns - 1, 1) if border and 0 < gy < rows - 1 else 1):
+            u, v = field[0, gy, gx], field[1, gy, gx]
+            cells, down, across, squares = cells + 1, down + v, across + u, squares + u * u + v * v
+    down, across = down / cells, across / cells
+    return f32(down), f32(across), f32(np.sqrt(max(squares / cells - down**2 - across**2, 0.0)))
 
 
 @inner
@@ -187,32 +216,35 @@ def _misfit(
     sy: float, sx: float, work: np.ndarray,
 ) -> float:  # fmt: skip
     """The ring's mean residual, its own offset taken off. Leaves residuals and slopes in `work`."""
-    count = ring.y.size
+    count, residuals, down, across = ring.y.size, work[0], work[3], work[4]
+    for k in range(count):
+        down[k], across[k] = dy[k] + sy, dx[k] + sx
+    sample(other, ring.y, ring.x, down, across, work)
     total = f32(0)
     for k in range(count):
-        value, down, across = bilinear(other, ring.y[k], ring.x[k], dy[k] + sy, dx[k] + sx)
-        work[0, k], work[1, k], work[2, k] = gain * value - ring.levels[k], down, across
-        total += min(max(work[0, k], f32(-MISFIT / 2)), f32(MISFIT / 2))
+        residuals[k] = gain * residuals[k] - ring.levels[k]
+        total += min(max(residuals[k], f32(-MISFIT / 2)), f32(MISFIT / 2))
     offset, total = total / f32(count), f32(0)
     for k in range(count):
-        work[0, k] -= offset
-        total += min(abs(work[0, k]), f32(MISFIT))
+        residuals[k] -= offset
+        total += min(abs(residuals[k]), f32(MISFIT))
     return total / f32(count)
 
 
 @inner
 def _settle(
-    ring: Ring, other: np.ndarray, gain: float, dy: np.ndarray, dx: np.ndarray,
-    sy: float, sx: float, work: np.ndarray,
-) -> tuple[float, float, float]:  # fmt: skip
-    """Improve the shift (sy, sx) by robust Gauss-Newton steps, while they help."""
+    ring: Ring, other: np.ndarray, gain: float, dy: np.ndarray, dx: np.ndarray, work: np.ndarray
+) -> tuple[float, float, float]:
+    """The misfit, and the further shift, after robust Gauss-Newton steps for as long as they help."""
+    sy = sx = f32(0)
     misfit = _misfit(ring, other, gain, dy, dx, sy, sx, work)
+    residuals, downs, acrosses = work[0], work[1], work[2]
     for _ in range(3):
         yy = xx = f32(2 * ring.y.size)  # so that a flat ring stays where it is
         xy = ry = rx = f32(0)
         reach = f32(1) / (f32(2) * misfit + f32(1)) ** 2
         for k in range(ring.y.size):
-            residual, down, across = work[0, k], work[1, k], work[2, k]
+            residual, down, across = residuals[k], downs[k], acrosses[k]
             weight = f32(1) / (f32(1) + residual * residual * reach)
             yy, xx = yy + weight * down * down, xx + weight * across * across
             xy += weight * down * across

@@ -1,6 +1,6 @@
 """The one way in which kernels are compiled.
 
-Sums are never reordered, and code that sweeps over a tile has no fast-math at all: vector and
+Code that sweeps over a tile has no fast-math, and never reorders a sum: vector and
 scalar code would round differently, and a pixel's value would depend on where its tile begins.
 """
 
@@ -13,7 +13,10 @@ import numpy as np
 from restore.numerics.cache import cache_folder
 
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
-REGIONAL = ("detect", "remove")
+REGIONAL = tuple(
+    f"restore.{name}"
+    for name in ("detect.", "remove.", "numerics.align", "numerics.patch", "numerics.warp")
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,8 +50,11 @@ def leaf(function: F) -> F:
 
 def _callee(function: F, **options: Any) -> F:
     options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    if function.__module__.split(".")[1] in REGIONAL:
+    options["fastmath"] = False  # or numba would take it over from the first caller
+    if function.__module__.startswith(REGIONAL):
         options["fastmath"] = {"contract", "arcp", "nsz", "nnan"}
+        if not options.get("forceinline"):  # a leaf may be inlined into a sweep over a tile
+            options["fastmath"].add("reassoc")
     compiled: Any = numba.njit(**options)(function)
     # numba would compile it again for every constant that it is called with.
     resolve = compiled.get_call_template

@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 32
@@ -29,19 +30,52 @@ def _repeated(builder: Any, value: Any, lanes: int) -> Any:
 
 
 @vector_step
-def add_gaps(typing: Any, sums: Any, place: Any, image: Any, start: Any, level: Any) -> Any:
-    """sums[place + i] += |image[start + i] − level| for i < LANES; uint16 sums, uint8 levels."""
+def sum_gaps(
+    typing: Any, sums: Any, place: Any, image: Any, start: Any, offsets: Any, levels: Any
+) -> Any:
+    """sums[place + i] = Σ |image[start + offsets[k] + i] − levels[k]| for i < LANES.
+
+    The sums are uint16, and the image and the levels uint8.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        steps, wanteds = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip((offsets, levels), values[4:], strict=True)
+        )
+        wide = ir.VectorType(ir.IntType(16), LANES)
+        total = cgutils.alloca_once_value(builder, ir.Constant(wide, None))
+        with cgutils.for_range(builder, steps.nitems) as loop:
+            step, level = (
+                builder.load(builder.gep(a.data, [loop.index])) for a in (steps, wanteds)
+            )
+            source = _pointer(
+                context, builder, image, values[2], builder.add(values[3], step), LANES
+            )
+            seen, wanted = builder.load(source, align=1), _repeated(builder, level, LANES)
+            above = builder.icmp_unsigned(">", seen, wanted)
+            high, low = builder.select(above, seen, wanted), builder.select(above, wanted, seen)
+            gaps = builder.zext(builder.sub(high, low), wide)
+            builder.store(builder.add(builder.load(total), gaps), total)
         target = _pointer(context, builder, sums, values[0], values[1], LANES)
-        seen = builder.load(_pointer(context, builder, image, values[2], values[3], LANES), align=1)
-        wanted = _repeated(builder, values[4], LANES)
-        above = builder.icmp_unsigned(">", seen, wanted)
-        gaps = builder.sub(builder.select(above, seen, wanted), builder.select(above, wanted, seen))
-        total = builder.load(target, align=2)
-        builder.store(builder.add(total, builder.zext(gaps, total.type)), target, align=2)
+        builder.store(builder.load(total), target, align=2)
 
-    return types.void(sums, types.intp, image, types.intp, types.uint8), generate
+    return types.void(sums, types.intp, image, types.intp, offsets, levels), generate
+
+
+@vector_step
+def square_of_four(typing: Any, image: Any, start: Any, stride: Any) -> Any:
+    """Two bytes from `start` and two from a row below, as an int32 with the first lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, total = ir.IntType(32), ir.IntType(32)(0)
+        for row, index in enumerate((values[1], builder.add(values[1], values[2]))):
+            pair = builder.load(_pointer(context, builder, image, values[0], index, 2), align=1)
+            bits = builder.zext(builder.bitcast(pair, ir.IntType(16)), word)
+            total = builder.or_(total, builder.shl(bits, word(16 * row)))
+        return total
+
+    return types.int32(image, types.intp, types.intp), generate
 
 
 @vector_step

@@ -6,8 +6,8 @@ a tile's window begins. Outside the image, the edge repeats.
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, kernel, leaf
-from restore.numerics.simd import mixed_rows
+from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
+from restore.numerics.simd import mixed_rows, square_of_four
 
 
 @leaf
@@ -35,6 +35,33 @@ def bilinear(image: np.ndarray, y: int, x: int, dy: float, dx: float) -> tuple[f
     a, b, c, d = f32(image[y0, x0]), f32(image[y0, x1]), f32(image[y1, x0]), f32(image[y1, x1])
     top, bottom = a + fx * (b - a), c + fx * (d - c)
     return top + fy * (bottom - top), bottom - top, (b - a) + fy * ((d - c) - (b - a))
+
+
+@inner
+def sample(
+    image: np.ndarray, y: np.ndarray, x: np.ndarray, dy: np.ndarray, dx: np.ndarray, out: np.ndarray
+) -> None:
+    """`bilinear` at many pixels of a whole uint8 level, into the three rows of `out`.
+
+    Only the loads go pixel by pixel; the loops before and after them vectorise.
+    """
+    (height, width), count = image.shape, y.size
+    values, down, across = out[0], out[1], out[2]
+    words, stride = values.view(np.int32), i32(width)
+    for i in range(count):
+        row = min(max(f32(y[i]) + dy[i], f32(0)), f32(height - 1) - f32(1e-3))
+        column = min(max(f32(x[i]) + dx[i], f32(0)), f32(width - 1) - f32(1e-3))
+        down[i], across[i] = row - f32(i32(row)), column - f32(i32(column))
+        words[i] = i32(i32(row) * stride) + i32(column)
+    for i in range(count if min(height, width) > 1 else 0):
+        words[i] = square_of_four(image, words[i], width)
+    for i in range(count):
+        word, fy, fx = words[i], down[i], across[i]
+        a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
+        c, d = f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255))
+        top, bottom = a + fx * (b - a), c + fx * (d - c)
+        words[i] = f32(top + fy * (bottom - top)).view(np.int32)
+        down[i], across[i] = bottom - top, (b - a) + fy * ((d - c) - (b - a))
 
 
 @leaf

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.align import RING_POINTS, follow, ring_of
+from restore.numerics.align import RING_POINTS, follow, motion_at, ring_of
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, robust_mean, smoothed, some
 from restore.numerics.warp import bicubic, flow_at, split
@@ -12,6 +12,7 @@ from restore.numerics.warp import bicubic, flow_at, split
 CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pixels
 FAR = 0.25  # the say of a frame two or three steps away, beside one that is next to this
 QUIET = 1.5  # grey levels; no match is taken to be better than this
+EVEN = 1.35  # of the usual residual; with no cell worse, a frame has one weight all over
 DISSENT = 2.5  # usual residuals; a frame this far from the others' consensus loses half its say
 GLARING = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
 AGREED = 4.0  # usual residuals; if the nearest two stay this close, no more frames are needed
@@ -92,13 +93,10 @@ def _pull(
         patch, shrink, ring, sources.other_lumas[k], gain, sources.fields[k], sources.level
     )
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
-    zoom, unit, kept = f32(1 << shrink), f32(1) / f32(sources.grey_level), f32(0)
+    unit, kept = f32(1) / f32(sources.grey_level), f32(0)
     # Separate loops: one long chain a pixel would leave the processor waiting.
     down, across = np.empty(size, np.float32), np.empty(size, np.float32)
-    corner, level = (track.top << shrink, track.left << shrink), sources.level + shrink
-    for i in range(size):
-        dy, dx = flow_at(track.field, level, patch.y[i] - corner[0], patch.x[i] - corner[1])
-        down[i], across[i] = dy * zoom, dx * zoom
+    motion_at(track, patch.y, patch.x, shrink, down, across)
     for i in range(size):
         y, x = f32(patch.y[i] - top), f32(patch.x[i] - left)
         inside = (
@@ -111,13 +109,16 @@ def _pull(
     for i in picks:
         fy, fx = split(f32(down[i]))[1], split(f32(across[i]))[1]
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
-    for i in range(size):
-        y, x = patch.y[i], patch.x[i]
-        value = bicubic(other, y - top, x - left, down[i], across[i], False)
-        theirs[0, i] = value[0] * unit
-        if colours == 3:
-            theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
-
+    if track.rigid and colours == 1:  # the same loop, with its weights hoisted out
+        dy, dx, grey = down[0], across[0], theirs[0]
+        for i in range(size):
+            grey[i] = bicubic(other, patch.y[i] - top, patch.x[i] - left, dy, dx, False)[0] * unit
+    else:
+        for i in range(size):
+            value = bicubic(other, patch.y[i] - top, patch.x[i] - left, down[i], across[i], False)
+            theirs[0, i] = value[0] * unit
+            if colours == 3:
+                theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
     residuals = np.empty(picks.size, np.float32)
     for c in range(colours):
         for n in range(picks.size):
@@ -148,13 +149,19 @@ def _weigh(
         overall += residual
     overall /= f32(max(clean.size, 1))
     prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every cell
+    worst = f32(0)
     for gy in range(rows):
         for gx in range(columns):
             residual = (sums[0, gy, gx] + prior * overall) / (sums[1, gy, gx] + prior) + f32(QUIET)
-            sums[0, gy, gx] = (f32(4) / residual) ** 4
-    for i in range(weights.size):
-        weights[i] *= flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[1]
-    return overall + f32(QUIET)
+            sums[0, gy, gx], worst = (f32(4) / residual) ** 4, max(worst, residual)
+    overall += f32(QUIET)
+    if worst < EVEN * overall:
+        for i in range(weights.size):
+            weights[i] *= (f32(4) / overall) ** 4
+    else:
+        for i in range(weights.size):
+            weights[i] *= flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[1]
+    return overall
 
 
 @inner

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.numerics.jit import f32, inner, leaf
-from restore.numerics.patch import LEFT, RIGHT, Patch, slope
+from restore.numerics.patch import ABOVE, BELOW, LEFT, RIGHT, Patch, slope
 
 MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
 LEAST_SAMPLES = 12
@@ -36,18 +36,17 @@ def missing_grain(
     # Residuals hold this frame's grain and the fill's: 1 + kept, where 1 - kept is wanted.
     side = f32((1 - np.sqrt(1 - 2 * likeness**2)) / (2 * likeness + 1e-6))
     scale = f32(np.sqrt(max(1 - kept, 0) / (1 + kept)) / (1 + 2 * side * side))
-    drawn = np.empty(patch.ends[2], np.int64)
+    drawn = np.empty(patch.ends[2], np.uint32)
     for i in range(drawn.size):
         drawn[i] = _scramble(key, patch.y[i], patch.x[i]) * pool.shape[1] >> 31
-    for i in range(hole):
-        row, column = patch.y[i] - patch.top, patch.x[i] - patch.left
-        for dy in range(-1, 2):
-            for dx in range(-1, 2):
-                place = patch.places[row + dy, column + dx]
-                if place >= 0:
-                    weight = scale * (side if dy else f32(1)) * (side if dx else f32(1))
-                    for c in range(colours):
-                        grain[c, i] += weight * pool[c, drawn[place]]
+    rows = np.empty(patch.ends[1], np.float32)
+    for c in range(colours):
+        white, out = pool[c], grain[c]
+        for i in range(rows.size):
+            sides = white[drawn[beside[LEFT, i]]] + white[drawn[beside[RIGHT, i]]]
+            rows[i] = white[drawn[i]] + side * sides
+        for i in range(hole):
+            out[i] = scale * (rows[i] + side * (rows[beside[ABOVE, i]] + rows[beside[BELOW, i]]))
     # Where the ring itself is soiled or misplaced, its residuals are far more than grain. The
     # fill's own roughness shows how much there can have been.
     most = f32(ROUGHER * np.sqrt(max(1 - kept, 0) / kept)) * _roughness(

@@ -138,7 +138,9 @@ def _narrowed(tone: Tone, measures: Sequence[Measures]) -> Tone:
     brightest = max(m.brightest for m in measures)
     if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:
         # Levels are widened by shifting or by scaling. A white between the two undoes either.
-        return tone._replace(white=(full + (full + 1) * 255 / 256) / 2 if full > 1 else full, full=full)
+        return tone._replace(
+            white=(full + (full + 1) * 255 / 256) / 2 if full > 1 else full, full=full
+        )
     span = max(1.04 * (brightest - darkest), full / MOST_STRETCH)
     # Highlights above a floating-point white may have up to half of the scale.
     span = min(span, 2 * full)
