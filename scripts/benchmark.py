@@ -189,7 +189,8 @@ def speed(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> 
     grey = as_tiffs(frames, lambda frame: frame, scratch / "grey")
     counts = [n for n in (2, 4, 8, 16, 32, 64) if n <= usable_cores()]
     grids = ["1x1x1", *(f"{n}x1x1" for n in counts), *(f"1x{n}x1" for n in counts[:3])]
-    measure(grey, 4, "1x1x1", scratch)  # fills the kernel cache
+    os.environ["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
+    first = measure(grey, 3, "1x1x1", scratch).wall
     peer = args.peer and peer_fps(
         args.peer, sorted(args.folder.glob("*.png")), args.frames, scratch
     )
@@ -215,7 +216,8 @@ def speed(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> 
         lines.append(
             f"{name}: {one.fps * one.pixels / (run.fps * run.pixels):.2f} times the cost a pixel"
         )
-    lines.append(f"a whole run of 3 frames: {measure(grey, 3, '1x1x1', scratch).wall:.2f} s")
+    warm = measure(grey, 3, "1x1x1", scratch).wall
+    lines.append(f"a whole run of 3 frames: {warm:.2f} s; the first ever, {first:.0f} s")
     lines.append(f"memory bandwidth of one core: {memory_bandwidth() / 1e9:.0f} GB/s")
     if args.plot:
         plot(runs, peer, args.plot)

@@ -25,7 +25,7 @@ from restore.detect.verdict import (
 from restore.numerics.jit import inner, kernel, leaf
 from restore.numerics.patch import pixels_of, surround
 from restore.numerics.picture import Scene, Working
-from restore.numerics.regions import connect, share_out
+from restore.numerics.regions import connect
 from restore.records import Motion
 from restore.settings import DetectSettings
 
@@ -38,7 +38,7 @@ BROAD = 9  # pixels; grain does not join up so far, so a suspect this large need
 FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixels
 FLASH, BLURRED = 1.25, 0.85  # a frame's gain, and its sharpness, over both of its neighbours'
 ODD_DOUBT = 3.0  # log-odds held back in such a frame
-PROMISING = -2.0  # log-odds of the triage below which a suspect is dropped
+PROMISING = -1.5  # log-odds of the triage below which a suspect is dropped
 OVERFLOW = 0.03  # of the rim's outermost pixels that a piece must reach, to grow
 EDGE = 6  # pixels
 SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
@@ -53,10 +53,12 @@ class Suspects(NamedTuple):
 def blotch_runs(
     scene: Scene, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The runs of the blotches centred in this rank's block, and their scores."""
+    """The runs of this rank's share of the blotches, and their scores."""
     frames = working_frames(scene, motion)
     suspects = find_suspects(scene, frames, settings)
     promising = glance(frames, suspects, network("triage"))[1] > PROMISING
+    if not promising.any():
+        return rows.no_runs(), np.empty(0, np.float32)
     suspects = suspects._replace(spans=suspects.spans[promising])
     certainty = CERTAINTY[settings.strength] + ODD_DOUBT * _is_odd(scene)
     pixels, findings = judge(frames, suspects, network("pixel"), network("region"), certainty)
@@ -98,7 +100,7 @@ def working_frames(scene: Scene, motion: Motion) -> Frames:
 
 
 def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Suspects:
-    """Test this rank's block, join the regions across tiles, and take those centred here."""
+    """Test this rank's block, join the regions across tiles, and take a share of them."""
     tile = scene.frame.working.tile
     threshold = (settings.threshold or 0.0) * scene.cast.tone.stretch
     found = suspect_runs(
@@ -111,13 +113,14 @@ def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Sus
         ours = found.compress(found[:, 3] * sign > 0, axis=0)
         whole_rows = len(tile.column_cuts) == 2  # or runs have been cut, and are out of order
         runs, homes = (ours[:, :3], np.arange(len(ours))) if whole_rows else rows.union(ours)
-        order, starts, boxes = connect(runs)
+        order, starts, _ = connect(runs)
         weights = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs)) * BROAD
         if not threshold:
             weights += runs[:, 2] - runs[:, 1]
         totals = np.diff(np.concatenate([[0], np.cumsum(weights[order])])[starts])
         seeded = np.flatnonzero(totals >= BROAD)
-        mine = seeded[share_out(boxes[seeded], tile, 0)[0]]
+        # Suspects crowd where the picture is busy, so they are dealt out, by size.
+        mine = seeded[np.argsort(-totals[seeded], kind="stable")][tile.team.rank :: tile.team.size]
         spans = [starts[mine] + before, starts[mine + 1] + before, np.full(len(mine), sign)]
         all_runs.append(runs.take(order, axis=0))
         all_spans.append(np.column_stack(spans))

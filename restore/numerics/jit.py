@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 
 from restore.numerics.cache import cache_folder
 
@@ -33,9 +34,25 @@ def kernel(function: F) -> F:
     theirs = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder(function.__module__.split(".")[1]))
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = theirs
+    load = compiled._cache.load_overload
+    compiled._cache.load_overload = lambda kinds, context: load(kinds, _Loading(context))
+    return cast(F, compiled)
+
+
+class _Loading:
+    """numba's context, less the half second of imports that only compiling needs."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def refresh(self) -> None:
+        rtsys.initialize(self._context)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
 
 
 def inner(function: F) -> F:

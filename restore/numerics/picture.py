@@ -65,6 +65,8 @@ class Picture:
     def __init__(self, pixels: np.ndarray, tile: Tile, tone: Tone) -> None:
         self.dtype, self.tile, self.tone = pixels.dtype, tile, tone
         self.samples = np.require(perceived(pixels[..., : tone.colours]), requirements=["C", "W"])
+        self._windows: Sequence[Box] = tile.boxes
+        self._window = self.samples
         self._derived: dict[Any, Any] = {}
 
     @cached_property
@@ -93,6 +95,7 @@ class Picture:
 
     def _as_planes(self, samples: np.ndarray) -> np.ndarray:
         black, white, full, colour, _ = self.tone
+        samples = np.ascontiguousarray(samples)
         if colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
             return samples.reshape(1, *samples.shape[:2])
         matrix = np.array(FROM_YUV) if colour == "yuv" else np.eye(3)
@@ -102,7 +105,13 @@ class Picture:
 
     def samples_within(self, windows: Sequence[Box]) -> np.ndarray:
         """The samples of this rank's box of `windows`, by halo exchange."""
-        return _exchanged(self.samples, partial(self.tile.fetch, wanted=windows))
+        if windows != self._windows:
+            window = _exchanged(self.samples, partial(self.tile.fetch, wanted=windows))
+            self._windows, self._window = windows, np.ascontiguousarray(window)
+            # Each holds its rank's block, which need not be kept twice.
+            top, bottom, left, right = self.tile.box.inside(windows[self.tile.team.rank])
+            self.samples = self._window[top:bottom, left:right]
+        return self._window
 
     def derived(self, key: Any, make: Callable[[], T]) -> T:
         """Keep what a program makes of this frame, for when it is another frame's neighbour."""

@@ -8,6 +8,9 @@ from restore.numerics.jit import kernel, leaf
 from restore.parallel.tile import Box, Tile
 
 
+STEP = 64  # pixels
+
+
 class Regions(NamedTuple):
     """Runs grouped by region: those of region k are `order[starts[k] : starts[k + 1]]`."""
 
@@ -35,7 +38,12 @@ def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, li
     windows = list(tile.boxes)
     for rank in np.unique(owners):
         low, high = boxes[owners == rank].min(0).tolist(), boxes[owners == rank].max(0).tolist()
-        windows[rank] = Box(low[0], high[1], low[2], high[3]).grown(reach).meet(tile.frame)
+        needed = Box(low[0], high[1], low[2], high[3]).grown(reach)
+        # In coarse steps, so that the windows of one frame often serve the next.
+        top, bottom, left, right = needed.join(tile.boxes[rank]).inside(tile.boxes[rank])
+        height, width = tile.boxes[rank].shape
+        margin = max(-top, -left, bottom - height, right - width)
+        windows[rank] = tile.boxes[rank].grown(-(-margin // STEP) * STEP).meet(tile.frame)
     return np.flatnonzero(owners == tile.team.rank), windows
 
 

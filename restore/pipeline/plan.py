@@ -10,6 +10,7 @@ import json
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -20,6 +21,7 @@ from restore.reel import Reel
 from restore.settings import Settings
 from restore.survey.timeline import Timeline
 
+RECENT_STAMPS = 1000
 Spans = list[tuple[int, Settings]]  # each holds from its first frame until the next one's
 
 
@@ -67,9 +69,18 @@ class Plan:
         return self.timeline.cast(index, self.settings("flow", index).method)
 
     def stamp(self, stage: str, index: int) -> str:
-        needs = STAGES[stage].needs
-        inputs = [self.stamp(name, index) for name in needs] if needs else self.cast(index)
-        return digest([stage, self.settings(stage, index).changes(), inputs])
+        if (stage, index) not in self._stamps:
+            needs = STAGES[stage].needs
+            inputs = [self.stamp(name, index) for name in needs] if needs else self.cast(index)
+            stamp = digest([stage, self.settings(stage, index).changes(), inputs])
+            if len(self._stamps) > RECENT_STAMPS:
+                self._stamps.clear()
+            self._stamps[stage, index] = stamp
+        return self._stamps[stage, index]
+
+    @cached_property
+    def _stamps(self) -> dict[tuple[str, int], str]:
+        return {}
 
     def revised(
         self, stages: Sequence[str], indices: range, options: Mapping[str, Any], afresh: bool

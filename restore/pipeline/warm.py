@@ -6,7 +6,6 @@ a lock, by rehearsing each program on tiny frames; everyone else waits, and then
 
 import fcntl
 import hashlib
-import json
 import platform
 import subprocess
 import sys
@@ -29,7 +28,7 @@ from restore.records import Cast, Mask, Motion, Tone
 
 SIDE = 64  # pixels; a rehearsal's frames are just large enough to have a pyramid
 SHARED = "numerics"
-SLOWEST = "detect"  # takes as long to compile as the rest together, so gets a core of its own
+SLOWEST = "restore.detect.precompile"  # takes as long as all the rest, so gets a core of its own
 
 
 class Part(NamedTuple):
@@ -71,18 +70,22 @@ def _machine() -> tuple[str, ...]:
 
 def _compile(parts: list[Part]) -> None:
     with _turn():
-        helpers: list[subprocess.Popen[bytes]] = []
-        for part in [part for part in parts if not part.mark.exists()]:
-            if part.name == SLOWEST and not helpers and usable_cores() > 1:
-                line = [sys.executable, "-P", "-m", __name__, json.dumps(part)]
-                helpers.append(subprocess.Popen(line, stdin=subprocess.DEVNULL))
-                continue
-            if part.name == SLOWEST and helpers:
-                helpers[0].wait()
+        due = sorted((part for part in parts if not part.mark.exists()), key=_is_slow)
+        helper = None
+        if due and _is_slow(due[-1]) and usable_cores() > 1:
+            line = [sys.executable, "-P", "-m", SLOWEST]
+            helper = subprocess.Popen(line, stdin=subprocess.DEVNULL)
+        for part in due:
+            if helper and _is_slow(part):
+                _rehearse(part, dirty=False)  # which stops short of the helper's kernel
+                helper.wait()
             _rehearse(part)
-            _mark(part)
-        for helper in helpers:
-            helper.wait()
+            part.mark.parent.mkdir(exist_ok=True)
+            part.mark.touch()
+
+
+def _is_slow(part: Part) -> bool:
+    return (part.name, part.method) == ("detect", "film")
 
 
 @contextmanager
@@ -93,13 +96,8 @@ def _turn() -> Iterator[None]:
         yield
 
 
-def _mark(part: Part) -> None:
-    part.mark.parent.mkdir(exist_ok=True)
-    part.mark.touch()
-
-
 @cache
-def _rehearse(part: Part) -> None:
+def _rehearse(part: Part, dirty: bool = True) -> None:
     """Run a part on a few tiny frames with a speck."""
     from restore.numerics.picture import Picture
     from restore.numerics.pyramid import halve
@@ -108,7 +106,7 @@ def _rehearse(part: Part) -> None:
 
     full = 1.0 if np.dtype(part.dtype).kind == "f" else 255.0
     frames = np.full((3, SIDE, SIDE, part.channels), 0.2 * full).astype(part.dtype)
-    frames[1, 30:35, 30:35] = full
+    frames[1, 30:35, 30:35] = full if dirty else 0.2 * full
     speck = np.array([[row, 30, 35] for row in range(30, 35)], np.int32)
     cast = Cast(1, (0, 2), (-1, 1), Tone(0.0, 0.99 * full, full, part.colour))
     scene = Scenes(lambda index, _: frames[index], Tile.alone((SIDE, SIDE)))(cast)
@@ -128,8 +126,3 @@ def _rehearse(part: Part) -> None:
         from restore.survey.measure import Surveyor
 
         Surveyor(frames.__getitem__, len(frames), part.colour)(1)
-
-
-if __name__ == "__main__":
-    _rehearse(Part(*json.loads(sys.argv[1])))
-    _mark(Part(*json.loads(sys.argv[1])))

@@ -29,9 +29,8 @@ class Surveyor:
     def __init__(self, read: Callable[[int], np.ndarray], count: int, colour: str) -> None:
         self.count = count
         self.colours = 3 if colour == "rgb" else 1
-        self.samples = lru_cache(2)(
-            lambda n: np.require(perceived(read(n)), requirements=["C", "W"])
-        )
+        self.read = read
+        self._held: dict[int, np.ndarray] = {}
         self.sampled = lru_cache(8)(self._sampled)
 
     def __call__(self, index: int) -> Measures:
@@ -63,6 +62,12 @@ class Surveyor:
         return Measures(
             *tones, float(broad) / level, float(change.max()) / level, likeness, lasting
         )
+
+    def samples(self, index: int) -> np.ndarray:
+        if index not in self._held:
+            self._held = {n: held for n, held in self._held.items() if n == index - 1}
+            self._held[index] = np.require(perceived(self.read(index)), requirements=["C", "W"])
+        return self._held[index]
 
     def _sampled(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
         """A sparse copy of a frame, its thumbnail in grey levels, and the size of such a level."""
