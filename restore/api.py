@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore import runs as rows
-from restore.detect import mask_of
 from restore.errors import InputError
+from restore.numerics.regions import mask_of
 from restore.parallel.tile import Tile
 from restore.pipeline.plan import Plan
 from restore.pipeline.scenes import Scenes

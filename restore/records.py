@@ -1,10 +1,12 @@
 """What the programs hand to one another, a frame at a time. The reel stores these as they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+
+from restore.runs import from_box, no_runs, union
 
 
 class Tone(NamedTuple):
@@ -34,6 +36,41 @@ class Cast(NamedTuple):
     others: tuple[int, ...]  # nearest first; the first two are on both sides where the shot allows
     steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
     tone: Tone
+
+
+class Correction(NamedTuple):
+    """An operator's word on a box of one frame."""
+
+    action: str  # reject: leave the repair there undone; repair: there is dirt
+    left: int
+    top: int
+    width: int
+    height: int
+
+    @property
+    def box(self) -> tuple[int, int, int, int]:
+        return self.top, self.top + self.height, self.left, self.left + self.width
+
+    @property
+    def runs(self) -> np.ndarray:
+        return from_box(*self.box)
+
+
+class Edits(NamedTuple):
+    """What people have said of a frame's mask."""
+
+    added: np.ndarray = no_runs()
+    protected: np.ndarray = no_runs()
+    corrections: tuple[Correction, ...] = ()  # in the order given
+
+    @property
+    def marked(self) -> list[Correction]:
+        return [each for each in self.corrections if each.action == "repair"]
+
+    @property
+    def dirt(self) -> np.ndarray:
+        """The runs that somebody has called dirt."""
+        return union(np.concatenate([self.added, *(each.runs for each in self.marked)]))[0]
 
 
 @dataclass(frozen=True)
@@ -86,6 +123,8 @@ class Mask:
     scores: np.ndarray  # float32 (runs,): confidence up to 1, negative for dark dirt
     blotches: int
     pixels: int
+    scratches: np.ndarray = field(default_factory=no_runs)  # see `restore.scratches`
+    dirt: np.ndarray = field(default_factory=no_runs)  # with scratches: the runs that are filled
 
 
 @dataclass(frozen=True)
@@ -94,3 +133,10 @@ class Repair:
 
     samples: np.ndarray  # (pixels, colours), of the source's type
     updates: list[float]  # mean squared update of each round, over the blotches still moving
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Whole pictures that a step has made: the frame's own, then any that follow it in a gap."""
+
+    pictures: np.ndarray  # (pictures, rows, columns, channels), of the source's type

@@ -17,6 +17,11 @@ def from_image(mask: np.ndarray, origin: tuple[int, int] = (0, 0)) -> np.ndarray
     return runs.astype(np.int32)
 
 
+def from_box(top: int, bottom: int, left: int, right: int) -> np.ndarray:
+    rows = np.arange(top, bottom if right > left else top)
+    return np.column_stack([rows, *np.full((2, len(rows)), [[left], [right]])]).astype(np.int32)
+
+
 def coordinates(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows and columns of every pixel, run after run."""
     lengths = runs[:, 2] - runs[:, 1]
@@ -58,6 +63,17 @@ def without(runs: np.ndarray, holes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     lost = np.searchsorted(hole_starts, left, "right") > np.searchsorted(hole_stops, left, "right")
     kept = inside & ~lost
     return _from_ends(left[kept], right[kept]), source[kept]
+
+
+def within(runs: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """What two unions have in common."""
+    return without(runs, without(runs, bounds)[0])[0]
+
+
+def places(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Where the pixels of `part` come among those of `whole`, a union that holds them all."""
+    keys = [y.astype(np.int64) * ROW + x for y, x in map(coordinates, (whole, part))]
+    return np.searchsorted(keys[0], keys[1])
 
 
 def _ends(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -135,6 +135,9 @@ class DetectSettings(Settings):
         "an area to leave alone, in pixels or percent, such as 0,85%%,100%%,15%%; may be repeated",
         each=_area, parser={"metavar": "LEFT,TOP,WIDTH,HEIGHT", "action": "append"},
     )  # fmt: skip
+    scratches: bool = option(
+        False, "--scratches", bool, "also find vertical scratches", choices=(False, True)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,13 @@
 
 import io
 import re
-from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import (
+    SUPPRESS,
+    ArgumentParser,
+    BooleanOptionalAction,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
 from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
 from dataclasses import fields
@@ -130,6 +136,8 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
         about = setting.metadata
         default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
         how = {"type": about["kind"], "choices": about.get("choices"), **about.get("parser", {})}
+        if about["kind"] is bool:
+            how, default = {"action": BooleanOptionalAction}, ""
         group.add_argument(
             *about["flags"], dest=name, default=SUPPRESS, help=about["help"] + default, **how
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from restore.levels import cell_means, mixed
 from restore.media.film import Colour, Film
 
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's values
@@ -89,7 +90,7 @@ def convert(pixels: np.ndarray, source: Encoding, target: Encoding) -> np.ndarra
     values = (pixels.astype(np.float32) - zero) / span
     picture = _change_colour(values[..., : source.channels - source.alpha], source, target)
     if target.chroma_cell != (1, 1):
-        picture[..., 1:] = _cell_means(picture[..., 1:], target.chroma_cell)
+        picture[..., 1:] = cell_means(picture[..., 1:], target.chroma_cell)
     if target.alpha:
         picture = np.dstack([picture, values[..., -1]])
     if target.floating:
@@ -119,9 +120,7 @@ def _change_colour(picture: np.ndarray, source: Encoding, target: Encoding) -> n
         matrix = _rgb_to_yuv(target.matrix)
     else:
         matrix = np.linalg.inv(_rgb_to_yuv(source.matrix))
-    # Not a matrix product, which BLAS would spread over the cores of other ranks.
-    rows = matrix.astype(np.float32)
-    return np.dstack([sum(picture[..., i] * row[i] for i in range(3)) for row in rows])
+    return mixed(picture, matrix)
 
 
 def _rgb_to_yuv(matrix: int) -> np.ndarray:
@@ -129,11 +128,3 @@ def _rgb_to_yuv(matrix: int) -> np.ndarray:
     luma = np.array([red, 1 - red - blue, blue])
     unit = np.eye(3)
     return np.array([luma, (unit[2] - luma) / (2 - 2 * blue), (unit[0] - luma) / (2 - 2 * red)])
-
-
-def _cell_means(chroma: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
-    """Give every pixel the mean of its cell."""
-    (height, width, _), (rows, columns) = chroma.shape, cell
-    padded = np.pad(chroma, ((0, -height % rows), (0, -width % columns), (0, 0)), mode="edge")
-    parts = [padded[y::rows, x::columns] for y in range(rows) for x in range(columns)]
-    return np.mean(parts, axis=0).repeat(rows, 0).repeat(columns, 1)[:height, :width]

@@ -30,7 +30,7 @@ class Ring(NamedTuple):
 
 
 class Track(NamedTuple):
-    """A shift, and unless `rigid` a field on top of it, cornered on a pixel of the working level."""
+    """A shift, and unless `rigid` a field on top of it, cornered on a working pixel."""
 
     dy: float
     dx: float
@@ -235,7 +235,7 @@ def _misfit(
 def _settle(
     ring: Ring, other: np.ndarray, gain: float, dy: np.ndarray, dx: np.ndarray, work: np.ndarray
 ) -> tuple[float, float, float]:
-    """The misfit, and the further shift, after robust Gauss-Newton steps for as long as they help."""
+    """The misfit, and the further shift, after robust Gauss-Newton steps while they help."""
     sy = sx = f32(0)
     misfit = _misfit(ring, other, gain, dy, dx, sy, sx, work)
     residuals, downs, acrosses = work[0], work[1], work[2]

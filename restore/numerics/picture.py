@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from restore.levels import FROM_YUV
 from restore.numerics.jit import f32, kernel, leaf
 from restore.numerics.pyramid import depth, halve
 from restore.parallel.tile import Box, Tile
-from restore.records import Cast, Tone
+from restore.records import Cast, Edits, Tone
+from restore.runs import coordinates
 
 T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
 DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
 GAMMA = 2.2  # floating-point samples are linear light, and are compared as the eye sees them
-# R, G and B from Y, Cb and Cr. Only comparisons use it, so the exact matrix does not matter.
-FROM_YUV = ((1.0, 0.0, 1.402), (1.0, -0.344, -0.714), (1.0, 1.772, 0.0))
 
 
 def perceived(samples: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ class Picture:
         samples = np.ascontiguousarray(samples)
         if colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
             return samples.reshape(1, *samples.shape[:2])
-        matrix = np.array(FROM_YUV) if colour == "yuv" else np.eye(3)
+        matrix = FROM_YUV if colour == "yuv" else np.eye(3)
         zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
         matrix = matrix * 255 / (white - black)
         return _levels(samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32))
@@ -113,6 +113,16 @@ class Picture:
             self.samples = self._window[top:bottom, left:right]
         return self._window
 
+    def patched(self, runs: np.ndarray, samples: np.ndarray) -> "Picture":
+        """A copy with these samples, of the source's type, at the pixels of a frame's runs."""
+        (y, x), (top, bottom, left, right) = coordinates(runs), self.tile.box
+        ours = (top <= y) & (y < bottom) & (left <= x) & (x < right)
+        copy = Picture(self.samples[:0], self.tile, self.tone)
+        copy.dtype, copy.samples = self.dtype, self.samples.copy()
+        copy.samples[y[ours] - top, x[ours] - left] = perceived(samples[ours])
+        copy._window = copy.samples
+        return copy
+
     def derived(self, key: Any, make: Callable[[], T]) -> T:
         """Keep what a program makes of this frame, for when it is another frame's neighbour."""
         if key not in self._derived:
@@ -126,6 +136,7 @@ class Scene(NamedTuple):
     frame: Picture
     others: tuple[Picture, ...]
     cast: Cast
+    edits: tuple[Edits, ...] = ()  # the frame's, then the others'; none unless the frame has some
 
 
 def _as_luma(planes: np.ndarray) -> np.ndarray:

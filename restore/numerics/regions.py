@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore import runs as rows
 from restore.numerics.jit import kernel, leaf
 from restore.parallel.tile import Box, Tile
-
+from restore.records import Mask
 
 STEP = 64  # pixels
 
@@ -22,6 +23,16 @@ class Regions(NamedTuple):
 def connect(runs: np.ndarray) -> Regions:
     """Group runs in raster order by 8-connectivity. Runs from several tiles join like any other."""
     return Regions(*_connect(np.ascontiguousarray(runs)))
+
+
+def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
+    """A mask from runs in any order. Where they meet, the strongest score stands."""
+    merged, homes = rows.union(runs)
+    bright, dark = np.zeros((2, len(merged)), np.float32)
+    np.maximum.at(bright, homes, scores)
+    np.minimum.at(dark, homes, scores)
+    strongest = np.where(bright > -dark, bright, dark)
+    return Mask(merged, strongest, len(connect(merged).boxes), rows.area(merged))
 
 
 def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, list[Box]]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from restore.numerics.picture import Scene, encoded
-from restore.numerics.regions import connect, share_out
+from restore import runs as rows
+from restore.numerics.picture import Picture, Scene, encoded
+from restore.numerics.regions import connect, mask_of, share_out
 from restore.records import Mask, Motion, Repair
 from restore.remove import classic, film
 from restore.remove.holes import Holes
@@ -13,6 +14,36 @@ from restore.settings import PENALTIES, RemoveSettings
 
 def repair(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     """The frame's repair, whole on every rank."""
+    if scene.edits and len(scene.edits[0].dirt):
+        # Dirt that had to be pointed out often stays put, and must not come back from next door.
+        pairs = zip(scene.others, scene.edits[1:], strict=True)
+        others = (_rid_of(other, edits.dirt, scene, settings) for other, edits in pairs)
+        scene = scene._replace(others=tuple(others))
+    if not len(mask.scratches):
+        return _fill(scene, motion, mask, settings)
+    from restore.scratches import mend_scratches
+
+    samples = mend_scratches(scene, motion, mask)
+    mended = scene._replace(frame=scene.frame.patched(mask.runs, samples))
+    filled = _fill(mended, motion, _plain(mask.dirt), settings)
+    samples[rows.places(mask.dirt, mask.runs)] = filled.samples
+    return Repair(samples, filled.updates)
+
+
+def _plain(runs: np.ndarray) -> Mask:
+    return mask_of(runs, np.ones(len(runs), np.float32))
+
+
+def _rid_of(picture: Picture, runs: np.ndarray, scene: Scene, settings: RemoveSettings) -> Picture:
+    """A picture with these runs inpainted from their own surroundings."""
+    if not len(runs):
+        return picture
+    alone = Scene(picture, (), scene.cast._replace(others=(), steps=()))
+    still = Motion(np.empty((0, 2, 1, 1), np.int16), 1.0, 0, 0.0, [])
+    return picture.patched(runs, _fill(alone, still, _plain(runs), settings).samples)
+
+
+def _fill(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     frame, method = scene.frame, classic if settings.method == "classic" else film
     regions = connect(mask.runs)
     mine, windows = share_out(regions.boxes, frame.tile, method.reach(scene, motion))

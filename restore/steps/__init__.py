@@ -1,0 +1,1 @@
+"""The steps that change whole frames, one to a module."""
