@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore.parallel.launch import mpiexec
+from restore.simulate import blot as blot
 
 RESTORE = [sys.executable, "-m", "restore"]
 TIME_OUT = 240  # seconds; the first command of all also compiles
@@ -37,16 +38,6 @@ def pan(count=7, shape=(97, 131), step=(1, 2), seed=0, grain=2.0, colour=False):
     corners = [(reach - n * step[0], reach - n * step[1]) for n in range(count)]
     clip = np.stack([wide[y : y + shape[0], x : x + shape[1]] for y, x in corners])
     return to_bytes(clip + np.random.default_rng(seed).normal(0, grain, clip.shape))
-
-
-def blot(clip, *spots, tone=5):
-    """A copy with an opaque, slightly ragged blotch at each (frame, row, column, radius)."""
-    dirty = clip.copy()
-    y, x = np.indices(clip.shape[1:3])
-    for frame, row, column, radius in spots:
-        edge = radius * (1 + 0.15 * np.sin(3 * np.arctan2(y - row, x - column) + frame + row))
-        dirty[frame][np.hypot(y - row, x - column) <= edge] = tone
-    return dirty
 
 
 def error(clip, truth):

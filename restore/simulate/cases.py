@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.simulate.dirt import soil
+from restore.simulate.dirt import DIRT_WIDTH, soil
 from restore.simulate.film import as_film
 from restore.simulate.sampling import quantise
 from restore.simulate.scenes import throw
 
-DIRT_WIDTH = 1000  # px; in wider frames the dirt grows with the scan's resolution
 SHOT = 5  # frames between cuts; so short that most frames are near one
 HEAVY_FLICKER = 0.08  # standard deviation of the gain, as in hand-cranked film
 HEAVY_GRAIN = 8.0  # grey levels, as in fast 16 mm stock

@@ -14,6 +14,7 @@ from restore.simulate.sampling import quantise
 OUTLINES = (outlines.dust, outlines.flake, outlines.short_hair, outlines.long_hair)
 OUTLINE_SHARES = (0.40, 0.35, 0.18, 0.07)  # small dirt is the commonest
 SPACING = 24.0  # px of frame side per blotch: about 20 on a standard-definition frame
+DIRT_WIDTH = 1000  # px; in wider frames the dirt grows with the scan's resolution
 SIZE = (0.25, 0.8)  # of the outlines, which are larger than dirt looks in standard definition
 FOCUS = (0.25, 0.75)  # px of Gaussian blur from the scanner's optics
 OUTLINE_BLUR = 0.48  # px at size 1; dirt that is enlarged has its own soft edge enlarged too
@@ -61,17 +62,41 @@ def soil(
     Returns the dirty clip and uint16 (T, H, W) labels, which number each frame's blotches from 1,
     later ones over earlier. Where the label is 0 the pixel is unchanged.
     """
-    height, width, channels = film.shape[1:]
     dirty, labels = np.empty_like(film), np.zeros(film.shape[:3], np.uint16)
     for index, frame in enumerate(film):
         canvas = frame.astype(np.float32)
-        for number in range(rng.poisson(density * math.sqrt(height * width) / SPACING)):
-            blotch = _varied_blotch(rng, scale, channels) if variety else _plain_blotch(rng, scale)
-            place = _anywhere if variety else _inside
-            corner = place(rng, np.array([height, width]), np.array(blotch.alpha.shape))
-            _lay(blotch, corner, canvas, labels[index], number + 1)
+        labels[index] = soil_frame(canvas, rng, scale=scale, density=density, variety=variety)
         dirty[index] = quantise(canvas)
     return dirty, labels
+
+
+def soil_frame(
+    canvas: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    scale: float = 1.0,
+    density: float = 1.0,
+    variety: bool = False,
+) -> np.ndarray:
+    """As `soil`, in place, on one (H, W, C) frame of float32 grey levels. Returns its labels."""
+    height, width, channels = canvas.shape
+    labels = np.zeros((height, width), np.uint16)
+    for number in range(rng.poisson(density * math.sqrt(height * width) / SPACING)):
+        blotch = _varied_blotch(rng, scale, channels) if variety else _plain_blotch(rng, scale)
+        place = _anywhere if variety else _inside
+        corner = place(rng, np.array([height, width]), np.array(blotch.alpha.shape))
+        _lay(blotch, corner, canvas, labels, number + 1)
+    return labels
+
+
+def blot(clip: np.ndarray, *spots: tuple[int, float, float, float], tone: float = 5) -> np.ndarray:
+    """A copy with an opaque, slightly ragged blotch at each (frame, row, column, radius)."""
+    dirty = clip.copy()
+    y, x = np.indices(clip.shape[1:3])
+    for frame, row, column, radius in spots:
+        edge = radius * (1 + 0.15 * np.sin(3 * np.arctan2(y - row, x - column) + frame + row))
+        dirty[frame][np.hypot(y - row, x - column) <= edge] = tone
+    return dirty
 
 
 def _outline(rng: np.random.Generator, size: float) -> np.ndarray:

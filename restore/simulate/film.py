@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from restore.simulate.sampling import quantise, resample
 
+GRAIN_SIZE = 0.5  # px of blur; a scanner barely resolves the grain
 LAYER_BLUR = 0.7  # channels; adjacent dye layers show partly the same grain in a scan
 
 
@@ -15,7 +16,7 @@ def as_film(
     rng: np.random.Generator,
     *,
     grain: float = 3.0,
-    grain_size: float = 0.5,
+    grain_size: float = GRAIN_SIZE,
     flicker: float = 0.015,
     weave: float = 0.6,
 ) -> np.ndarray:
@@ -29,10 +30,21 @@ def as_film(
     for index, frame in enumerate(clip):
         down, right = weave * rng.standard_normal(2)
         exposed = resample(frame, np.arange(height) - down, np.arange(width) - right)
-        exposed *= 1 + flicker * rng.standard_normal()
-        exposed += grain * _unit_grain(rng, frame.shape, grain_size)
-        film[index] = quantise(exposed)
+        film[index] = quantise(develop(exposed, rng, grain, flicker, grain_size))
     return film
+
+
+def develop(
+    exposed: np.ndarray,
+    rng: np.random.Generator,
+    grain: float,
+    flicker: float,
+    grain_size: float = GRAIN_SIZE,
+) -> np.ndarray:
+    """Give one (H, W, C) frame of float32 grey levels its flicker and grain, in place."""
+    exposed *= 1 + flicker * rng.standard_normal()
+    exposed += grain * _unit_grain(rng, exposed.shape, grain_size)
+    return exposed
 
 
 def _unit_grain(rng: np.random.Generator, shape: tuple[int, ...], size: float) -> np.ndarray:

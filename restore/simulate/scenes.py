@@ -50,6 +50,12 @@ class Camera:
         columns = aim.real + (np.arange(self.shape[1]) - origin.real) / scale
         return resample(still, rows, columns)
 
+    def flow(self, shift: complex = 0, next_shift: complex = 0) -> np.ndarray:
+        """Float32 (H, W, 2) from any frame to the next, each displaced in the gate by its shift."""
+        y, x = np.indices(self.shape)
+        flow = (self.zoom - 1) * (x + 1j * y - shift - self.centre) + self.pan + next_shift - shift
+        return np.dstack([flow.real, flow.imag]).astype(np.float32)
+
 
 def move_still(
     still: np.ndarray,
@@ -71,9 +77,7 @@ def move_still(
     camera = Camera(shape, zoom, complex(*pan))
     aim = complex(still.shape[1] - 1, still.shape[0] - 1) / 2
     clip = np.stack([quantise(camera.view(still, aim, time)) for time in _times(frames)])
-    y, x = np.indices(shape)
-    flow = (zoom - 1) * (x + 1j * y - camera.centre) + camera.pan
-    return clip, np.dstack([flow.real, flow.imag]).astype(np.float32)
+    return clip, camera.flow()
 
 
 def throw(

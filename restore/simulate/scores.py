@@ -27,7 +27,11 @@ def visible_error(clip: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def gain_db(truth: np.ndarray, dirty: np.ndarray, restored: np.ndarray) -> float:
     """By how much the whole clip's visible error fell; new damage counts. NaN if there was none."""
-    before, after = (int(visible_error(clip, truth).sum()) for clip in (dirty, restored))
+    return fall_db(*(int(visible_error(clip, truth).sum()) for clip in (dirty, restored)))
+
+
+def fall_db(before: float, after: float) -> float:
+    """`gain_db`, from the sums of the visible error."""
     if not before:
         return math.nan
     return 10 * math.log10(min(before / after, BEST_RATIO) if after else BEST_RATIO)
@@ -37,14 +41,21 @@ def removed_pct(
     truth: np.ndarray, dirty: np.ndarray, restored: np.ndarray, labels: np.ndarray
 ) -> float:
     """The percentage of noticeable blotches that are gone; NaN if there were none."""
+    gone = blotches_gone(truth, dirty, restored, labels)
+    return 100 * float(gone.mean()) if gone.size else math.nan
+
+
+def blotches_gone(
+    truth: np.ndarray, dirty: np.ndarray, restored: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """For each noticeable blotch, whether it is gone."""
     soiled = labels > 0
     blotches = np.nonzero(soiled)[0] * (int(labels.max()) + 1) + labels[soiled]
     before, after = (
         np.bincount(blotches, visible_error(clip[soiled], truth[soiled]))
         for clip in (dirty, restored)
     )
-    gone = (after < REMOVED * before)[before > NOTICEABLE_BLOTCH]
-    return 100 * float(gone.mean()) if gone.size else math.nan
+    return (after < REMOVED * before)[before > NOTICEABLE_BLOTCH]
 
 
 def harm_ppm(truth: np.ndarray, restored_truth: np.ndarray) -> float:

@@ -1,0 +1,1 @@
+"""Footage on disk with known damage, and a reel measured against it."""

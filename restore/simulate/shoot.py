@@ -1,0 +1,94 @@
+"""The generators one frame at a time, on unrounded grey levels: for any length and any depth."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from restore.simulate.dirt import DIRT_WIDTH, soil_frame
+from restore.simulate.film import develop
+from restore.simulate.sampling import quantise
+from restore.simulate.scenes import Camera
+from restore.simulate.scratches import Groove, engrave
+
+WEAVE, STOCK, DIRT, GROOVES, SCRATCHES = range(5)  # streams; more grain leaves the dirt as it was
+SCRATCH_WIDTH, SCRATCH_STRENGTH = (1.0, 4.0), (0.3, 0.9)  # px, and opacity
+WANDER = (6.0, 0.07)  # px and radians a frame of a scratch's sway; about 0.3 px a frame
+
+
+@dataclass(frozen=True)
+class Shoot:
+    """A clip of `length` frames of `shape`, with the settings of `as_film` and `move_still`.
+
+    `amount` is `soil`'s density. Frames are float32 (H, W, C), and can be made in any order.
+    """
+
+    shape: tuple[int, int]
+    length: int
+    _: KW_ONLY
+    seed: int = 0
+    amount: float = 1.0
+    scratches: int = 0
+    grain: float = 0.0
+    weave: float = 0.0
+    flicker: float = 0.0
+    zoom: float = 1.0
+    pan: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def alters_picture(self) -> bool:
+        return any((self.grain, self.weave, self.flicker, self.zoom - 1, *self.pan))
+
+    def expose(self, picture: np.ndarray, index: int) -> np.ndarray:
+        """The undamaged frame. Camera and weave are one resampling, so that the flow is exact."""
+        time = index - (self.length - 1) / 2
+        aim = self._camera.centre - self._shift(index) / self.zoom**time
+        exposed = self._camera.view(picture, aim, time)
+        return develop(exposed, self._chance(STOCK, index), self.grain, self.flicker)
+
+    def flow(self, index: int) -> np.ndarray:
+        """(H, W, 2), x before y, from a frame to the next, if both are of the same picture."""
+        return self._camera.flow(self._shift(index), self._shift(index + 1))
+
+    def damage(self, frame: np.ndarray, index: int) -> np.ndarray:
+        """Scratch and soil a frame in place, and return the mask of what was covered."""
+        mask = np.zeros(self.shape, bool)
+        if self.scratches:
+            grooves = [
+                replace(groove, column=groove.column + WANDER[0] * np.sin(WANDER[1] * index + turn))
+                for groove, turn in self._grooves
+            ]
+            rounded = quantise(frame)
+            (cut,), (mask,) = engrave(rounded[None], self._chance(SCRATCHES, index), *grooves)
+            frame[mask] += np.subtract(cut[mask], rounded[mask], dtype=np.float32)
+        scale = max(self.shape[1] / DIRT_WIDTH, 1)
+        labels = soil_frame(frame, self._chance(DIRT, index), scale=scale, density=self.amount)
+        return mask | (labels > 0)
+
+    @property
+    def _camera(self) -> Camera:
+        return Camera(self.shape, self.zoom, complex(*self.pan))
+
+    @cached_property
+    def _grooves(self) -> list[tuple[Groove, float]]:
+        """Each scratch, and where in its sway it starts."""
+        rng = self._chance(GROOVES, 0)
+        return [
+            (
+                Groove(
+                    column=rng.uniform(0.05, 0.95) * self.shape[1],
+                    width=rng.uniform(*SCRATCH_WIDTH),
+                    strength=rng.uniform(*SCRATCH_STRENGTH),
+                    bright=rng.random() < 0.5,
+                    soft=rng.random() < 0.5,
+                ),
+                rng.uniform(0, 2 * np.pi),
+            )
+            for _ in range(self.scratches)
+        ]
+
+    def _shift(self, index: int) -> complex:
+        return self.weave * complex(*self._chance(WEAVE, index).standard_normal(2))
+
+    def _chance(self, stream: int, index: int) -> np.random.Generator:
+        return np.random.default_rng([stream, index, self.seed])
