@@ -65,8 +65,8 @@ def simulate(args: Namespace) -> None:
 
 def evaluate(args: Namespace) -> None:
     from restore.cli.display import Terminal
-    from restore.evaluate import results
     from restore.evaluate.measure import measure
+    from restore.evaluate.results import as_json, as_table, check_folder, save
     from restore.evaluate.truth import Truth
     from restore.parallel.team import Team
     from restore.pipeline.job import Job
@@ -74,8 +74,8 @@ def evaluate(args: Namespace) -> None:
 
     reel, truth = Reel(args.reel), Truth(args.truth)
     if args.output is not None:
-        results.check_folder(args.output, reel, truth)
+        check_folder(args.output, reel, truth)
     evaluation = measure(Job(Team(), Terminal(quiet=args.json)), reel, truth)
     if args.output is not None:
-        results.save(Path(args.output), evaluation)
-    print((results.as_json if args.json else results.as_table)(evaluation.figures), flush=True)
+        save(Path(args.output), evaluation)
+    print((as_json if args.json else as_table)(evaluation.figures), flush=True)

@@ -1,0 +1,156 @@
+"""One pass over a reel and its truth. The reel is only read."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from restore import runs as rows
+from restore.errors import InputError
+from restore.evaluate import flow
+from restore.evaluate.checks import (
+    Figures,
+    MaskCheck,
+    RepairCheck,
+    RowCheck,
+    Trial,
+    finite,
+    mean_updates,
+)
+from restore.evaluate.truth import Truth, form
+from restore.numerics.warp import full_size
+from restore.parallel.tile import Tile
+from restore.pipeline.job import Job
+from restore.pipeline.plan import Plan
+from restore.pipeline.scenes import Scenes
+from restore.pipeline.stages import PROGRAMS, STAGES
+from restore.pipeline.status import require
+from restore.pipeline.views import Views, forward_flow
+from restore.pipeline.warm import warm_up
+from restore.reel import Reel
+from restore.simulate.scores import endpoint_error
+from restore.version import VERSION
+
+THRESHOLDS = (10, 20, 30, 50, 75, 100, 150)  # K; the published four, and more where it matters
+MAP_SIDE = 800  # pixels at most, in the picture of the flow's error
+
+
+class Evaluation(NamedTuple):
+    figures: Figures  # plain data, as `--json` prints it
+    row: RowCheck
+    flow_error: np.ndarray | None  # mean endpoint error at every few pixels
+
+
+def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
+    plan, film = Plan.of(reel), reel.film
+    _require_same_film(reel, truth)
+    require(job, reel, plan, PROGRAMS, range(len(film)))
+    methods = {(s, plan.settings(s, n).method) for s in PROGRAMS[:2] for n in range(len(film))}
+    warm_up(job, film, methods)
+    views, shape = Views(reel, plan), film.shape[:2]
+    scenes = Scenes(reel.pixels, Tile.alone(shape))
+    motion, repair, row, mask = (
+        _FlowCheck(views, plan, truth),
+        RepairCheck(),
+        RowCheck(),
+        MaskCheck(),
+    )
+    sweep = {threshold: MaskCheck() for threshold in THRESHOLDS}
+    updates: dict[str, list[list[float]]] = {"flow": [], "remove": []}
+    with job.showing("evaluate", len(film)):
+        for index, trial in enumerate(_trials(views, truth)):
+            records = {stage: views.record(stage, index) for stage in PROGRAMS}
+            found = rows.to_image(records["detect"].runs, shape)
+            mask.add(trial, found)
+            row.add(trial, found)
+            repair.add(trial)
+            if truth.has_flow and index + 1 < len(film):
+                motion.add(index, trial.dirty.mean(axis=2))
+            scene = plan.scene(scenes, "detect", index)
+            for threshold, check in sweep.items():
+                settings = replace(plan.settings("detect", index), threshold=threshold)
+                tried = STAGES["detect"].compute(scene, records, settings)
+                check.add(trial, rows.to_image(tried.runs, shape))
+            for stage, so_far in updates.items():
+                so_far.append(records[stage].updates)
+            job.display.advance(1)
+    figures = {
+        "version": VERSION,
+        "frames": len(film),
+        "height": film.height,
+        "width": film.width,
+        "settings": {stage: asdict(plan.settings(stage, 0)) for stage in PROGRAMS},
+        "flow": motion.figures(),
+        "mask": mask.figures(),
+        "sweep": [{"threshold": k, **check.figures()} for k, check in sweep.items()],
+        **repair.figures(),
+        "row": row.figures,
+        "convergence": {stage: mean_updates(each) for stage, each in updates.items()},
+    }
+    return Evaluation(figures, row, motion.error_map())
+
+
+def _require_same_film(reel: Reel, truth: Truth) -> None:
+    start = f"{reel.path}: is not a reel of {truth.path / 'dirty'}"
+    if form(reel.film) != form(truth.dirty):
+        raise InputError(f"{start}: it has {form(reel.film)}, not {form(truth.dirty)}")
+    for index, pixels in enumerate(truth.frames(truth.dirty)):
+        if not np.array_equal(reel.pixels(index), pixels, equal_nan=True):
+            raise InputError(
+                f"{start}: its frame {reel.film.numbers[index]} differs from "
+                f"{truth.dirty.names[index]}. Restore that folder into a new reel"
+            )
+
+
+def _trials(views: Views, truth: Truth) -> Iterator[Trial]:
+    frames = zip(truth.frames(truth.clean), truth.frames(truth.masks), strict=True)
+    for index, (clean, mask) in enumerate(frames):
+        pictures = clean, views.original(index).pixels, views.cleaned(index).pixels
+        levels = [truth.scale.levels(pixels) for pixels in pictures]
+        yield Trial.of(views.reel.film.numbers[index], levels, mask[..., 0] > 0)
+
+
+class _FlowCheck:
+    """The reel's flow from each frame to the next, except across what it took for a cut."""
+
+    def __init__(self, views: Views, plan: Plan, truth: Truth) -> None:
+        self.views, self.plan, self.truth = views, plan, truth
+        self._shape = truth.dirty.shape[:2]
+        self._step = -(-max(self._shape) // MAP_SIDE)
+        self._errors: list[np.ndarray] = []
+        self._solved: list[float] = []
+        self._map: np.ndarray | float = 0.0
+
+    def add(self, index: int, grey: np.ndarray) -> None:
+        motion, known = self.views.record("flow", index), self.truth.flow(index)
+        forward = forward_flow(self.plan, index, motion, self._shape)
+        if flow.is_known(forward).all():
+            self._errors.append(flow.errors_by_density(grey, forward, self._back(index), known))
+            self._solved.append(motion.density)
+            self._map += endpoint_error(forward, known)[:: self._step, :: self._step]
+
+    def _back(self, index: int) -> np.ndarray:
+        """From the next frame to this one."""
+        cast, motion = self.plan.cast(index + 1), self.views.record("flow", index + 1)
+        if cast.frame <= index or -1 not in cast.steps:
+            return np.zeros((*self._shape, 2), np.float32)
+        return full_size(motion.vectors[cast.steps.index(-1)], motion.level, *self._shape)
+
+    def figures(self) -> Figures | None:
+        if not self._errors:
+            return None
+        means = np.mean(self._errors, axis=0)
+        by_density = [
+            {"density_pct": density, "angular_deg": finite(angle), "endpoint_px": finite(distance)}
+            for density, (angle, distance) in zip(flow.DENSITIES, means, strict=True)
+        ]
+        return {
+            "pairs": len(self._errors),
+            **by_density[-1],
+            "solver_density_pct": 100 * float(np.mean(self._solved)),
+            "by_density": by_density,
+        }
+
+    def error_map(self) -> np.ndarray | None:
+        return np.divide(self._map, len(self._errors)) if self._errors else None
