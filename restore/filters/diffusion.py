@@ -12,14 +12,16 @@ from scipy import ndimage
 
 from restore.filters.noise import noise_level
 from restore.numerics.jit import kernel
-from restore.numerics.solver import EAST, SOUTH, link_total, pull
+from restore.numerics.solver import link_total, pull
 from restore.parallel.tile import Tile
 
 TOLERANCE = 1e-7  # of conjugate gradients' residual, as a share of the frame's norm
 MOST_ROUNDS = 50
 LEAST_K = 1e-3  # grey levels; keeps a flat frame from dividing by zero
-NOISE_K = 0.3  # automatic k, in standard deviations of the frame's noise
-PACES = {"explicit": (16, 0.25), "semi-implicit": (4, 1.0)}  # automatic steps and dt
+# Tuned for PSNR on photographs with noise of 5 to 25 levels. Many timid steps beat a few bold ones.
+NOISE_K = 0.22  # automatic k, in standard deviations of the frame's noise
+PACES = {"explicit": (30, 0.25), "semi-implicit": (8, 1.0)}  # automatic steps and dt
+POOLING = 1.8  # sigmas over which s² is averaged, so that a lone grain is not taken for an edge
 
 # g as a function of s²/k².
 DIFFUSIVITIES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -60,7 +62,7 @@ def perona_malik(
     for _ in range(steps):
         if k_factor:
             edge = k_factor * _mean_gradient(u, tile)
-        squares = _squared_steps(_smoothed(u, sigma, tile))
+        squares = _smoothed(_squared_steps(_smoothed(u, sigma, tile)), POOLING * sigma, tile)
         links = dt * DIFFUSIVITIES[diffusivity](squares / max(edge, LEAST_K) ** 2)
         u = _step(u, links, scheme, tile)
     return np.moveaxis(tile.whole(u), 0, -1)
@@ -86,15 +88,12 @@ def _smoothed(u: np.ndarray, sigma: float, tile: Tile) -> np.ndarray:
 
 def _squared_steps(bordered: np.ndarray) -> np.ndarray:
     """s² on each pixel's east and south edges, as the mean over the colours."""
-    squares = np.zeros((2, *bordered.shape[1:]), np.float32)
-    for plane in bordered:
-        squares[EAST, :, :-1] += np.square(np.diff(plane, axis=1))
-        squares[SOUTH, :-1] += np.square(np.diff(plane, axis=0))
-    return squares / len(bordered)
+    here, east, south = bordered[:, 1:-1, 1:-1], bordered[:, 1:-1, 2:], bordered[:, 2:, 1:-1]
+    return np.stack([sum(np.square(there - here)) / len(here) for there in (east, south)])
 
 
 def _mean_gradient(u: np.ndarray, tile: Tile) -> float:
-    east, south = _squared_steps(_bordered(u, tile))[:, 1:-1, 1:-1]
+    east, south = _squared_steps(_bordered(u, tile))
     modulus = np.sqrt(east + south)
     return _dot(modulus, np.ones_like(modulus), tile) / math.prod(tile.frame.shape)
 
@@ -124,7 +123,8 @@ def _step(u: np.ndarray, links: np.ndarray, scheme: str, tile: Tile) -> np.ndarr
 
 
 def _dot(a: np.ndarray, b: np.ndarray, tile: Tile) -> float:
-    return math.fsum(sum(tile.team.everyones(_products_by_exponent(a.ravel(), b.ravel()))))
+    parts = tile.team.everyones(_products_by_exponent(a.ravel(), b.ravel()))
+    return math.fsum(np.sum(parts, axis=0))
 
 
 @kernel

@@ -184,8 +184,10 @@ def canny(u: np.ndarray, sigma: float, low: float = 25, high: float = 50) -> np.
 
 
 def hough(u: np.ndarray, lines: int, sigma: float) -> np.ndarray:
-    votes = skimage.transform.hough_line(canny(u, sigma))
-    _, angles, distances = skimage.transform.hough_line_peaks(*votes, num_peaks=lines)
+    votes, angles, distances = skimage.transform.hough_line(canny(u, sigma))
+    _, angles, distances = skimage.transform.hough_line_peaks(
+        votes, angles, distances, num_peaks=lines
+    )
     y, x = np.ogrid[: u.shape[0], : u.shape[1]]
     drawn = u.copy()
     for angle, distance in zip(angles, distances, strict=True):

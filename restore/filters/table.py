@@ -47,7 +47,7 @@ FAMILIES: Mapping[str, Mapping[str, Filter]] = {
             "diffusivity": Word("rational", "exponential", "root"),
             "k": Number(None, 0.001, 1e6, "levels"),
             "k-factor": Number(None, 0.001, 1000, "mean gradients"),
-            "sigma": _sigma(0.5),
+            "sigma": _sigma(0.45),
         }),
     },
     "Tone": {
