@@ -4,45 +4,100 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import i0
 
-from restore.numerics.picture import Scene
+from restore.levels import cell_means
+from restore.numerics.picture import Scene, encoded, perceived
 from restore.records import Tone
-from restore.steps import pairs
+from restore.steps import pairs, tracking
 from restore.steps.smoothing import intended, linked, roughness, summed
 
 REACH = 32
+MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher motion is the camera's
+UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
 TAPS = np.arange(-4, 6)
+KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 
 
 @dataclass(frozen=True)
 class Record:
     back: int  # how many frames back the other lies; 0 if the motion could not be measured
-    motion: np.ndarray  # of the picture since then: right and down in pixels, clockwise in radians
-    borders: np.ndarray
+    motions: np.ndarray  # (layers, 3) since then: right and down in pixels, clockwise in radians
+    votes: np.ndarray  # uint8 (layers, patches): which parts of the frame move so
+    borders: np.ndarray  # pixels of black at the top, bottom, left and right
 
 
 def measure(scene: Scene) -> Record:
-    borders = pairs.borders(scene.frame) << scene.frame.working.level
-    for back, _, flow in pairs.earlier(scene):
-        return Record(back, np.append(-np.median(flow.vectors[0], axis=(1, 2)), 0), borders)
-    return Record(0, np.zeros(3), borders)
+    """How the picture as a whole has moved since the frame before."""
+    level = scene.frame.working.level
+    borders = pairs.borders(scene.frame) << level
+    for back, other, flow in pairs.earlier(scene):
+        motions, votes = tracking.layers(tracking.track(scene.frame, other, flow))
+        if len(motions):
+            motions = motions[:, :3] * (2**level, 2**level, 1)
+            return Record(back, motions, np.rint(255 * votes).astype(np.uint8), borders)
+    return Record(0, np.zeros((1, 3)), np.zeros((1, 1), np.uint8), borders)
 
 
 def apply(
     pixels: np.ndarray, tone: Tone, records: Sequence[Record], times: Sequence[int], place: int
 ) -> np.ndarray:
-    backs = [record.back for record in records]
+    """The frame without its weave. A matte stays where it is."""
+    right, down, roll = gate_weave(records, times, place, pixels.shape[:2])
+    if max(abs(right), abs(down), abs(roll) * max(pixels.shape) / 2) < UNSEEN:
+        return pixels
+    inside = pairs.within(pairs.matte([each.borders for each in records]), pixels.shape)
+    moved = np.dstack(
+        [_moved(plane, right, down, roll) for plane in np.moveaxis(perceived(pixels[inside]), 2, 0)]
+    )
+    steadied = pixels.copy()
+    steadied[inside] = encoded(moved, pixels.dtype, tone.full)
+    if tone.colour == "yuv" and tone.chroma_cell != (1, 1):
+        steadied[..., 1:3] = np.rint(cell_means(steadied[..., 1:3], tone.chroma_cell))
+    return steadied
+
+
+def gate_weave(
+    records: Sequence[Record], times: Sequence[int], place: int, shape: Sequence[int]
+) -> np.ndarray:
+    """How far a frame lies off the intended path: right, down and clockwise."""
+    backs = [each.back for each in records]
     known = linked(backs, place)
     if len(known) < 3:
-        return pixels
-    path = summed(np.array([r.motion for r in records]), backs)[known]
-    when = np.array(times, float)[known]
-    weave = [
-        (p - intended(p, when, float(roughness(p, when)) + 0.01))[known.index(place)]
-        for p in path.T
-    ]
-    from scipy import ndimage
+        return np.zeros(3)
+    pixel = np.array([1, 1, 2 / max(shape)])
+    paths = summed(_background(records), backs)[known] / pixel
+    when, here = np.array(times, float)[known], known.index(place)
+    limits = UNSEEN / 4, max(MOST_WEAVE * shape[0], 2.0)
+    meant = [intended(path, when, limits)[here] for path in paths.T]
+    return (paths[here] - meant) * pixel
 
-    return ndimage.shift(
-        pixels.astype(np.float32), (-weave[1], -weave[0], 0), order=1, mode="nearest"
-    ).astype(pixels.dtype)
+
+def _background(records: Sequence[Record]) -> np.ndarray:
+    """Each frame's motion in the parts that mostly lead, even while a subject outvotes them."""
+    votes = [each.votes.astype(float) for each in records]
+    chosen = [0] * len(records)
+    for _ in range(3):
+        usual = sum(each[n] for each, n in zip(votes, chosen, strict=True))
+        chosen = [int(np.sum(each * usual, axis=1).argmax()) for each in votes]
+    return np.array([each.motions[n] for each, n in zip(records, chosen, strict=True)])
+
+
+def _moved(plane: np.ndarray, right: float, down: float, roll: float) -> np.ndarray:
+    """Undo a shift and a roll. So slight a roll is a shear of the columns and one of the rows."""
+    y, x = (np.arange(side) - (side - 1) / 2 for side in plane.shape)
+    return _slid(_slid(plane.T, down + roll * x).T, right - roll * y)
+
+
+def _slid(lines: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Read each line so much further on, through a windowed sinc. Past its end the end repeats."""
+    wholes = np.floor(shifts).astype(int)
+    distances = TAPS - (shifts - wholes)[:, None]
+    taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (distances / TAPS[-1]) ** 2))
+    taps = (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+    margin, length = int(np.abs(wholes).max()) + len(TAPS), lines.shape[1] + len(TAPS) - 1
+    padded = np.pad(np.ascontiguousarray(lines), ((0, 0), (margin, margin)), "edge")
+    slid = np.empty(lines.shape, np.float32)
+    for n, first in enumerate((margin + wholes + TAPS[0]).tolist()):
+        slid[n] = np.correlate(padded[n, first : first + length], taps[n])
+    return slid

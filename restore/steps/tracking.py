@@ -1,0 +1,155 @@
+"""The motion that most of a picture shares, to a small fraction of a pixel."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from restore.numerics.picture import Picture
+from restore.numerics.pyramid import binomial
+from restore.records import Motion
+from restore.steps import pairs
+
+PATCHES = 14  # along the shorter side of the frame
+SIDES = 8, 32  # working pixels; the least and the greatest side of a patch
+ROUNDS = 4
+GRAIN_AREA = 12.0  # pixels that share one sample of grain, once blurred
+LIKENESS = 0.6  # the correlation below which a patch has not been found
+SURE = 0.1  # working pixels; no patch is trusted further, so that area counts for more than detail
+AGREED = 3.0  # standard deviations within which a patch follows a motion
+GUESSES = 90
+LAYERS = 3
+FAINTEST = 0.25
+FEWEST = 4  # patches that must agree
+
+
+class Patches(NamedTuple):
+    """A grid of patches. Vectors are x then y, in working pixels."""
+
+    places: np.ndarray  # (patches, 2), from the centre of the frame
+    moves: np.ndarray  # (patches, 2), since the other frame
+    trust: np.ndarray  # (patches, 2, 2), the inverse of each move's covariance; 0 if lost
+
+
+def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
+    """Refine the flow on a grid of patches (Lucas and Kanade), whatever their exposure."""
+    luma, level = frame.working.luma, frame.working.level
+    side = int(np.clip(min(luma.shape) // PATCHES, *SIDES))
+    shape, pitch = np.array(luma.shape[::-1]), max(side, min(luma.shape) // PATCHES)
+    lines = [np.linspace(side // 2, n - 3 * side // 2, min(n // pitch, 3 * PATCHES)) for n in shape]
+    corners = np.stack(np.meshgrid(*lines), -1).reshape(-1, 2).astype(int)
+    places = corners + (side - shape) / 2
+    if min(luma.shape) < 3 * side:
+        return Patches(places, 0 * places, np.zeros((len(places), 2, 2)))
+
+    within = np.linspace(0, side - 1, 5).astype(int)
+    x, y = np.moveaxis((corners[..., None] + within) << level >> flow.level, 1, 0)
+    shifts = np.median(flow.vectors[0][:, y[:, :, None], x[:, None]], axis=(2, 3)).T / 2**level
+    ours, our_slopes = _cut(frame, corners, side)
+    for _ in range(ROUNDS):
+        theirs, their_slopes = _cut(other, corners + shifts, side)
+        gain = np.sqrt((_dot(ours, ours) + 1) / (_dot(theirs, theirs) + 1))[:, None]
+        misfit, their_slopes = ours - gain * theirs, gain[..., None] * their_slopes
+        slopes = (our_slopes + their_slopes) / 2
+        stiffness = np.einsum("pik,pjk->pij", slopes, slopes) + np.eye(2)
+        pull = np.einsum("pik,pk->pi", slopes, misfit)
+        shifts = shifts + np.linalg.solve(stiffness, pull[..., None])[..., 0].clip(-1, 1)
+
+    # Grain has slopes too, but only those of the picture are the same in both frames.
+    grain = (our_slopes - their_slopes) / 2
+    detail, axes = np.linalg.eigh(stiffness - 1.5 * np.einsum("pik,pjk->pij", grain, grain))
+    noise = GRAIN_AREA * (_dot(misfit, misfit)[:, None] / side**2 + 0.02)
+    sureness = 1 / (noise / np.maximum(detail - 1, 1e-9) + SURE**2)
+    found = _dot(misfit, misfit) < 2 * (1 - LIKENESS) * _dot(ours, ours)
+    found &= _is_inside(frame, corners, side) & _is_inside(other, corners + shifts, side)
+    trust = np.einsum("pik,pk,pjk->pij", axes, sureness * found[:, None], axes)
+    return Patches(places, -shifts.astype(float), trust)
+
+
+def layers(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
+    """The motions that many patches share, greatest first, and each patch's vote for each.
+
+    Motions are (layers, 4): right, down, roll and zoom. Votes are (layers, patches), up to 1.
+    """
+    places, moves, trust = patches
+    votes = (np.einsum("pii->p", trust).clip(0) * SURE**2 / 2) ** 0.25
+    votes[votes < FAINTEST] = 0
+    motions, ballots, effects = [], [], _effects_at(places)
+    while len(motions) < LAYERS and np.count_nonzero(votes) >= FEWEST:
+        guesses = _guesses(places, moves, votes)
+        misses = moves - np.einsum("pik,gk->gpi", effects, guesses)
+        motion = guesses[np.sum(_agreement(misses, trust) * votes, axis=1).argmax()]
+        for _ in range(ROUNDS):
+            misses = moves - np.einsum("pik,k->pi", effects, motion)
+            agreed = _agreement(misses, trust) * (votes > 0)
+            motion = motion + _fitted(effects, misses, trust * agreed[:, None, None])
+        if np.sum(agreed > 0.25) < FEWEST:
+            break
+        motions.append(motion)
+        ballots.append(votes * agreed)
+        votes[agreed > 0.1] = 0
+    return np.reshape(motions, (len(motions), 4)), np.reshape(ballots, (len(motions), len(places)))
+
+
+def _guesses(places: np.ndarray, moves: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """Motions that pairs of patches propose. As complex numbers, move = shift + turn * place."""
+    place, move = (each[:, 0] + 1j * each[:, 1] for each in (places, moves))
+    one, two = np.random.default_rng(0).choice(len(place), (2, GUESSES), p=votes / votes.sum())
+    turn = (move[one] - move[two]) / np.where(one == two, np.inf, place[one] - place[two])
+    turn[::3] = 0
+    shift = move[one] - turn * place[one]
+    return np.column_stack([shift.real, shift.imag, turn.imag, turn.real])
+
+
+def _effects_at(places: np.ndarray) -> np.ndarray:
+    """How far a unit of right, down, roll and zoom moves each place: (places, 2, 4)."""
+    (x, y), one = places.T, np.ones(len(places))
+    return np.moveaxis(np.array([(one, 0 * one, -y, x), (0 * one, one, x, y)]), 2, 0)
+
+
+def _agreement(misses: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """From 1 for a patch that follows a motion to 0 for one that goes its own way."""
+    x, y = misses[..., 0], misses[..., 1]
+    squared = trust[:, 0, 0] * x * x + 2 * trust[:, 0, 1] * x * y + trust[:, 1, 1] * y * y
+    return 1 / (1 + squared / AGREED**2) ** 2
+
+
+def _fitted(effects: np.ndarray, moves: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """The least-squares motion of (..., patches, 2) moves; 0 in any way that they leave open."""
+    weighted = np.einsum("...pij,pjk->...pik", trust, effects)
+    least = np.diag(np.mean(effects**2, axis=(0, 1))) + 1e-9 * np.eye(4)
+    system = np.einsum("...pik,pil->...kl", weighted, effects) + least
+    pull = np.einsum("...pik,...pi->...k", weighted, moves)
+    return np.linalg.solve(system, pull[..., None])[..., 0]
+
+
+def _cut(picture: Picture, corners: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Patches (patches, pixels) and their slopes (patches, 2, pixels), less their means."""
+    blurred = picture.derived(
+        "blurred", lambda: binomial(picture.working.luma.astype(np.float32), 1)
+    )
+    windows = sliding_window_view(blurred, (side + 5, side + 5))
+    whole = np.floor(corners).astype(int)
+    x, y = (whole - 2).clip(0, np.array(windows.shape[1::-1]) - 1).T
+    cut = windows[y, x]
+    # A cubic B-spline blurs alike at every fraction, so it does not draw a match to whole pixels.
+    for t in (corners - whole).T[::-1, :, None, None].astype(np.float32):
+        first, last = (1 - t) ** 3 / 6, t**3 / 6
+        taps = first, 1 - t - 2 * first + last, t - 2 * last + first, last
+        cut = sum(tap * cut[:, n : n + side + 2] for n, tap in enumerate(taps)).swapaxes(1, 2)
+    across, down = cut[:, 1:-1, 2:] - cut[:, 1:-1, :-2], cut[:, 2:, 1:-1] - cut[:, :-2, 1:-1]
+    parts = np.stack([cut[:, 1:-1, 1:-1], across / 2, down / 2], 1).reshape(len(cut), 3, -1)
+    parts -= parts.mean(axis=2, keepdims=True)
+    return parts[:, 0], parts[:, 1:]
+
+
+def _is_inside(picture: Picture, corners: np.ndarray, side: int) -> np.ndarray:
+    """Whether patches are clear of the frame's edge, and of the edge of a matte."""
+    top, bottom, left, right = pairs.borders(picture)
+    height, width = picture.working.luma.shape
+    low, high = np.array([left, top]) + 2, np.array([width - right, height - bottom]) - side - 2
+    return np.all((low <= corners) & (corners < high), axis=1)
+
+
+def _dot(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    return np.einsum("pk,pk->p", ours, theirs)
