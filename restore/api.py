@@ -6,6 +6,7 @@ line's long options, with underscores: `method="classic"`, `threshold=30`.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from restore import runs as rows
 from restore.errors import InputError
 from restore.numerics.regions import mask_of
 from restore.parallel.tile import Tile
+from restore.pipeline.layers import Layers, shape_after
 from restore.pipeline.plan import Plan
 from restore.pipeline.scenes import Scenes
 from restore.pipeline.stages import STAGES
-from restore.pipeline.views import forward_flow, repaired
+from restore.pipeline.views import forward_flow
 from restore.records import Motion, Tone
+from restore.steps import STEPS
 from restore.survey.measure import Surveyor
 from restore.survey.timeline import Timeline
 
@@ -50,7 +53,10 @@ class Flow:
 
 
 def run(frames: ArrayLike, *, cuts: Iterable[int] | None = None, **settings: Any) -> np.ndarray:
-    """A copy of `frames` with the dirt removed. `cuts` replaces the cuts that would be found."""
+    """A copy of `frames` with the dirt removed. `cuts` replaces the cuts that would be found.
+
+    The whole-frame steps are settings too: `deflicker=True`, `rebuild=[12]`, `filter=["heat"]`.
+    """
     clip = _Clip(frames, list(STAGES), settings, cuts=cuts)
     return clip.restored(clip.records(index, {}) for index in range(len(clip.frames)))
 
@@ -95,26 +101,42 @@ class _Clip:
         self.given, self.stages = np.asarray(frames), stages
         self.frames = _with_channels(self.given)
         self.shape = self.frames.shape[1], self.frames.shape[2]
-        known = set().union(*(STAGES[stage].settings.names() for stage in stages))
+        known = {n for s in stages for n in ([s] if s in STEPS else STAGES[s].settings.names())}
         if unknown := sorted(settings.keys() - known):
             raise TypeError(f"no setting {unknown[0]!r}; there are {', '.join(sorted(known))}")
         if flow is not None and flow._shape != self.frames.shape:
             raise InputError(f"the flow is of frames {flow._shape}, not {self.frames.shape}")
-        plan = flow._plan if flow is not None else Plan(_timeline(self.frames, cuts), {})
-        self.plan = plan.revised(stages, range(len(self.frames)), settings, afresh=False)
+        full = 1.0 if self.frames.dtype.kind == "f" else float(np.iinfo(self.frames.dtype).max)
+        self.tone = Tone(0.0, full, full, "rgb" if self.frames.shape[3] >= 3 else "grey")
+        plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts)
+        plan = plan.revised(stages, range(len(self.frames)), settings, afresh=False)
+        plan.losses.check("the clip")
+        self.plan = replace(plan, seams=plan.losses.seams(plan.surveyed, self.frames.__getitem__))
+        self.result_shape = shape_after(self.plan, self.frames.shape[1:], self.tone)
         self.scenes = Scenes(lambda index, _: self.frames[index], Tile.alone(self.shape))
 
     def records(self, index: int, records: dict[str, Any]) -> dict[str, Any]:
-        scene = self.scenes(self.plan.cast(index))
         for stage in self.stages:
-            records[stage] = STAGES[stage].compute(scene, records, self.plan.settings(stage, index))
+            if self.plan.is_on(stage, index) and not STAGES[stage].drawn:
+                scene = self.plan.scene(self.scenes, stage, index)
+                settings = self.plan.settings(stage, index)
+                records[stage] = STAGES[stage].compute(scene, records, settings)
         return records
 
     def restored(self, records: Iterable[dict[str, Any]]) -> np.ndarray:
-        out = self.frames.copy()
-        for frame, made in zip(out, records, strict=True):
-            repaired(frame, made["detect"], made["remove"])
-        return out.reshape(self.given.shape).astype(self.given.dtype, copy=False)
+        kept = [{**each, "flow": None} for each in records]
+
+        def record(stage: str, index: int) -> Any:
+            if STAGES[stage].drawn:
+                return layers.drawn(stage, index, self.scenes.tile)
+            return kept[index][stage]
+
+        plan = self.plan.revised(["detect"], range(0), {}, afresh=False)
+        layers = Layers(plan, lambda index: self.frames[index].copy(), record, self.tone)
+        out = np.empty((len(kept), *self.result_shape), self.given.dtype)
+        for index in range(len(out)):
+            (out[index],) = layers.pictures(index)
+        return out[..., 0] if self.given.ndim == 3 and out.shape[3] == 1 else out
 
 
 def _with_channels(frames: np.ndarray) -> np.ndarray:
@@ -129,11 +151,9 @@ def _with_channels(frames: np.ndarray) -> np.ndarray:
     return shaped.astype(native, copy=False)
 
 
-def _timeline(frames: np.ndarray, cuts: Iterable[int] | None) -> Timeline:
-    cuts = None if cuts is None else [int(cut) for cut in cuts]
-    if any(not 0 <= cut < len(frames) for cut in cuts or ()):
-        raise InputError(f"cuts are {cuts}; give indices from 0 to {len(frames) - 1}")
-    colour = "rgb" if frames.shape[3] >= 3 else "grey"
-    full = 1.0 if frames.dtype.kind == "f" else float(np.iinfo(frames.dtype).max)
-    measures = list(map(Surveyor(frames.__getitem__, len(frames), colour), range(len(frames))))
-    return Timeline.drawn_up(measures, Tone(0.0, full, full, colour)).with_cuts(cuts)
+def _surveyed(frames: np.ndarray, tone: Tone, cuts: Iterable[int] | None) -> Plan:
+    own, indices = None if cuts is None else tuple(map(int, cuts)), range(len(frames))
+    if any(cut not in indices for cut in own or ()):
+        raise InputError(f"cuts are {list(own or ())}; give indices from 0 to {len(frames) - 1}")
+    measures = list(map(Surveyor(frames.__getitem__, len(frames), tone.colour), indices))
+    return Plan(Timeline.drawn_up(measures, tone), indices, own_cuts=own)

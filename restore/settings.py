@@ -48,11 +48,6 @@ def area_box(area: str, shape: tuple[int, int]) -> tuple[int, int, int, int]:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    method: str = option(
-        "film", "--method", str, "film is fit for real footage; classic is as published",
-        choices=METHODS,
-    )  # fmt: skip
-
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
@@ -73,7 +68,15 @@ class Settings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolverSettings(Settings):
+class ProgramSettings(Settings):
+    method: str = option(
+        "film", "--method", str, "film is fit for real footage; classic is as published",
+        choices=METHODS,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings(ProgramSettings):
     iterations: int | None = option(
         None, "-D --iterations", int,
         "most rounds of the fixed point (default: 10; fewer where the film method needs no more)",
@@ -111,7 +114,7 @@ class FlowSettings(SolverSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DetectSettings(Settings):
+class DetectSettings(ProgramSettings):
     threshold: float | None = option(
         None, "-K --threshold", float,
         "least contrast of dirt, on a 0-255 scale (default: follows the grain; classic: 50)",
@@ -143,6 +146,17 @@ class DetectSettings(Settings):
 @dataclass(frozen=True, kw_only=True)
 class RemoveSettings(SolverSettings):
     pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepSettings(Settings):
+    """Of any whole-frame step. Its one option is described in `restore.steps`."""
+
+    on: bool = False
+    arguments: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "arguments", tuple(self.arguments))
 
 
 def _checked(setting: Field[Any], value: Any) -> Any:

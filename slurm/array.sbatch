@@ -29,7 +29,7 @@ case ${RESTORE_STEP:-ingest} in
         "${ranks[@]}" restore run "$source" -o "$output" --requeue \
             --part "$SLURM_ARRAY_TASK_ID/$parts" "${@:3}"
         ;;
-    export) # a sequence is complete by now, and is only checked; a video is written here
-        "${ranks[@]}" restore export "$reel" "$output" --requeue
+    export) # what needs all the parts: a video, or steps that look at other frames
+        "${ranks[@]}" restore run "$source" -o "$output" --requeue "${@:3}"
         ;;
 esac

@@ -8,46 +8,53 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from restore.cli import measuring
 from restore.cli.display import counted, printable
 from restore.cli.doctor import diagnosis
 from restore.cli.summary import listed, reel_summary
+from restore.errors import InputError
 from restore.media import Film, open_source
+from restore.media.corrections import corrections_text
 from restore.parallel.grid import worthwhile_ranks
 from restore.pipeline import tasks
-from restore.pipeline.export import Delivery, export
+from restore.pipeline.correct import correct
+from restore.pipeline.delivery import Delivery
+from restore.pipeline.export import export
 from restore.pipeline.info import describe
 from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
+from restore.pipeline.order import Order
+from restore.pipeline.painted import ADDED, PROTECTED
 from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes
+from restore.pipeline.stages import PROGRAMS
 from restore.pipeline.status import Tally
 from restore.pipeline.verify import verify_output, verify_reel
 from restore.reel import Reel
+from restore.steps import REBUILD, STEPS
 
-_source = cache(open_source)
+_opened = cache(open_source)
 
 
 def ranks_wanted(args: Namespace) -> int:
     if args.ranks or args.grid:
         return args.ranks or math.prod(args.grid)
-    if args.command == "doctor":
+    if args.command in ("doctor", "correct"):
         return 1
-    film = (
-        _source(args.source, skip_damaged=args.skip_damaged)
-        if hasattr(args, "source")
-        else Reel(args.reel).film
-    )
+    film = _source(args) if hasattr(args, "source") else Reel(args.reel).film
     pixels = len(_order(args).indices(film)) * film.height * film.width
     return worthwhile_ranks(pixels, frame_bytes(film))
 
 
 def run(job: Job, args: Namespace) -> None:
-    film = _open_film(job, args)
-    reel = Path(args.reel or _reel_beside(args.output))
-    made, tally = tasks.run(job, film, reel, _delivery(args), _order(args), _intake(args))
-    _flaws(job, made)
+    film, path = _open_film(job, args), Path(args.reel or _beside(args.output, ".reel"))
+    reel, tally, written = tasks.run(job, film, path, _delivery(args), _order(args), _intake(args))
+    _flaws(job, reel)
     job.say(f"Repaired {_found(tally, film)}.")
-    job.say(f"The result is in {args.output}, and the work in {reel}")
+    if written:
+        job.say(f"The result is in {args.output}, and the work in {path}")
+    else:
+        job.say("Once all parts are done, the same command without --part writes the result")
 
 
 def ingest(job: Job, args: Namespace) -> None:
@@ -57,11 +64,50 @@ def ingest(job: Job, args: Namespace) -> None:
 
 def program(job: Job, args: Namespace) -> None:
     reel = Reel(args.reel)
-    tally = tasks.compute(job, reel, [args.command], _order(args))
+    tally = tasks.run_program(job, reel, args.command, _order(args))
     if args.command != "flow":
         job.say(
             f"{'Found' if args.command == 'detect' else 'Repaired'} {_found(tally, reel.film)}."
         )
+
+
+def step(job: Job, args: Namespace) -> None:
+    if hasattr(args, "source"):
+        film, path = _open_film(job, args), Path(_beside(args.output, ".filtering"))
+        tasks.run_filters(job, film, path, _delivery(args), _order(args), _intake(args))
+        return
+    reel = Reel(args.reel)
+    if args.command == REBUILD and args.lost:  # a list that grows as lost frames come to light
+        held, named = set(Plan.of(reel).losses.lost), set(STEPS[REBUILD].asked(args.lost).arguments)
+        args.options = {REBUILD: sorted(held - named if args.off else held | named)}
+    plan = tasks.run_step(job, reel, args.command, _order(args))
+    if args.command == REBUILD:
+        job.say(f"Rebuilt frames: {listed(list(plan.losses.lost))}")
+    elif args.command not in plan.steps and not args.off:
+        raise InputError(f"{args.reel}: has no {args.command} yet; give --{args.command}")
+    job.say(f"`{reel.command('export')} OUTPUT` writes the result")
+
+
+def correct_reel(job: Job, args: Namespace) -> None:
+    reel, order = Reel(args.reel), _order(args)
+    if args.file is not None or args.withdraw:
+        plan, concerned = correct(job, reel, args.file, args.withdraw, order)
+        held = counted(sum(map(len, plan.corrections.values())), "correction")
+        frames = listed([reel.film.numbers[index] for index in concerned])
+        job.say(f"The reel holds {held}. Frames redone: {frames}")
+    elif job.world.leads:
+        within, kept = order.indices(reel.film), Plan.of(reel).corrections
+        rows = [(reel.film.numbers[n], each) for n in kept if n in within for each in kept[n]]
+        print(corrections_text(rows, reel.identity), flush=True)
+
+
+def report(job: Job, args: Namespace) -> None:
+    from restore.report import write_report
+
+    reel = Reel(args.reel)
+    folder = Path(args.output or _beside(args.reel, "").removesuffix(".reel") + ".report")
+    indices = _order(args).indices(reel.film) if args.frames else None
+    write_report(job, reel, folder, indices, args.force)
 
 
 def export_reel(job: Job, args: Namespace) -> None:
@@ -96,24 +142,37 @@ TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
     "export": export_reel,
     "verify": verify,
     "doctor": doctor,
-    **dict.fromkeys(("flow", "detect", "remove"), program),
+    "correct": correct_reel,
+    "report": report,
+    **dict.fromkeys(PROGRAMS, program),
+    **dict.fromkeys(STEPS, step),
 }
-ALONE: dict[str, Callable[[Namespace], None]] = {"info": info}
+ALONE: dict[str, Callable[[Namespace], None]] = {
+    "info": info,
+    "simulate": measuring.simulate,
+    "evaluate": measuring.evaluate,
+}
+
+
+def _source(args: Namespace) -> Film:
+    # With frames to rebuild, ingest decides which may be damaged.
+    return _opened(args.source, skip_damaged=args.skip_damaged or bool(args.options.get(REBUILD)))
 
 
 def _open_film(job: Job, args: Namespace) -> Film:
-    return job.world.once(lambda: _source(args.source, skip_damaged=args.skip_damaged))
+    return job.world.once(lambda: _source(args))
 
 
-def _reel_beside(output: str) -> str:
-    plain = os.path.normpath(output)
-    return (os.path.abspath(plain) if os.path.basename(plain) in (".", "..") else plain) + ".reel"
+def _beside(name: str, ending: str) -> str:
+    plain = os.path.normpath(name)
+    return (os.path.abspath(plain) if os.path.basename(plain) in (".", "..") else plain) + ending
 
 
-def _order(args: Namespace) -> tasks.Order:
+def _order(args: Namespace) -> Order:
     afresh, pictures = (getattr(args, name, False) for name in ("defaults", "save_pictures"))
     cuts = getattr(args, "cuts", None)
-    return tasks.Order(args.options, afresh, args.frames, args.part, args.grid, pictures, cuts)
+    masks = {k: text for k in (ADDED, PROTECTED) if (text := getattr(args, k, None)) is not None}
+    return Order(args.options, afresh, args.frames, args.part, args.grid, pictures, cuts, masks)
 
 
 def _intake(args: Namespace) -> Intake:
@@ -122,12 +181,15 @@ def _intake(args: Namespace) -> Intake:
 
 def _flaws(job: Job, reel: Reel) -> None:
     if job.world.leads:
-        timeline, film = Plan.of(reel).timeline, reel.film
+        plan, film = Plan.of(reel), reel.film
+        timeline, lost = plan.timeline, plan.losses.lost
         if timeline.gaps:
             gaps = listed([f"{film.numbers[n - 1]}-{film.numbers[n]}" for n in timeline.gaps])
             job.say(f"Gaps in the numbering, each taken for a cut: between frames {gaps}")
-        if timeline.damaged:
-            names = listed([film.file(index).name for index in timeline.damaged])
+        if lost:
+            job.say(f"Rebuilt frames: {listed(list(lost))}")
+        if damaged := [n for n in timeline.damaged if film.numbers[n] not in lost]:
+            names = listed([film.file(index).name for index in damaged])
             job.say(f"Damaged, and copied through as they are (black in another format): {names}")
 
 

@@ -4,6 +4,7 @@ import io
 import re
 from argparse import (
     SUPPRESS,
+    Action,
     ArgumentParser,
     BooleanOptionalAction,
     Namespace,
@@ -12,11 +13,14 @@ from argparse import (
 from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
 from dataclasses import fields
+from functools import partial
 from typing import Any, NoReturn
 
+from restore.cli import measuring
 from restore.errors import InputError
 from restore.parallel.grid import Grid
 from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings
+from restore.steps import REBUILD, STEPS, Step
 from restore.version import VERSION
 
 PROGRAMS: dict[str, tuple[type[Settings], str, str]] = {
@@ -41,12 +45,38 @@ def parse(arguments: Sequence[str], speaks: bool = True) -> Namespace:
     args.options = {n: getattr(args, n) for kind in kinds for n in kind.names() if hasattr(args, n)}
     for kind in kinds:
         kind.picked(args.options)
+    if args.command in STEPS:
+        _settle_step(args)
+    for name, step in STEPS.items():
+        if args.command in (name, "run") and hasattr(args, name):
+            args.options[name] = getattr(args, name)
+            step.asked(args.options[name])
     for name, read in (("grid", Grid.parse), ("frames", _frames), ("part", _part)):
         text = getattr(args, name, None)
         setattr(args, name, None if text is None else read(text))
     if (ranks := getattr(args, "ranks", None)) is not None and not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"-n is {ranks}; give a number of ranks from 1 to {MOST_RANKS}")
     return args
+
+
+def _settle_step(args: Namespace) -> None:
+    """Put a step's own command in the terms of its option of `run`."""
+    if args.off or not STEPS[args.command].drawn:
+        setattr(args, args.command, not args.off)
+    if getattr(args, "output", None) is not None:
+        if not getattr(args, "filter", None):
+            raise InputError(
+                "no filter is given; add --filter NAME, and see `restore filter --list`"
+            )
+        args.source = args.reel
+
+
+class _ListFilters(Action):
+    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
+        from restore.filters import listing
+
+        print(listing(), flush=True)
+        parser.exit()
 
 
 def build() -> ArgumentParser:
@@ -72,6 +102,12 @@ def build() -> ArgumentParser:
     _source_options(run)
     _output_options(run)
     _program_options(run, [kind for kind, *_ in PROGRAMS.values()])
+    steps = run.add_argument_group("whole-frame steps", "Off unless asked for; in this order.")
+    for step in STEPS.values():
+        _step_option(steps, step)
+        if step.drawn:
+            off = {"action": "store_false", "default": SUPPRESS, "help": "turn it off again"}
+            steps.add_argument(f"--no-{step.name}", dest=step.name, **off)  # type: ignore[arg-type]
 
     ingest = _command(commands, "ingest", "copy a source into a reel", "scan/ film.reel")
     ingest.add_argument("source", metavar="SOURCE", help=SOURCE)
@@ -84,13 +120,34 @@ def build() -> ArgumentParser:
         program.add_argument("reel", metavar="REEL")
         _program_options(program, [kind])
 
+    for step in STEPS.values():
+        _step_command(commands, step)
+
+    report = _command(commands, "report", "write a page for reviewing the repairs", "film.reel",
+                      "film.reel -o review/ --frames 1200-1350")  # fmt: skip
+    report.add_argument("reel", metavar="REEL")
+    report.add_argument("-o", "--output", metavar="DIR", help="(default: REEL, ending in .report)")
+    report.add_argument("--frames", metavar="A-B", help="(default: those that most need eyes)")
+    report.add_argument("--force", action="store_true", help="overwrite files not from a report")
+    _rank_options(report)
+
+    correct = _command(commands, "correct", "apply, withdraw or list corrections",
+                       "film.reel corrections.csv", "film.reel --withdraw --frames 57")  # fmt: skip
+    correct.add_argument("reel", metavar="REEL")
+    correct.add_argument("file", metavar="FILE", nargs="?", help="without it, list those held")
+    correct.add_argument("--withdraw", action="store_true", help="those in FILE, or else all")
+    correct.add_argument("--frames", metavar="A-B", help="only the corrections of these frames")
+    _rank_options(correct)
+
     export = _command(commands, "export", "write a reel's frames out", "film.reel clean/",
                       "film.reel masks/ --what mask")  # fmt: skip
     export.add_argument("reel", metavar="REEL")
     export.add_argument("output", metavar="OUTPUT", help=OUTPUT)
     export.add_argument(
-        "--what", choices=("restored", "original", "mask", "flow"), default="restored",
-        help="flow is one Middlebury .flo file for each frame that has a next (default: restored)",
+        "--what", choices=("restored", "original", "mask", "flow", "compare", "repairs"),
+        default="restored",
+        help="flow is Middlebury .flo files; compare is before and after, side by side; "
+        "repairs is a list, for a .csv file (default: restored)",
     )  # fmt: skip
     _output_options(export)
     _frame_options(export)
@@ -109,6 +166,7 @@ def build() -> ArgumentParser:
     info.add_argument("reel", metavar="REEL")
     info.add_argument("--json", action="store_true", help="for programs to read")
 
+    measuring.add_commands(partial(_command, commands))
     _rank_options(
         _command(commands, "doctor", "report on MPI, ranks and the kernel cache", "", "-n 4")
     )
@@ -130,6 +188,41 @@ def _examples(*lines: str) -> str:
     return "examples:\n" + "\n".join(f"  {line}" for line in lines)
 
 
+def _step_option(group: Any, step: Step) -> None:
+    how = {"action": "append", "metavar": step.metavar} if step.drawn else {}
+    how = how or {"action": BooleanOptionalAction}  # type: ignore[dict-item]
+    text = step.summary + "; may be repeated" * step.drawn
+    group.add_argument(f"--{step.name}", default=SUPPRESS, help=text, **how)
+
+
+def _step_command(commands: Any, step: Step) -> None:
+    examples = {
+        REBUILD: ["film.reel 57-59,1200"],
+        "filter": [
+            "noisy.png calm.png --filter perona-malik",
+            "film.reel --filter gaussian:sigma=1",
+        ],
+    }.get(step.name, ["film.reel", "film.reel --frames 120-180"])
+    parser = _command(commands, step.name, step.summary, *examples, "film.reel --off")
+    if step.name == "filter":
+        parser.add_argument("reel", metavar="SOURCE", help=f"a still, {SOURCE}; alone, a reel")
+        parser.add_argument("output", metavar="OUTPUT", nargs="?", help=f"a still, {OUTPUT}")
+        parser.add_argument("--list", action=_ListFilters, nargs=0, help="list the filters")
+        _source_options(parser)
+        _output_options(parser)
+    else:
+        parser.add_argument("reel", metavar="REEL")
+    if step.name == REBUILD:
+        parser.add_argument("lost", metavar="FRAMES", nargs="*", help="besides the reel's own list")
+    else:
+        _frame_options(parser)
+        if step.drawn:
+            _step_option(parser, step)
+    parser.add_argument("--off", action="store_true", help="turn it off again")
+    parser.add_argument("--grid", metavar="TxPxQ", help="ranks along time, rows and columns")
+    _rank_options(parser)
+
+
 def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) -> None:
     group = parser.add_argument_group("settings", "The reel remembers them; give only the changes.")
     for name, setting in {f.name: f for kind in kinds for f in fields(kind)}.items():
@@ -146,6 +239,13 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
             "--cuts", metavar="FILE",
             help="the first frame of each shot, one a line, in place of the cuts that are found",
         )  # fmt: skip
+    if DetectSettings in kinds:
+        group.add_argument(
+            "--add-masks",
+            metavar="DIR",
+            help="painted masks or infrared defect maps, to repair too",
+        )
+        group.add_argument("--protect-masks", metavar="DIR", help="painted masks, to leave alone")
     group.add_argument("--defaults", action="store_true", help="forget the reel's settings first")
     parser.add_argument(
         "-s", "--save-pictures", action="store_true", help="save each step as PNG in REEL/pictures"

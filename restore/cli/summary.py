@@ -4,6 +4,7 @@ from typing import Any
 
 from restore.cli.display import counted
 from restore.pipeline.stages import STAGES
+from restore.steps import STEPS
 
 MOST_LISTED = 12  # frame numbers in a line; --json has them all
 
@@ -15,11 +16,16 @@ def reel_summary(facts: dict[str, Any]) -> str:
         ("frames", f"{facts['frames']:,} ({facts['first']}-{facts['last']}), {size}"),
         ("cuts", listed(facts["cuts"])),
         ("repeats", listed(facts["repeats"])),
-        *((name, listed(facts[name])) for name in ("gaps", "damaged") if facts[name]),
+        *((name, listed(facts[name])) for name in ("gaps", "damaged", "rebuilt") if facts[name]),
         *((name, _stage(name, stage)) for name, stage in facts["stages"].items()),
         ("dirt", f"{counted(facts['blotches'], 'blotch')}, {facts['masked_pixels']:,} pixels"),
     ]
-    return "\n".join(f"{label:9}{text}" for label, text in lines)
+    edits = [counted(facts["corrections"], "correction")] * bool(facts["corrections"])
+    for kind, frames in facts["painted"].items():
+        edits.append(f"--{kind.replace('_', '-')} on {counted(frames, 'frame')}")
+    if edits:
+        lines.append(("edits", "; ".join(edits)))
+    return "\n".join(f"{label:10}{text}" for label, text in lines)
 
 
 def listed(numbers: list[Any]) -> str:
@@ -29,6 +35,8 @@ def listed(numbers: list[Any]) -> str:
 
 def _stage(name: str, stage: dict[str, Any]) -> str:
     def changes(settings: dict[str, Any]) -> str:
+        if name in STEPS:
+            return " ".join(map(str, settings["arguments"])) or ("on" if settings["on"] else "off")
         differing = STAGES[name].settings(**settings).changes()
         return ", ".join(f"{key} {value}" for key, value in differing.items()) or "default settings"
 

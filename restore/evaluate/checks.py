@@ -150,9 +150,10 @@ class RowCheck:
 
 
 def mean_updates(frames: Sequence[Sequence[float]]) -> list[Figures]:
-    """For each round, the mean squared update over the frames that had not stopped before it."""
+    """For each round, the frames still moving, and the mean over all; one that stopped adds 0."""
+    solved = sum(map(bool, frames))
     rounds = ([u for u in updates if u is not None] for updates in zip_longest(*frames))
     return [
-        {"round": number, "frames": len(updates), "update": finite(sum(updates) / len(updates))}
+        {"round": number, "frames": len(updates), "update": finite(sum(updates) / solved)}
         for number, updates in enumerate(rounds, 1)
     ]

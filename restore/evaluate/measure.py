@@ -40,6 +40,7 @@ class Evaluation(NamedTuple):
     figures: Figures  # plain data, as `--json` prints it
     row: RowCheck
     flow_error: np.ndarray | None  # mean endpoint error at every few pixels
+    updates: dict[str, list[list[float]]]  # by program, frame and round
 
 
 def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
@@ -88,7 +89,7 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
         "row": row.figures,
         "convergence": {stage: mean_updates(each) for stage, each in updates.items()},
     }
-    return Evaluation(figures, row, motion.error_map())
+    return Evaluation(figures, row, motion.error_map(), updates)
 
 
 def _require_same_film(reel: Reel, truth: Truth) -> None:

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from restore.evaluate.checks import Figures
 from restore.evaluate.flow import PUBLISHED_DENSITY
 from restore.evaluate.measure import Evaluation
+from restore.numerics.solver import CONVERGED
 
 INK, GREY, BLUE, RED, GREEN = "#222222", "#8a8a8a", "#0072b2", "#d55e00", "#009e73"  # Okabe-Ito
 FEW_POINTS = 60  # more are drawn as a plain line
@@ -25,6 +26,7 @@ STYLE = {
     "axes.axisbelow": True,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
+    "axes.titlepad": 9,
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
     "lines.markersize": 4,
@@ -95,7 +97,7 @@ def _masks(figure: Figure, evaluation: Evaluation) -> None:
     _curve(trade, sweep, "recall_pct", "precision_pct", GREY, "each K")
     place = _column([own], "recall_pct"), _column([own], "precision_pct")
     trade.plot(*place, "*", color=INK, markersize=12, label="the reel's mask", clip_on=False)
-    for each, offset in ((sweep[0], (6, -12)), (sweep[-1], (2, -14))):
+    for each, offset in ((sweep[0], (6, -12)), (sweep[-1], (4, -16))):
         if None not in (point := (each["recall_pct"], each["precision_pct"])):
             trade.annotate(f"K = {each['threshold']}", point, offset, textcoords="offset points")
     trade.set(xlabel="recall, %", ylabel="precision, %", xlim=(0, 100), ylim=(0, 100))
@@ -152,6 +154,13 @@ def _updates(figure: Figure, evaluation: Evaluation) -> None:
         if not rounds:
             _say_empty(axes, "nothing was updated")
             continue
-        _curve(axes, rounds, "round", "update", BLUE, "")
+        frames = evaluation.updates[stage]
+        for updates in frames[:: -(-len(frames) // FEW_POINTS)]:
+            moving = np.ma.masked_less_equal(updates, 0)
+            (single,) = axes.plot(np.arange(len(moving)) + 1, moving, color=GREY, linewidth=0.5)
+        single.set_label("single frames")
+        _curve(axes, rounds, "round", "update", BLUE, "mean of all frames")
+        axes.axhline(CONVERGED, color=RED, linestyle="--", linewidth=1, label="converged")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, -0.32), ncols=3, columnspacing=1)
         axes.set(yscale="log", xlabel="round", ylabel=unit, xlim=(0.5, rounds[-1]["round"] + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -100,7 +100,7 @@ def _psnr(figures: Figures) -> Iterator[str]:
 
 def _scores(figures: Figures) -> Iterator[str]:
     yield _line("Visible error", figures["scores"])
-    yield _line("", figures["scores"].values())
+    yield _line("", figures["scores"].values(), ".3f")
 
 
 def _row(figures: Figures) -> Iterator[str]:

@@ -1,6 +1,8 @@
 """What a source is, apart from its pixels."""
 
 import json
+import re
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import accumulate, pairwise
@@ -68,7 +70,7 @@ class Film:
     numbers: tuple[int, ...]  # the source's own, ascending; a video counts from 1
     names: tuple[str, ...] = ()  # file names; only a sequence has them
     video: VideoTags | None = None
-    masks: bool = False  # describes the masks of the source at `path`, not its pictures
+    masks: bool = False  # describes masks or the like of the source at `path`, not its pictures
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -109,6 +111,25 @@ class Film:
             names=tuple(name.rpartition(".")[0] + ".png" for name in self.names),
             masks=True,
         )
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Film":
+        """With frames of another size, or with colour where there was none."""
+        film = replace(self, height=shape[0], width=shape[1], channels=shape[2])
+        return film if shape[2] == self.channels else replace(film, colour="rgb", masks=True)
+
+    def filled(self, numbers: Sequence[int]) -> "Film":
+        """With these frames in the gaps of a sequence, named like their neighbours."""
+        if not numbers:
+            return self
+        names = dict(zip(self.numbers, self.names, strict=True))
+        for number in numbers:
+            after = bisect_left(self.numbers, number)
+            parts, next_parts = (re.split(r"([0-9]+)", self.names[n]) for n in (after - 1, after))
+            place = next(k for k, part in enumerate(parts) if part != next_parts[k])
+            parts[place] = str(number).zfill(len(parts[place]))
+            names[number] = "".join(parts)
+        order = tuple(sorted(names))
+        return replace(self, numbers=order, names=tuple(names[number] for number in order))
 
     def to_json(self) -> str:
         """ASCII text, of a length that does not grow with a regularly numbered film."""

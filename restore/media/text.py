@@ -35,6 +35,11 @@ def read_text(path: str | Path) -> str:
     return re.sub("[\ufeff\u200b\x1a]", "", text)
 
 
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula, whichever mark it splits cells at."""
+    return re.sub(r"""(^|[;\t\r\n])(?=[\s"]*[-+=@])""", r"\1'", text)
+
+
 def read_cuts(path: str, numbers: Sequence[int]) -> list[int]:
     """The indices of the frames that a cut list names, given the film's frame numbers.
 

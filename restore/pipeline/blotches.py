@@ -1,9 +1,15 @@
 """A mask as a list of its repairs."""
 
+import csv
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from restore.media.atomic import replacing
+from restore.media.text import as_cell
+from restore.pipeline.views import Views
 from restore.records import Mask
 
 
@@ -29,3 +35,20 @@ def blotches(mask: Mask) -> list[Blotch]:
         box, polarity = (left, top, right - left, bottom - top), "bright" if score > 0 else "dark"
         found.append(Blotch(*box, int(lengths[own].sum()), polarity, round(abs(score), 3)))
     return found
+
+
+def write_repairs(path: Path, views: Views, indices: range, advance: Callable[[int], None]) -> None:
+    film = views.reel.film
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        replacing(path) as temporary,
+        open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        table = csv.writer(file)
+        table.writerow(["frame", *Blotch._fields, "file"])
+        for index in indices:
+            number, name = film.numbers[index], as_cell(film.file(index).name)
+            table.writerows(
+                (number, *each, name) for each in blotches(views.record("detect", index))
+            )
+            advance(1)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from restore.pipeline.plan import Plan
-from restore.pipeline.stages import STAGES
+from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import SURVEY, tally
 from restore.reel import Reel
 
@@ -13,7 +13,8 @@ def describe(reel: Reel) -> dict[str, Any]:
     """Frames are named by the source's own numbers."""
     film, numbers = reel.film, reel.film.numbers
     plan = Plan.of(reel) if reel.note("timeline") else None
-    tallies = {s: tally(reel, plan, s, range(len(film)), reel.chunks()) for s in (SURVEY, *STAGES)}
+    shown = [*PROGRAMS, *(plan.steps if plan else ())]
+    tallies = {s: tally(reel, plan, s, range(len(film)), reel.chunks()) for s in (SURVEY, *shown)}
     stages = {
         name: {
             "state": each.state,
@@ -23,10 +24,9 @@ def describe(reel: Reel) -> dict[str, Any]:
         }
         for name, each in tallies.items()
     }
-    for name, stage in STAGES.items():
-        stages[name] |= (
-            _settings(plan, name, numbers) if plan else {"settings": asdict(stage.settings())}
-        )
+    for name in shown:
+        defaults = {"settings": asdict(STAGES[name].settings())}
+        stages[name] |= _settings(plan, name, numbers) if plan else defaults
     timeline = plan and plan.timeline
     return {
         "format": reel.format,
@@ -38,7 +38,10 @@ def describe(reel: Reel) -> dict[str, Any]:
         "cuts": [numbers[index] for index in timeline.shot_starts] if timeline else [],
         "repeats": [numbers[index] for index in sorted(timeline.copies)] if timeline else [],
         "gaps": [numbers[index] for index in timeline.gaps] if timeline else [],
-        "damaged": [numbers[index] for index in timeline.damaged] if timeline else [],
+        "damaged": [numbers[index] for index in plan.surveyed.damaged] if plan else [],
+        "rebuilt": list(plan.losses.lost) if plan else [],
+        "corrections": sum(map(len, plan.corrections.values())) if plan else 0,
+        "painted": {kind: len(keys) for kind, keys in plan.painted.items()} if plan else {},
         "blotches": tallies["detect"].counts["blotches"],
         "masked_pixels": tallies["detect"].counts["pixels"],
         "survey": stages.pop(SURVEY),

@@ -13,10 +13,11 @@ from restore.media import Film, Frame, fingerprint, read_frames
 from restore.parallel.team import Team
 from restore.pipeline.job import Job
 from restore.pipeline.loop import provenance
-from restore.pipeline.plan import save_timeline
+from restore.pipeline.notes import save_timeline
 from restore.pipeline.status import SURVEY
+from restore.pipeline.views import plain_tone
 from restore.pipeline.warm import warm_up
-from restore.records import Measures, Tone
+from restore.records import Measures
 from restore.reel import DamagedFile, Reel
 from restore.reel.files import check_all
 from restore.reel.reel import FRAMES
@@ -34,6 +35,7 @@ class Intake(NamedTuple):
 
     thorough: bool = False  # test the checksums of what the reel has already
     skip_damaged: bool = False
+    lost: tuple[int, ...] = ()  # numbers of frames that may be damaged, as they will be rebuilt
     progressive: bool = False  # whatever a video's tags and combs say
     ahead: tuple[tuple[str, str], ...] = ()  # (stage, method) to compile along with the survey
 
@@ -96,7 +98,7 @@ def _read(film: Film, indices: Sequence[int], intake: Intake) -> Iterator[Frame]
         try:
             yield from read_frames(film, [index])
         except InputError as error:
-            if not intake.skip_damaged:
+            if not intake.skip_damaged and film.numbers[index] not in intake.lost:
                 raise InputError(f"{error}; --skip-damaged copies such frames through") from error
             yield Frame(np.zeros(film.shape, film.dtype), film.file(index).read_bytes(), True)
 
@@ -143,7 +145,6 @@ def _survey(job: Job, reel: Reel) -> None:
 
 
 def _timeline(film: Film, measured: dict[int, Measures], damaged: list[int]) -> Timeline:
-    full = 1.0 if np.dtype(film.dtype).kind == "f" else 2.0**film.bits - 1
     gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
-    tone = Tone(0.0, full, full, film.colour, film.chroma_cell)
-    return Timeline.drawn_up([measured[index] for index in range(len(film))], tone, gaps, damaged)
+    measures = [measured[index] for index in range(len(film))]
+    return Timeline.drawn_up(measures, plain_tone(film), gaps, damaged)

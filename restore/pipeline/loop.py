@@ -1,13 +1,15 @@
 """The one loop that takes stages over a reel's chunks.
 
 A frame's results depend on other frames' pixels but on none of their results. So each frame goes
-through all the stages asked for while it is in memory, and chunks can be done in any order.
+through all the stages asked for while it is in memory, and chunks can be done in any order. Only a
+drawn step takes finished pictures, and so has a pass of its own.
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 from restore.parallel.grid import Grid, automatic_grid
@@ -16,29 +18,35 @@ from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import STAGES
-from restore.pipeline.warm import warm_up
-from restore.records import Cast
+from restore.pipeline.views import Views
+from restore.pipeline.warm import kernels_of, warm_up
 from restore.reel import Reel
 from restore.reel.results import Note, Results, ResultWriter
 from restore.version import VERSION
 
 
 def run_stages(
-    job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range, grid: Grid | None
+    job: Job,
+    reel: Reel,
+    plan: Plan,
+    stages: Sequence[str],
+    indices: Sequence[int],
+    grid: Grid | None,
 ) -> None:
     """Bring these stages up to date on these frames."""
     from restore.pipeline.scenes import Scenes  # only now, as it loads the compiler
 
-    shape, chunks = reel.film.shape[:2], reel.chunks(indices)
+    shape = reel.film.shape[:2]
+    chunks = {k: list(group) for k, group in groupby(indices, lambda n: n // reel.chunk_length)}
     grid = grid or automatic_grid(job.world.size, len(chunks), shape)
     team = job.world.planes(grid)
-    warm_up(job, reel.film, plan.methods(stages))
+    warm_up(job, reel.film, kernels_of(plan, stages))
     scenes = Scenes(reel.pixels, Tile.split(shape, team, grid.rows, grid.columns))
-    worker = _Worker(job, reel, plan, stages, team, scenes)
+    worker = _Worker(job, reel, plan, stages, team, scenes, Views(reel, plan))
     title = ", ".join(stages) + (f" on a {grid} grid" if job.world.size > 1 else "")
     with job.showing(title, len(indices)):
-        for chunk in job.share(chunks, team):
-            worker.work(chunk, reel.indices(chunk, indices))
+        for chunk in job.share(list(chunks), team):
+            worker.work(chunk, chunks[chunk])
 
 
 def provenance(job: Job, team: Team, seconds: float) -> Note:
@@ -56,12 +64,13 @@ class _Worker:
     plan: Plan
     stages: Sequence[str]
     team: Team
-    scenes: Callable[[Cast], Any]
+    scenes: Any
+    views: Views
 
     def __post_init__(self) -> None:
-        self._last: dict[str, tuple[str, Any]] = {}  # by stage: a stamp, and its record
+        self._last: dict[str, tuple[str | None, Any]] = {}  # by stage: a stamp, and its record
 
-    def work(self, chunk: int, indices: range) -> None:
+    def work(self, chunk: int, indices: Sequence[int]) -> None:
         old = {s: self.reel.sound_results(s, chunk) for s in self.stages if self.team.leads}
         due = self.team.everyones({s: self._due(s, indices, old[s]) for s in old})[0]
         saved: dict[str, Results] = {}
@@ -83,9 +92,9 @@ class _Worker:
                 if self.team.leads:
                     self.job.desk.advance(1)
 
-    def _due(self, stage: str, indices: range, old: Results | None) -> set[int]:
+    def _due(self, stage: str, indices: Sequence[int], old: Results | None) -> set[int]:
         stamps = {index: note["stamp"] for index, note in old.notes.items()} if old else {}
-        return {index for index in indices if stamps.get(index) != self.plan.stamp(stage, index)}
+        return {n for n in indices if self.plan.stamp(stage, n) not in (None, stamps.get(n))}
 
     def _compute(
         self,
@@ -94,13 +103,18 @@ class _Worker:
         records: dict[str, Any],
         writers: Mapping[str, ResultWriter],
     ) -> None:
-        scene = self.scenes(self.plan.cast(index))
         for stage in stages:
+            drawn = STAGES[stage].drawn
+            scene = None if drawn else self.plan.scene(self.scenes, stage, index, self.views.edits)
             stamp, settings = self.plan.stamp(stage, index), self.plan.settings(stage, index)
             self.team.everyones(None)  # so that no rank's time includes another's reading
             start = time.perf_counter()
             if self._last.get(stage, ("",))[0] != stamp:  # a repeat has its first copy's stamp
-                self._last[stage] = stamp, STAGES[stage].compute(scene, records, settings)
+                if drawn:
+                    record = self.views.layers.drawn(stage, index, self.scenes.tile)
+                else:
+                    record = STAGES[stage].compute(scene, records, settings)
+                self._last[stage] = stamp, record
             records[stage] = self._last[stage][1]
             seconds = max(self.team.everyones(time.perf_counter() - start))
             if self.team.leads:

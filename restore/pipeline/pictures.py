@@ -14,7 +14,7 @@ from restore.reel import Reel
 
 
 def save_pictures(job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range) -> None:
-    views, folder = Views(reel), reel.path / "pictures"
+    views, folder = Views(reel, plan), reel.path / "pictures"
     folder.mkdir(exist_ok=True)
     with job.showing("pictures", len(indices)):
         for chunk in job.share(reel.chunks(indices)):
@@ -58,4 +58,4 @@ def _pictures(views: Views, plan: Plan, stage: str, index: int) -> Iterator[tupl
         yield "mask", views.mask(index).pixels[..., 0]
     else:
         yield "before", before
-        yield "after", to_display(film, views.restored(index).pixels)
+        yield "after", to_display(film, views.cleaned(index).pixels)

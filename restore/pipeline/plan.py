@@ -8,50 +8,59 @@ follows from it, and changing back makes it current again.
 import hashlib
 import json
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
-from restore.errors import InputError
-from restore.pipeline.stages import STAGES
-from restore.records import Cast, Tone
+from restore.pipeline.losses import Losses
+from restore.pipeline.stages import PROGRAMS, STAGES
+from restore.records import Cast, Correction, Edits
 from restore.reel import Reel
 from restore.settings import Settings
+from restore.steps import REBUILD, STEPS
 from restore.survey.timeline import Timeline
 
-RECENT_STAMPS = 1000
+RECENT_STAMPS = 2000
+SOURCES = 2  # frames on each side that a lost one is rebuilt from
 Spans = list[tuple[int, Settings]]  # each holds from its first frame until the next one's
 
 
 @dataclass(frozen=True)
 class Plan:
-    timeline: Timeline
-    spans: Mapping[str, Spans]
+    surveyed: Timeline
+    numbers: Sequence[int]
+    spans: Mapping[str, Spans] = field(default_factory=dict)
     own_cuts: tuple[int, ...] | None = None  # the user's list, which replaces the cuts found
+    seams: tuple[int, ...] = ()  # the cuts found across frames that are rebuilt
+    painted: Mapping[str, Mapping[int, int]] = field(default_factory=dict)  # keys; see `painted`
+    corrections: Mapping[int, tuple[Correction, ...]] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, reel: Reel) -> "Plan":
-        mend = f"`{reel.command('ingest', reel.film.path)}`"
-        if (surveyed := reel.note("timeline", f"{mend} mends it")) is None:
-            raise InputError(f"{reel.path}: is not fully ingested; {mend} finishes it")
-        noted = reel.note("plan", "delete it, and give the programs their settings again") or {}
-        spans = {
-            name: [(start, _settings(reel, name, changes)) for start, changes in stored]
-            for name, stored in noted.get("spans", {}).items()
-        }
-        cuts = noted.get("cuts")
-        return cls(
-            _timeline(surveyed).with_cuts(cuts), spans, None if cuts is None else tuple(cuts)
-        )
+    @staticmethod
+    def of(reel: Reel) -> "Plan":
+        from restore.pipeline.notes import load_plan
 
-    def save(self, reel: Reel) -> None:
-        spans = {
-            name: [(start, settings.changes()) for start, settings in stage_spans]
-            for name, stage_spans in self.spans.items()
-        }
-        reel.put_note("plan", {"spans": spans, "cuts": self.own_cuts})
+        return load_plan(reel)
+
+    @cached_property
+    def losses(self) -> Losses:
+        return Losses(self.numbers, self.settings(REBUILD, 0).arguments)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self.surveyed.without(self.losses.stretches, self.seams).with_cuts(self.own_cuts)
+
+    @cached_property
+    def steps(self) -> list[str]:
+        """The whole-frame steps that are on anywhere."""
+        spans: Mapping[str, Any] = self.spans
+        return [name for name in STEPS if any(each.on for _, each in spans.get(name, ()))]
+
+    @property
+    def dirt_stages(self) -> tuple[str, ...]:
+        """The three programs, unless the reel has only been asked for steps."""
+        return PROGRAMS if "detect" in self.spans or not self.steps else ()
 
     def settings(self, stage: str, index: int) -> Any:
         if spans := self.spans.get(stage):
@@ -61,40 +70,132 @@ class Plan:
         inherited = {"method": self.settings(needs[-1], index).method} if needs else {}
         return STAGES[stage].settings(**inherited)
 
-    def methods(self, stages: Sequence[str]) -> set[tuple[str, str]]:
-        """Each (stage, method) in use by stages that have been planned."""
-        return {(name, settings.method) for name in stages for _, settings in self.spans[name]}
+    def is_on(self, stage: str, index: int) -> bool:
+        if stage not in STEPS:
+            return True
+        if stage == REBUILD:
+            return index in self.losses.drawn
+        blank = self.timeline.is_lost(index) and not (
+            STEPS[stage].drawn and self.numbers[index] in self.losses.drawn.get(index, ())
+        )
+        return self.settings(stage, index).on and not blank
 
-    def cast(self, index: int) -> Cast:
-        return self.timeline.cast(index, self.settings("flow", index).method)
+    def steps_on(self, index: int, before: str | None = None) -> list[str]:
+        earlier = takewhile(lambda name: name != before, STEPS)
+        return [name for name in earlier if name in self.steps and self.is_on(name, index)]
 
-    def stamp(self, stage: str, index: int) -> str:
+    def cast(self, index: int, stage: str = "flow") -> Cast:
+        method = "film" if stage in STEPS else self.settings("flow", index).method
+        return self.timeline.cast(index, method)
+
+    def scene(
+        self,
+        scenes: Callable[[Cast], Any],
+        stage: str,
+        index: int,
+        edits: Callable[[int], Edits] | None = None,
+    ) -> Any:
+        scene = scenes(cast := self.cast(index, stage))
+        if edits is None or not self._edited(index):
+            return scene
+        return scene._replace(edits=tuple(map(edits, (index, *cast.others))))
+
+    def edits(self, index: int) -> Edits:
+        """A frame's corrections, which its repeats share. `Views.edits` adds the painted masks."""
+        showings = self.showings(index)
+        return Edits(corrections=sum((self.corrections.get(n, ()) for n in showings), ()))
+
+    def showings(self, index: int) -> range:
+        classic = self.settings("flow", index).method == "classic"
+        return range(index, index + 1) if classic else self.timeline.showings(index)
+
+    def painted_keys(self, kind: str, index: int) -> list[tuple[int, int]]:
+        keys = self.painted.get(kind, {})
+        return [(n, keys[n]) for n in self.showings(index) if n in keys]
+
+    def _edited(self, index: int) -> list[Any]:
+        """Something that changes when a frame's edits do, and is empty if it has none."""
+        if not (self.painted or self.corrections) or self.timeline.is_lost(index):
+            return []
+        keys = [(k, key) for k in sorted(self.painted) for _, key in self.painted_keys(k, index)]
+        return [*keys, *self.edits(index).corrections]
+
+    def time(self, index: int, number: int | None = None) -> int:
+        """When a frame was shot, counting lost frames but not repeats."""
+        number = self.numbers[index] if number is None else number
+        return number - self.timeline.copies_up_to(index)
+
+    def window(self, step: str, index: int) -> tuple[list[int], int]:
+        """The frames whose records a measured step needs for this one, and its place among them."""
+        near = self.timeline.around(index, STEPS[step].module.REACH)
+        place = near.index(self.timeline.showings(index).start)
+        near[place] = index
+        before, after = (
+            list(takewhile(lambda n: self.is_on(step, n), side))
+            for side in (near[:place][::-1], near[place:])
+        )
+        return before[::-1] + after, len(before)
+
+    def sources(self, index: int) -> list[int]:
+        """The frames that the losses at an index are rebuilt from."""
+        near = self.timeline.around(index, SOURCES)
+        return [n for n in near if n <= index][-SOURCES:] + [n for n in near if n > index]
+
+    def stamp(self, stage: str, index: int) -> str | None:
+        """None where a step is off."""
         if (stage, index) not in self._stamps:
-            needs = STAGES[stage].needs
-            inputs = [self.stamp(name, index) for name in needs] if needs else self.cast(index)
-            stamp = digest([stage, self.settings(stage, index).changes(), inputs])
+            stamp = (
+                digest([stage, *self._inputs(stage, index)]) if self.is_on(stage, index) else None
+            )
             if len(self._stamps) > RECENT_STAMPS:
                 self._stamps.clear()
             self._stamps[stage, index] = stamp
         return self._stamps[stage, index]
 
+    def _inputs(self, stage: str, index: int) -> list[Any]:
+        changes = self.settings(stage, index).changes()
+        if stage == REBUILD:
+            made_from = [(self.time(n), self.picture_stamp(n, stage)) for n in self.sources(index)]
+            return [[self.time(index, number) for number in self.losses.drawn[index]], made_from]
+        if STAGES[stage].drawn:
+            return [changes, self.picture_stamp(index, stage)]
+        if not (needs := STAGES[stage].needs):
+            return [changes, self.cast(index, stage)]
+        inputs: list[Any] = [changes, [self.stamp(name, index) for name in needs]]
+        if edited := self._edited(index):
+            inputs.append(
+                edited if stage == "detect" else [*map(self._edited, self.cast(index)[1])]
+            )
+        return inputs
+
+    def picture_stamp(self, index: int, before: str | None = None) -> str:
+        """Of a frame with its dirt removed and its steps applied, or those before one of them."""
+        parts: list[Any] = [self.stamp("remove", index) if self.dirt_stages else "", index]
+        for step in self.steps_on(index, before):
+            if STEPS[step].drawn:
+                parts = [self.stamp(step, index)]
+            else:
+                window, place = self.window(step, index)
+                parts += [[(self.time(n), self.stamp(step, n)) for n in window], place]
+        return digest(parts)
+
     @cached_property
-    def _stamps(self) -> dict[tuple[str, int], str]:
+    def _stamps(self) -> dict[tuple[str, int], str | None]:
         return {}
 
     def revised(
         self, stages: Sequence[str], indices: range, options: Mapping[str, Any], afresh: bool
     ) -> "Plan":
         """The plan with `options` laid over these frames' settings, or over the defaults."""
-        plan = self
+        plan, count = self, len(self.numbers)
         for name in stages:
-            kind = STAGES[name].settings
+            within = range(count) if name == REBUILD else indices  # it names its own frames
             known = {start for spans in plan.spans.values() for start, _ in spans}
-            starts = sorted({0, indices.start, indices.stop, *known} - {plan.timeline.count})
+            starts = sorted({0, within.start, within.stop, *known} - {count})
             spans = [(start, plan.settings(name, start)) for start in starts]
             spans = [
-                (start, kind.picked({**({} if afresh else old.changes()), **options}))
-                if start in indices
+                (start, _laid_over(name, type(old)() if afresh else old, options))
+                if start in within
                 else (start, old)
                 for start, old in spans
             ]
@@ -107,17 +208,7 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def save_timeline(reel: Reel, timeline: Timeline) -> None:
-    reel.put_note("timeline", asdict(timeline))
-
-
-def _timeline(noted: dict[str, Any]) -> Timeline:
-    black, white, full, colour, cell = noted["tone"]
-    lists = (tuple(noted[name]) for name in ("repeats", "cuts", "gaps", "damaged"))
-    return Timeline(noted["count"], Tone(black, white, full, colour, tuple(cell)), *lists)
-
-
-def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:
-    if stage not in STAGES or changes.keys() - STAGES[stage].settings.names():
-        raise InputError(f"{reel.path}: has settings from a newer film-restore; install that one")
-    return STAGES[stage].settings(**changes)
+def _laid_over(stage: str, old: Settings, options: Mapping[str, Any]) -> Settings:
+    if stage not in STEPS:
+        return old.picked({**old.changes(), **options})
+    return STEPS[stage].asked(options[stage]) if stage in options else old

@@ -4,27 +4,41 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from restore.records import Mask, Motion, Repair
-from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings
+from restore.records import Drawn, Mask, Motion, Repair
+from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings, StepSettings
+from restore.steps import STEPS
 
 
 class Stage(NamedTuple):
     name: str
     settings: type[Settings]
-    record: type
-    needs: tuple[str, ...]  # the stages whose records of the same frame it takes, in order
-    function: str  # in restore.<name>: (scene, *records, settings) -> record
+    needs: tuple[str, ...] = ()  # the stages whose records of the same frame it takes, in order
+    function: str = ""  # of a program, in restore.<name>: (scene, *records, settings) -> record
+    made: type | None = None  # a program's record
+
+    @property
+    def drawn(self) -> bool:
+        return self.name in STEPS and STEPS[self.name].drawn
+
+    @property
+    def record(self) -> type:
+        return self.made or (Drawn if self.drawn else STEPS[self.name].module.Record)
 
     def compute(self, scene: Any, records: Mapping[str, Any], settings: Settings) -> Any:
+        """The record of a program or of a measured step."""
+        if self.name in STEPS:
+            return STEPS[self.name].module.measure(scene)
         function = getattr(import_module(f"restore.{self.name}"), self.function)
         return function(scene, *(records[name] for name in self.needs), settings)
 
 
+PROGRAMS = ("flow", "detect", "remove")
 STAGES = {
     stage.name: stage
     for stage in (
-        Stage("flow", FlowSettings, Motion, (), "estimate"),
-        Stage("detect", DetectSettings, Mask, ("flow",), "find"),
-        Stage("remove", RemoveSettings, Repair, ("flow", "detect"), "repair"),
+        Stage("flow", FlowSettings, (), "estimate", Motion),
+        Stage("detect", DetectSettings, ("flow",), "find", Mask),
+        Stage("remove", RemoveSettings, ("flow", "detect"), "repair", Repair),
+        *(Stage(name, StepSettings) for name in STEPS),
     )
 }

@@ -8,6 +8,7 @@ from restore.errors import InputError
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
 from restore.reel import DamagedFile, Reel
+from restore.steps import STEPS
 
 SURVEY = "survey"
 
@@ -19,10 +20,12 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     seconds: Counter[tuple[str, int]] = field(default_factory=Counter)  # by job and team
     versions: set[str] = field(default_factory=set)
+    wanting: list[int] = field(default_factory=list)  # missing or stale frames; at least the ends
 
     def __add__(self, other: "Tally") -> "Tally":
-        versions = self.versions | other.versions
-        return Tally(self.counts + other.counts, self.seconds + other.seconds, versions)
+        versions, wanting = self.versions | other.versions, self.wanting + other.wanting
+        ends = [min(wanting), max(wanting)] if wanting else []
+        return Tally(self.counts + other.counts, self.seconds + other.seconds, versions, ends)
 
     @property
     def state(self) -> str:
@@ -52,10 +55,14 @@ def tally(
             notes = {}
             total.counts["damaged"] += 1
         for index in reel.indices(chunk, indices):
+            if plan and not plan.is_on(stage, index):
+                continue
             if (note := notes.get(index)) is None:
                 total.counts["missing"] += 1
+                total.wanting.append(index)
             elif stage != SURVEY and (plan is None or note["stamp"] != plan.stamp(stage, index)):
                 total.counts["stale"] += 1
+                total.wanting.append(index)
             else:
                 blotches, pixels = (note["values"].get(key, 0) for key in ("blotches", "pixels"))
                 total.counts.update(done=1, blotches=blotches, pixels=pixels, dirty=blotches > 0)
@@ -73,8 +80,8 @@ def shared_tally(job: Job, reel: Reel, plan: Plan, stage: str, indices: range) -
 
 def require(job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range) -> None:
     """Refuse, with the commands that mend it, unless these stages are current on these frames."""
-    tallies = {stage: shared_tally(job, reel, plan, stage, indices) for stage in stages}
-    if wanting := [stage for stage in stages if tallies[stage].state != "done"]:
+    tallies = {s: shared_tally(job, reel, plan, s, _needed(plan, s, indices)) for s in stages}
+    if wanting := [stage for stage in stages if tallies[stage].wanting]:
         counts = tallies[wanting[0]].counts
         cause = (
             "stale: its settings, or what it was made from, have changed"
@@ -82,8 +89,30 @@ def require(job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: ra
             else ("damaged" if counts["damaged"] else "missing")
             + f" for {counts['missing']} frames"
         )
-        numbers = reel.film.numbers
-        limit = f" --frames {numbers[indices[0]]}-{numbers[indices[-1]]}"
-        limit = "" if len(indices) == len(numbers) else limit
-        cure = " && ".join(reel.command(stage) + limit for stage in wanting)
+        cure = " && ".join(_cure(reel, plan, stage, tallies[stage], indices) for stage in wanting)
         raise InputError(f"{reel.path}: the result of {wanting[0]} is {cause}. Run: {cure}")
+
+
+def require_picture(job: Job, reel: Reel, plan: Plan, indices: range) -> None:
+    """Refuse unless all that goes into these restored frames is current."""
+    require(job, reel, plan, [*plan.dirt_stages, *plan.steps], indices)
+
+
+def _needed(plan: Plan, stage: str, indices: range) -> range:
+    """A measured step needs its records of the frames round about too."""
+    if stage not in STEPS or STEPS[stage].drawn:
+        return indices
+    first, last = (
+        next((plan.window(stage, n)[0] for n in order if plan.is_on(stage, n)), [])
+        for order in (indices, indices[::-1])
+    )
+    return range(first[0], last[-1] + 1) if first else range(0)
+
+
+def _cure(reel: Reel, plan: Plan, stage: str, tally: Tally, indices: range) -> str:
+    numbers, (first, last) = reel.film.numbers, tally.wanting
+    if stage in STEPS:  # its command would turn it on for every frame that it is given
+        whole = STEPS[stage].drawn or len(plan.spans[stage]) == 1
+    else:
+        whole, first, last = len(indices) == len(numbers), indices[0], indices[-1]
+    return reel.command(stage) + ("" if whole else f" --frames {numbers[first]}-{numbers[last]}")

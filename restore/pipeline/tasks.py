@@ -1,57 +1,27 @@
 """What each command does, from its opening checks to its last file."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.interlace import refuse_interlaced
-from restore.media.text import read_cuts
-from restore.parallel.grid import Grid
-from restore.pipeline.export import Delivery, check_delivery, export
+from restore.pipeline.delivery import Delivery, Destination
+from restore.pipeline.export import export
 from restore.pipeline.ingest import Intake, check_same_film, ingest, is_surveyed
 from restore.pipeline.job import Job
 from restore.pipeline.loop import run_stages
+from restore.pipeline.order import Order, revise
 from restore.pipeline.plan import Plan
-from restore.pipeline.space import reel_bytes, require_space
-from restore.pipeline.stages import STAGES
+from restore.pipeline.space import frame_bytes, reel_bytes, require_space
+from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import Tally, require, shared_tally
+from restore.pipeline.views import plain_tone
 from restore.reel import Reel
-from restore.reel.reel import chunk_length
-
-
-@dataclass(frozen=True)
-class Order:
-    """What the user asked of the programs."""
-
-    options: Mapping[str, Any] = field(default_factory=dict)  # only the settings that were given
-    afresh: bool = False  # start from the defaults, not from the reel's settings
-    frames: tuple[int, int] | None = None  # first and last, in the source's numbering
-    part: tuple[int, int] | None = None  # which of how many, from 1
-    grid: Grid | None = None
-    pictures: bool = False
-    cuts: str | None = None  # the path of a cut list
-
-    def indices(self, film: Film, length: int | None = None) -> range:
-        """The frames asked for. Parts are whole chunks of `length`, so some may be empty."""
-        numbers, indices = film.numbers, range(len(film))
-        if self.frames:
-            first, last = self.frames
-            indices = range(bisect_left(numbers, first), bisect_right(numbers, last))
-            if not indices or first < numbers[0] or last > numbers[-1]:
-                raise InputError(
-                    f"--frames {first}-{last}: {film.path} has frames {numbers[0]}-{numbers[-1]}"
-                    + ("" if indices or not numbers[0] < first < numbers[-1] else ", but not those")
-                )
-        if self.part:
-            (which, parts), length = self.part, length or chunk_length(len(film))
-            chunks = range(indices.start // length, -(-indices.stop // length))
-            start, stop = (chunks.start + len(chunks) * n // parts for n in (which - 1, which))
-            indices = range(max(start * length, indices.start), min(stop * length, indices.stop))
-        return indices
+from restore.steps import REBUILD, STEPS
+from restore.survey.timeline import Timeline
 
 
 def take_in(
@@ -78,7 +48,7 @@ def take_in(
         held.append(reel := old or Reel.create(path, film))
         check_same_film(reel, film)
         indices = order.indices(film, reel.chunk_length) if is_surveyed(reel) else range(len(film))
-        _claim(reel, indices)
+        claim(reel, indices)
         return indices
 
     indices = job.world.once(prepare)
@@ -87,61 +57,134 @@ def take_in(
     return reel
 
 
-def compute(job: Job, reel: Reel, stages: Sequence[str], order: Order) -> Tally:
-    """Bring the stages up to date. Returns the tally of the masks, if they were among them."""
-    indices = order.indices(reel.film, reel.chunk_length)
-    if order.grid:
-        order.grid.check(job.world.size, reel.film.shape[:2])
-    job.world.once(lambda: _claim(reel, indices))
-    earlier = [name for name in STAGES[stages[-1]].needs if name not in stages]
-    require(job, reel, job.world.once(lambda: Plan.of(reel)), earlier, indices)
-    plan = job.world.once(lambda: _revise(reel, stages, indices, order))
-    run_stages(job, reel, plan, stages, indices, order.grid)
-    if order.pictures:
-        from restore.pipeline.pictures import save_pictures
+def run_program(job: Job, reel: Reel, program: str, order: Order) -> Tally:
+    """Returns the tally of the masks, or of the flow."""
+    indices = _begin(job, reel, order)
+    require(job, reel, job.world.once(lambda: Plan.of(reel)), STAGES[program].needs, indices)
+    plan = revise(job, reel, [program], indices, order)
+    run_stages(job, reel, plan, [program], indices, order.grid)
+    _save_pictures(job, reel, plan, [program], indices, order)
+    return shared_tally(job, reel, plan, "flow" if program == "flow" else "detect", indices)
 
-        save_pictures(job, reel, plan, stages, indices)
-    return shared_tally(job, reel, plan, "flow" if stages[-1] == "flow" else "detect", indices)
+
+def run_step(job: Job, reel: Reel, step: str, order: Order) -> Plan:
+    """Change one step, and bring up to date all that the reel has been asked for."""
+    indices = _begin(job, reel, order)
+    plan = revise(job, reel, [step], indices, order)
+    if plan.steps or "detect" in plan.spans:
+        _bring_up_to_date(job, reel, plan, indices, order)
+    return plan
 
 
 def run(
-    job: Job, film: Film, path: Path, delivery: Delivery, order: Order, intake: Intake
-) -> tuple[Reel, Tally]:
-    """Everything. Whatever can be refused is refused before the long work starts."""
-    output = delivery.planned(film, path)
-    if (cuts := order.cuts) is not None:
-        job.world.once(lambda: read_cuts(cuts, film.numbers))
+    job: Job,
+    film: Film,
+    path: Path,
+    delivery: Delivery,
+    order: Order,
+    intake: Intake,
+    stages: Sequence[str] = tuple(STAGES),
+) -> tuple[Reel, Tally, bool]:
+    """Everything. Whatever can be refused is refused before the long work starts.
+
+    Returns the tally of the masks too, and whether the output was written.
+    """
     if order.grid:
         order.grid.check(job.world.size, film.shape[:2])
     old = Reel(path) if job.world.once(lambda: Reel.exists(path)) else None
     if old:
         check_same_film(old, film)
     indices = order.indices(film, old.chunk_length if old else None)
-    size = check_delivery(job, delivery, output, film, old, indices)
-    intake = intake._replace(ahead=tuple((s, order.options.get("method", "film")) for s in STAGES))
-    reel = take_in(job, film, path, order, intake, [(Path(delivery.output), size)])
-    tally = compute(job, reel, list(STAGES), order)
-    if order.part and not output.parallel:
-        job.say(f"A video is written whole, by `{reel.command('export')}` once all parts are done")
-    else:
+    draft = job.world.once(lambda: _draft(film, old, stages, indices, order))
+    destination = Destination(delivery, film, path, draft)
+    room = [(Path(delivery.output), destination.check(job, old, indices))]
+    if "filter" in draft.steps and not old:
+        room.append((path, len(indices) * frame_bytes(film)))
+    ahead = tuple((s, order.options.get("method", "film")) for s in stages if s in PROGRAMS)
+    intake = intake._replace(ahead=ahead, lost=tuple(draft.losses.lost))
+    reel = take_in(job, film, path, order, intake, room)
+    plan = revise(job, reel, stages, _begin(job, reel, order), order)
+    finished = _bring_up_to_date(job, reel, plan, indices, order)
+    _save_pictures(job, reel, plan, plan.dirt_stages, indices, order)
+    tally = shared_tally(job, reel, plan, "detect", indices)
+    if finished := finished and (destination.parallel or not order.part):
         export(job, reel, delivery, indices)
-    return reel, tally
+    return reel, tally, finished
 
 
-def _claim(reel: Reel, indices: range) -> None:
+def run_filters(
+    job: Job, film: Film, path: Path, delivery: Delivery, order: Order, intake: Intake
+) -> None:
+    """Filters alone, by way of a reel that lasts only until the output is written."""
+    if run(job, film, path, delivery, replace(order, afresh=True), intake, ["filter"])[2]:
+        job.world.once(lambda: shutil.rmtree(path, ignore_errors=True))
+
+
+def update(job: Job, reel: Reel, plan: Plan, indices: Sequence[int], order: Order) -> None:
+    """All that the plan asks for on these frames: one pass, and then one for each drawn step."""
+    if first := [*plan.dirt_stages, *(step for step in plan.steps if not STEPS[step].drawn)]:
+        run_stages(job, reel, plan, first, indices, order.grid)
+    if order.part and _reaches(plan):
+        return
+    for step in (step for step in plan.steps if STEPS[step].drawn):
+        if due := [index for index in indices if plan.is_on(step, index)]:
+            taken = [n for i in due for n in (plan.sources(i) if step == REBUILD else ())] + due
+            for stretch in stretches(taken):
+                require(job, reel, plan, first, stretch)
+            run_stages(job, reel, plan, [step], due, order.grid)
+
+
+def stretches(indices: Sequence[int]) -> list[range]:
+    """As ranges of neighbours."""
+    found = set(indices)
+    starts, ends = (sorted(n for n in found if n + side not in found) for side in (-1, 1))
+    return [range(start, end + 1) for start, end in zip(starts, ends, strict=True)]
+
+
+def claim(reel: Reel, indices: range) -> None:
     if indices:
         reel.locks.claim(reel.chunks(indices))
         reel.sweep(reel.chunks(indices))
 
 
-def _revise(reel: Reel, stages: Sequence[str], indices: range, order: Order) -> Plan:
-    with reel.locks.planning():
-        old = Plan.of(reel)
-        plan = old.revised(stages, indices, order.options, order.afresh)
-        if order.cuts is not None:
-            plan = replace(plan, own_cuts=tuple(read_cuts(order.cuts, reel.film.numbers)))
-        elif order.afresh and "flow" in stages and len(indices) == len(reel.film):
-            plan = replace(plan, own_cuts=None)
-        if plan != old:
-            plan.save(reel)
-        return Plan.of(reel)
+def _reaches(plan: Plan) -> bool:
+    """Whether pictures need results of other frames, which other parts may not have made yet."""
+    return any(step == REBUILD or not STEPS[step].drawn for step in plan.steps)
+
+
+def _bring_up_to_date(job: Job, reel: Reel, plan: Plan, indices: range, order: Order) -> bool:
+    """Returns whether these frames can be exported."""
+    if not order.part:
+        sources = [n for i in plan.losses.drawn if i in indices for n in plan.sources(i)]
+        indices = range(min([indices.start, *sources]), max([indices[-1], *sources]) + 1)
+        job.world.once(lambda: claim(reel, indices))
+    update(job, reel, plan, indices, order)
+    return not (order.part and _reaches(plan))
+
+
+def _begin(job: Job, reel: Reel, order: Order) -> range:
+    indices = order.indices(reel.film, reel.chunk_length)
+    if order.grid:
+        order.grid.check(job.world.size, reel.film.shape[:2])
+    job.world.once(lambda: claim(reel, indices))
+    return indices
+
+
+def _draft(
+    film: Film, old: Reel | None, stages: Sequence[str], indices: range, order: Order
+) -> Plan:
+    """The plan as far as it can be known before the survey, so that it can be refused early."""
+    order.mask_sources(film)
+    blank = Plan(Timeline(len(film), plain_tone(film), (), ()), film.numbers)
+    return order.laid_over(
+        Plan.of(old) if old and is_surveyed(old) else blank, film, stages, indices
+    )
+
+
+def _save_pictures(
+    job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range, order: Order
+) -> None:
+    if order.pictures:
+        from restore.pipeline.pictures import save_pictures
+
+        save_pictures(job, reel, plan, stages, indices)

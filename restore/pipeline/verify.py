@@ -9,6 +9,7 @@ from restore.errors import InputError
 from restore.media import Film, open_source, read_frames
 from restore.media.colour import convert, encoding_of
 from restore.pipeline.job import Job
+from restore.pipeline.painted import CURE, FOLDER
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import STAGES
 from restore.pipeline.status import SURVEY, require
@@ -28,14 +29,15 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
         Plan.of(reel)
     with job.showing("checksums", len(indices)):
         for chunk in job.share(reel.chunks(indices)):
-            for stage in (FRAMES, SURVEY, *STAGES):
+            for stage in (FRAMES, SURVEY, FOLDER, *STAGES):
                 if (path := reel.file(stage, chunk)).exists() or stage == FRAMES:
                     files += 1
                     try:
                         check_all(path)
                     except DamagedFile as damage:
                         mend = ("ingest", reel.film.path) if stage not in STAGES else (stage,)
-                        faults.append(f"{damage}; `{reel.command(*mend)}` mends it")
+                        cure = CURE if stage == FOLDER else f"`{reel.command(*mend)}` mends it"
+                        faults.append(f"{damage}; {cure}")
             job.desk.advance(len(reel.indices(chunk, indices)))
     _report(job, faults)
     return sum(job.world.everyones(files))
@@ -44,10 +46,15 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
 def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
     """Compare an output with the source's frames. Returns how many pixels differ inside masks."""
     plan = job.world.once(lambda: Plan.of(reel))
+    if plan.steps:
+        raise InputError(
+            f"{reel.path}: has --{plan.steps[0]} on, which changes pixels outside the masks; "
+            "leave OUTPUT out to test the reel alone"
+        )
     require(job, reel, plan, ("flow", "detect"), indices)
     output = job.world.once(lambda: open_source(text, skip_damaged=True))
     places = _places(reel.film, output, indices)
-    views, changed, faults = Views(reel), 0, []
+    views, changed, faults = Views(reel, plan), 0, []
     with job.showing("compare", len(indices)):
         chunks = reel.chunks(indices)
         stretches = (reel.indices(chunk, indices) for chunk in job.share(chunks))

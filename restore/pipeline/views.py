@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 
 from restore import runs as rows
-from restore.media import Frame
+from restore.media import Film, Frame
+from restore.pipeline.layers import Layers
+from restore.pipeline.painted import ADDED, PROTECTED, read_painted
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import STAGES
-from restore.records import Mask, Motion, Repair
+from restore.records import Edits, Motion, Tone
 from restore.reel import Reel
+from restore.steps import STEPS
 
 UNKNOWN_FLOW = 1e10  # Middlebury's mark
+RECENT_RECORDS = 512  # of measured steps, whose windows overlap
 
 
-def repaired(pixels: np.ndarray, mask: Mask, repair: Repair) -> np.ndarray:
-    """Lay a repair on a frame, in place. No other pixel, and no alpha, is written to."""
-    y, x = rows.coordinates(mask.runs)
-    pixels[y, x, : repair.samples.shape[1]] = repair.samples
-    return pixels
+def plain_tone(film: Film) -> Tone:
+    """The encoding's whole range."""
+    full = 1.0 if np.dtype(film.dtype).kind == "f" else 2.0**film.bits - 1
+    return Tone(0.0, full, full, film.colour, film.chroma_cell)
 
 
 def forward_flow(plan: Plan, index: int, motion: Motion, shape: tuple[int, int]) -> np.ndarray:
@@ -37,21 +40,47 @@ def forward_flow(plan: Plan, index: int, motion: Motion, shape: tuple[int, int])
 class Views:
     """Reads results as they are; callers make sure first that they are current."""
 
-    def __init__(self, reel: Reel) -> None:
-        self.reel = reel
+    def __init__(self, reel: Reel, plan: Plan) -> None:
+        self.reel, self.plan = reel, plan
+        self.layers = Layers(plan, reel.pixels, self.record, plain_tone(reel.film))
         self._results = lru_cache(2 * len(STAGES))(reel.results)
+        self._recent = lru_cache(RECENT_RECORDS)(self._record)
 
     def record(self, stage: str, index: int) -> Any:
+        small = stage in STEPS and not STEPS[stage].drawn
+        return (self._recent if small else self._record)(stage, index)
+
+    def _record(self, stage: str, index: int) -> Any:
         results = self._results(stage, index // self.reel.chunk_length)
         return results.record(index, STAGES[stage].record)
+
+    def edits(self, index: int) -> Edits:
+        added, protected = (
+            read_painted(self.reel, self.plan.painted_keys(kind, index))
+            for kind in (ADDED, PROTECTED)
+        )
+        return self.plan.edits(index)._replace(added=added, protected=protected)
 
     def original(self, index: int) -> Frame:
         return self.reel.frame(index)
 
+    def cleaned(self, index: int) -> Frame:
+        return self._wrapped(index, self.layers.cleaned(index))
+
     def restored(self, index: int) -> Frame:
-        frame = self.reel.frame(index)
-        mask, repair = self.record("detect", index), self.record("remove", index)
-        return frame._replace(pixels=repaired(frame.pixels, mask, repair))
+        return self.finished(index)[0]
+
+    def finished(self, index: int) -> list[Frame]:
+        """The restored frame, and any rebuilt in a gap after it."""
+        pictures, donor = self.layers.pictures(index), index
+        if self.reel.is_verbatim(index) and self.plan.is_on("rebuild", index):
+            donor = next(iter(self.plan.sources(index)), index)  # for its header
+        return [self._wrapped(donor, pixels) for pixels in pictures]
+
+    def _wrapped(self, index: int, pixels: np.ndarray) -> Frame:
+        if pixels.shape != self.reel.film.shape:
+            return Frame(pixels, b"")
+        return Frame(pixels, self.reel.wrapper(index), self.reel.is_verbatim(index))
 
     def mask(self, index: int) -> Frame:
         mask = rows.to_image(self.record("detect", index).runs, self.reel.film.shape[:2])

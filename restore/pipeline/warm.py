@@ -23,8 +23,10 @@ from restore.numerics.cache import cache_folder, cache_root
 from restore.parallel.grid import usable_cores
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
-from restore.pipeline.stages import STAGES
+from restore.pipeline.plan import Plan
+from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.records import Cast, Mask, Motion, Tone
+from restore.steps import REBUILD, STEPS
 
 SIDE = 64  # pixels; a rehearsal's frames are just large enough to have a pyramid
 SHARED = "numerics"
@@ -45,6 +47,18 @@ class Part(NamedTuple):
         """A file that says that the cache holds them for this processor."""
         kind = repr((self.method, self.dtype, self.colour, _machine())).encode()
         return cache_folder(self.name) / f"ready-{hashlib.sha256(kind).hexdigest()[:16]}"
+
+
+def kernels_of(plan: Plan, stages: Iterable[str]) -> set[tuple[str, str]]:
+    """The (subpackage, method or step) that these stages use, as they are planned."""
+    parts = set()
+    for stage in stages:
+        if stage in STEPS:
+            parts |= {("steps", stage)} | ({("flow", "film")} if stage != "filter" else set())
+            continue
+        for start, _ in plan.spans.get(stage, [(0, None)]):
+            parts.add((stage, plan.settings(stage, start).method))
+    return parts
 
 
 def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
@@ -115,13 +129,19 @@ def _rehearse(part: Part, dirty: bool = True) -> None:
         halved = halve(scene.frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
         for picture in (scene.frame, Picture(halved, Tile.alone(halved.shape), cast.tone)):
             picture.working  # noqa: B018
-    elif part.name in STAGES:
+    elif part.name == "steps":
+        step = STEPS[part.method]
+        if not step.drawn:
+            step.module.apply(frames[1], cast.tone, [step.module.measure(scene)] * 3, range(3), 1)
+        elif step.name == REBUILD:
+            step.module.draw(frames[::2], (-1, 1), cast.tone)
+    elif part.name in PROGRAMS:
         records = {
             "flow": Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, []),
             "detect": Mask(speck, np.ones(len(speck), np.float32), 1, 25),
         }
         stage = STAGES[part.name]
-        stage.compute(scene, records, stage.settings(method=part.method))
+        stage.compute(scene, records, stage.settings.picked({"method": part.method}))
     else:
         from restore.survey.measure import Surveyor
 

@@ -108,10 +108,11 @@ class Reel:
         return self.frame_file(chunk).pixels(place, box)
 
     def frame(self, index: int) -> Frame:
+        return Frame(self.pixels(index), self.wrapper(index), self.is_verbatim(index))
+
+    def wrapper(self, index: int) -> bytes:
         chunk, place = divmod(index, self.chunk_length)
-        return Frame(
-            self.pixels(index), self.frame_file(chunk).wrapper(place), self.is_verbatim(index)
-        )
+        return self.frame_file(chunk).wrapper(place)
 
     def is_verbatim(self, index: int) -> bool:
         chunk, place = divmod(index, self.chunk_length)
@@ -121,8 +122,9 @@ class Reel:
         cure = f"`{self.command('ingest', self.film.path)}` mends it"
         return FrameFile(self.file(FRAMES, chunk), self.film, cure)
 
-    def results(self, stage: str, chunk: int) -> Results:
-        return Results(self.file(stage, chunk), f"`{self.command(stage)}` computes it again")
+    def results(self, stage: str, chunk: int, cure: str = "") -> Results:
+        cure = cure or f"`{self.command(stage)}` computes it again"
+        return Results(self.file(stage, chunk), cure)
 
     def sound_results(self, stage: str, chunk: int) -> Results | None:
         """Results whose every checksum holds, or None where they are missing or damaged."""

@@ -29,8 +29,8 @@ class Results:
                 self.notes = {int(n): note for n, note in get_json(self._file, "notes").items()}
 
     def record(self, index: int, kind: type) -> Any:
-        note = self.notes[index]
         with checked(self.path, self.cure):
+            note = self.notes[index]
             arrays = {name: self._file[f"{index}.{name}"][()] for name in note["arrays"]}
         return kind(**arrays, **note["values"])
 

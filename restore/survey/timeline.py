@@ -1,6 +1,6 @@
 """The order of a film's distinct frames and shots, and who restores whom."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -53,6 +53,21 @@ class Timeline:
     def with_cuts(self, cuts: Iterable[int] | None) -> "Timeline":
         return self if cuts is None else replace(self, cuts=tuple(cuts))
 
+    def without(self, losses: Sequence[range], cuts: Iterable[int]) -> "Timeline":
+        """With frames that are to be rebuilt. A loss is empty where they are merely missing.
+
+        A lost frame looks like a cut, so at the losses only `cuts` are believed.
+        """
+        lost = {index for loss in losses for index in loss}
+        doubtful = lost | {loss.stop for loss in losses}
+        return replace(
+            self,
+            repeats=tuple(n for n in self.repeats if n not in doubtful),
+            cuts=tuple(sorted(set(self.cuts) - doubtful | set(cuts))),
+            gaps=tuple(n for n in self.gaps if n not in doubtful),
+            damaged=tuple(sorted(lost | self._lost)),
+        )
+
     @cached_property
     def shot_starts(self) -> list[int]:
         return sorted({*self.cuts, *self.gaps} - {0})
@@ -70,6 +85,33 @@ class Timeline:
     @cached_property
     def _lost(self) -> set[int]:
         return set(self.damaged)
+
+    @cached_property
+    def _copies(self) -> list[int]:
+        return sorted(self.copies)
+
+    def is_lost(self, index: int) -> bool:
+        return index in self._lost
+
+    def showings(self, index: int) -> range:
+        """A frame's first copy and all its repeats."""
+        first, stop = index, index + 1
+        while first in self.copies:
+            first -= 1
+        while stop in self.copies:
+            stop += 1
+        return range(first, stop)
+
+    def copies_up_to(self, index: int) -> int:
+        return bisect_right(self._copies, index)
+
+    def around(self, index: int, reach: int) -> list[int]:
+        """The distinct frames of a frame's shot: `reach` on each side, and its own unless lost."""
+        frames, shots = self._distinct
+        shot, first = bisect_right(self.shot_starts, index), self.showings(index).start
+        start, stop = bisect_left(frames, first), bisect_right(frames, first)
+        near = slice(max(start - reach, 0), stop + reach)
+        return frames[near][shots[near] == shot].tolist()
 
     def _adjoins(self, index: int, other: int) -> bool:
         unbroken = bisect_right(self.gaps, index) == bisect_right(self.gaps, other)

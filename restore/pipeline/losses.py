@@ -1,0 +1,78 @@
+"""The frames that are to be rebuilt: destroyed ones, and those missing from the numbering."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from restore.errors import InputError
+from restore.steps import MOST_LOST
+from restore.survey.timeline import Timeline
+
+WITNESSES = 3  # frames on each side of a loss that say whether a cut lies in it
+
+
+class Losses:
+    """`lost` is in the source's numbering, as `numbers` is."""
+
+    def __init__(self, numbers: Sequence[int], lost: Sequence[int]) -> None:
+        self.numbers, self.lost = numbers, lost
+        self.missing: list[int] = []
+        # By index: the numbers to draw there, which are its own and any missing after it.
+        self.drawn: dict[int, list[int]] = {}
+        for number in lost:
+            index = bisect_right(numbers, number) - 1
+            self.drawn.setdefault(index, []).append(number)
+            if numbers[index] != number:
+                self.missing.append(number)
+        in_a_row = groupby(enumerate(lost), key=lambda pair: pair[1] - pair[0])
+        rows = [[number for _, number in row] for _, row in in_a_row]
+        self.stretches = [
+            range(bisect_left(numbers, row[0]), bisect_right(numbers, row[-1])) for row in rows
+        ]
+
+    def check(self, source: str) -> None:
+        numbers, lost = self.numbers, set(self.lost)
+        if strays := [n for n in self.lost if not numbers[0] <= n <= numbers[-1]]:
+            raise InputError(
+                f"--rebuild {strays[0]}: {source} has frames {numbers[0]}-{numbers[-1]}"
+            )
+        for number in self.missing:
+            after = bisect_left(numbers, number)
+            gap = range(numbers[after - 1] + 1, numbers[after])
+            if len(gap) > MOST_LOST or not lost.issuperset(gap):
+                raise InputError(
+                    f"--rebuild {number}: {source} lacks frames {gap[0]}-{gap[-1]}; "
+                    f"a gap is rebuilt whole, and may have {MOST_LOST} frames at most"
+                )
+        if len(lost) - len(self.missing) == len(numbers):
+            raise InputError(f"--rebuild: {source} has no other frame to rebuild from")
+
+    def places(self, indices: range) -> range:
+        """Where frames lie in the film once its gaps are filled, with what follows them."""
+        last = len(self.numbers) - 1
+        ends = indices.start, indices.stop
+        return range(*(n + bisect_left(self.missing, self.numbers[min(n, last)]) for n in ends))
+
+    def seams(self, surveyed: Timeline, read: Callable[[int], np.ndarray]) -> tuple[int, ...]:
+        """The real cuts at the losses, found by surveying the film again without them."""
+        from restore.survey.measure import Surveyor
+
+        bridged, seams = surveyed.without(self.stretches, ()), []
+        for loss in self.stretches:
+            near = range(max(loss.start - 4 * WITNESSES, 0), loss.stop + 4 * WITNESSES)
+            sound = [n for n in near[: surveyed.count - near.start] if not bridged.is_lost(n)]
+            sound = [n for n in sound if n not in bridged.copies]
+            split = bisect_left(sound, loss.start)
+            before, after = sound[:split][-WITNESSES:], sound[split:][:WITNESSES]
+            doubtful = range(loss.start, loss.stop + 1)
+            seen = [n for n in surveyed.cuts if n in doubtful]
+            unseen = any(surveyed.is_lost(n) for n in loss)
+            if before and after and (seen or unseen):
+                clip = [read(n) for n in before + after]
+                surveyor = Surveyor(clip.__getitem__, len(clip), surveyed.tone.colour)
+                measures = [surveyor(n) for n in range(len(clip))]
+                if len(before) in Timeline.drawn_up(measures, surveyed.tone).cuts:
+                    seams.append(seen[0] if len(seen) == 1 else loss.stop)
+        return tuple(seams)

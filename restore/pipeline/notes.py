@@ -1,0 +1,66 @@
+"""Keeping the timeline, the plan and the corrections in the reel."""
+
+from dataclasses import asdict
+from typing import Any
+
+from restore.errors import InputError
+from restore.pipeline.plan import Plan
+from restore.pipeline.stages import STAGES
+from restore.records import Correction, Tone
+from restore.reel import Reel
+from restore.settings import Settings
+from restore.survey.timeline import Timeline
+
+
+def save_timeline(reel: Reel, timeline: Timeline) -> None:
+    reel.put_note("timeline", asdict(timeline))
+
+
+def save_plan(reel: Reel, plan: Plan, old: Plan) -> None:
+    """Corrections are people's work, so they have a file of their own."""
+    if plan.corrections != old.corrections:
+        reel.put_note("corrections", sorted(plan.corrections.items()))
+    if (noted := _noted(plan)) != _noted(old):
+        reel.put_note("plan", noted)
+
+
+def load_plan(reel: Reel) -> Plan:
+    mend = f"`{reel.command('ingest', reel.film.path)}`"
+    if (surveyed := reel.note("timeline", f"{mend} mends it")) is None:
+        raise InputError(f"{reel.path}: is not fully ingested; {mend} finishes it")
+    noted = reel.note("plan", "delete it, and give the programs their settings again") or {}
+    corrections = reel.note("corrections", "delete it, and apply the corrections again") or ()
+    spans = {
+        name: [(start, _settings(reel, name, changes)) for start, changes in stored]
+        for name, stored in noted.get("spans", {}).items()
+    }
+    return Plan(
+        _timeline(surveyed),
+        reel.film.numbers,
+        spans,
+        None if noted.get("cuts") is None else tuple(noted["cuts"]),
+        tuple(noted.get("seams", ())),
+        {kind: dict(keys) for kind, keys in noted.get("painted", {}).items()},
+        {index: tuple(Correction(*each) for each in held) for index, held in corrections},
+    )
+
+
+def _noted(plan: Plan) -> dict[str, Any]:
+    spans = {
+        name: [(start, settings.changes()) for start, settings in stage_spans]
+        for name, stage_spans in plan.spans.items()
+    }
+    painted = {kind: sorted(keys.items()) for kind, keys in plan.painted.items() if keys}
+    return {"spans": spans, "cuts": plan.own_cuts, "seams": plan.seams, "painted": painted}
+
+
+def _timeline(noted: dict[str, Any]) -> Timeline:
+    black, white, full, colour, cell = noted["tone"]
+    lists = (tuple(noted[name]) for name in ("repeats", "cuts", "gaps", "damaged"))
+    return Timeline(noted["count"], Tone(black, white, full, colour, tuple(cell)), *lists)
+
+
+def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:
+    if stage not in STAGES or changes.keys() - STAGES[stage].settings.names():
+        raise InputError(f"{reel.path}: has settings from a newer film-restore; install that one")
+    return STAGES[stage].settings(**changes)

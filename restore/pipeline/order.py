@@ -1,0 +1,93 @@
+"""What the user asked of the programs, and how that changes a reel's plan."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from restore.errors import InputError
+from restore.media import Film
+from restore.media.masks import MaskSource
+from restore.media.text import read_cuts
+from restore.parallel.grid import Grid
+from restore.pipeline.job import Job
+from restore.pipeline.layers import shape_after
+from restore.pipeline.notes import save_plan
+from restore.pipeline.painted import ADDED, store_painted
+from restore.pipeline.plan import Plan
+from restore.pipeline.status import SURVEY
+from restore.pipeline.views import plain_tone
+from restore.pipeline.warm import warm_up
+from restore.reel import Reel
+from restore.reel.reel import chunk_length
+from restore.steps import REBUILD
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the user asked of the programs."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)  # only the settings that were given
+    afresh: bool = False  # start from the defaults, not from the reel's settings
+    frames: tuple[int, int] | None = None  # first and last, in the source's numbering
+    part: tuple[int, int] | None = None  # which of how many, from 1
+    grid: Grid | None = None
+    pictures: bool = False
+    cuts: str | None = None  # the path of a cut list
+    masks: Mapping[str, str] = field(default_factory=dict)  # the source of each painted kind
+
+    def indices(self, film: Film, length: int | None = None) -> range:
+        """The frames asked for. Parts are whole chunks of `length`, so some may be empty."""
+        numbers, indices = film.numbers, range(len(film))
+        if self.frames:
+            first, last = self.frames
+            indices = range(bisect_left(numbers, first), bisect_right(numbers, last))
+            if not indices or first < numbers[0] or last > numbers[-1]:
+                raise InputError(
+                    f"--frames {first}-{last}: {film.path} has frames {numbers[0]}-{numbers[-1]}"
+                    + ("" if indices or not numbers[0] < first < numbers[-1] else ", but not those")
+                )
+        if self.part:
+            (which, parts), length = self.part, length or chunk_length(len(film))
+            chunks = range(indices.start // length, -(-indices.stop // length))
+            start, stop = (chunks.start + len(chunks) * n // parts for n in (which - 1, which))
+            indices = range(max(start * length, indices.start), min(stop * length, indices.stop))
+        return indices
+
+    def laid_over(self, plan: Plan, film: Film, stages: Sequence[str], indices: range) -> Plan:
+        """The plan with these settings and cuts, if they fit the film."""
+        plan = plan.revised(stages, indices, self.options, self.afresh)
+        if self.cuts is not None:
+            plan = replace(plan, own_cuts=tuple(read_cuts(self.cuts, film.numbers)))
+        elif self.afresh and "flow" in stages and len(indices) == len(film):
+            plan = replace(plan, own_cuts=None)
+        plan.losses.check(film.path)
+        shape_after(plan, film.shape, plain_tone(film))
+        return plan
+
+    def mask_sources(self, film: Film) -> dict[str, MaskSource]:
+        return {kind: MaskSource(text, film, kind == ADDED) for kind, text in self.masks.items()}
+
+
+def revise(job: Job, reel: Reel, stages: Sequence[str], indices: range, order: Order) -> Plan:
+    """Lay an order over the reel's plan, and keep that."""
+    sources = job.world.once(lambda: order.mask_sources(reel.film))
+    stored = {kind: store_painted(job, reel, masks, indices) for kind, masks in sources.items()}
+    if order.options.get(REBUILD):
+        warm_up(job, reel.film, [(SURVEY, "")])
+
+    def keep() -> Plan:
+        with reel.locks.planning():
+            old = Plan.of(reel)
+            plan = order.laid_over(old, reel.film, stages, indices)
+            painted = dict(old.painted)
+            for kind in {*stored, *(painted if order.afresh and "detect" in stages else ())}:
+                others = {n: key for n, key in painted.get(kind, {}).items() if n not in indices}
+                painted[kind] = others | stored.get(kind, {})
+            plan = replace(plan, painted=painted)
+            if plan.losses.lost != old.losses.lost:
+                plan = replace(plan, seams=plan.losses.seams(plan.surveyed, reel.pixels))
+            save_plan(reel, plan, old)
+            return Plan.of(reel)
+
+    return job.world.once(keep)

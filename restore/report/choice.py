@@ -1,0 +1,67 @@
+"""Which frames and repairs most need eyes, and how many a report has room for."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.media import Film
+from restore.pipeline.blotches import Blotch
+from restore.records import Mask
+
+LEAST_DOUBT = 0.05  # of even a certain repair, so that size still counts among those
+CHOSEN_PIXELS = 600_000_000  # in all the chosen frames; some 300 MB of grainy colour as JPEG
+FEWEST_CHOSEN, MOST_CHOSEN = 100, 400  # frames
+MOST_FRAMES = 5000  # that --frames may ask for
+LOSSLESS_SAMPLES = 200_000_000  # in all the frames shown; some 130 MB of grain as PNG
+CROPS = 4000  # repairs pictured in the list, shared equally among the frames,
+FEWEST_CROPS, MOST_CROPS = 4, 200  # within these limits for one frame
+
+
+class Room(NamedTuple):
+    """What each frame of a report may take."""
+
+    lossless: bool
+    crops: int
+
+    @classmethod
+    def shared_by(cls, frames: int, film: Film) -> "Room":
+        samples = frames * film.height * film.width * (1 if film.colour == "grey" else 3)
+        return cls(samples <= LOSSLESS_SAMPLES, min(max(CROPS // frames, FEWEST_CROPS), MOST_CROPS))
+
+
+def blotch_need(blotch: Blotch) -> float:
+    """Breadth times doubt: a large, unsure repair is the likeliest to have cost picture."""
+    return float(np.sqrt(blotch.area)) * (1 + LEAST_DOUBT - blotch.confidence)
+
+
+def frame_need(mask: Mask) -> float:
+    """The root of the summed squares of its blotches' needs, found without labelling them."""
+    doubts = 1 + LEAST_DOUBT - np.abs(mask.scores.astype(float))
+    return float(np.sqrt(((mask.runs[:, 2] - mask.runs[:, 1]) * doubts**2).sum()))
+
+
+def frames_allowed(film: Film) -> int:
+    return min(max(CHOSEN_PIXELS // (film.height * film.width), FEWEST_CHOSEN), MOST_CHOSEN)
+
+
+def choose(
+    needs: np.ndarray, repeats: Iterable[int], touched: Iterable[int], count: int
+) -> list[int]:
+    """The indices of at most `count` frames, ascending; all of them if they fit.
+
+    Up to a quarter are `touched` ones, corrected or lost. Another quarter are the neediest of each
+    stretch of the film, so that one filthy shot cannot hide the rest. The others are the neediest
+    of all.
+    """
+    if len(needs) <= count:
+        return list(range(len(needs)))
+    needs = needs.astype(float)
+    needs[list(repeats)] = -1
+    quarter = max(count // 4, 1)
+    special = sorted(touched, key=lambda index: (-needs[index], index))[:quarter]
+    stretches = np.array_split(np.arange(len(needs)), quarter)
+    spread = [int(stretch[needs[stretch].argmax()]) for stretch in stretches]
+    neediest = np.argsort(-needs, kind="stable")[:count].tolist()
+    ranked = dict.fromkeys([*special, *spread, *neediest])
+    return sorted([index for index in ranked if needs[index] >= 0][:count])

@@ -1,0 +1,104 @@
+"""A report's files: which they are, where they may go, and how data reaches the page."""
+
+import json
+import os
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from restore.errors import InputError
+from restore.media.atomic import replacing
+from restore.reel import Reel
+
+SIGNATURE = "film-restore report"  # near the start of every text file, so that it is known again
+SIGNED_BYTES = 200
+INDEX, DATA, FRAMES = "index.html", "reel.js", "frames"
+FRAME_FILE = re.compile(r"-?\d+\.(js|(source|result|patches|crops|flow)\.(png|jpg))")
+
+
+def check(folder: Path, reel: Reel, force: bool) -> None:
+    """Refuse a folder in which a report could harm the source, the reel or somebody's files."""
+    for place in (folder, folder / FRAMES):
+        _check_place(place, reel)
+    named = [path for path in _top_files(folder) if os.path.lexists(path)]
+    strangers = [path for path in named if not _is_signed(path)]
+    if len(strangers) == len(named):
+        strangers += _frame_files(folder)
+    for path in strangers:
+        if path.is_dir() and not path.is_symlink():
+            raise InputError(f"{path}: is a folder, but the report needs a file there")
+        if not force:
+            raise InputError(
+                f"{path}: is not part of an earlier report; choose another folder, or give --force"
+            )
+
+
+def begin(folder: Path) -> None:
+    """Clear away an earlier report, its page first. Other files in the folder stay."""
+    (folder / INDEX).unlink(missing_ok=True)
+    for path in _frame_files(folder):
+        path.unlink()
+    (folder / FRAMES).mkdir(parents=True, exist_ok=True)
+    for name in _page_names() - {INDEX}:
+        _copy(folder, name)
+
+
+def finish(folder: Path, data: dict[str, Any]) -> None:
+    """The page comes last, so a report that opens is whole."""
+    with replacing(folder / DATA) as path:
+        path.write_bytes(script("const REEL = ", _legible(data)))
+    _copy(folder, INDEX)
+
+
+def script(start: str, data: Any) -> bytes:
+    """Data as a script, since a page that is opened from disk may load nothing else."""
+    return f"// {SIGNATURE}\n{start}({json.dumps(data, separators=(',', ':'))});\n".encode("ascii")
+
+
+def _legible(value: Any) -> Any:
+    """With the bytes of a name that are not UTF-8 written as \\xNN."""
+    if isinstance(value, str):
+        return value.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+    if isinstance(value, dict):
+        return {_legible(key): _legible(each) for key, each in value.items()}
+    return [_legible(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _check_place(place: Path, reel: Reel) -> None:
+    real, film = Path(os.path.realpath(place)), reel.film
+    home = Path(os.path.realpath(film.file(0).parent))
+    if real == home or (film.kind == "sequence" and real.is_relative_to(home)):
+        raise InputError(f"{place}: is in the source's folder; choose another with -o")
+    if real.is_relative_to(os.path.realpath(reel.path)):
+        raise InputError(f"{place}: is inside the reel; choose another folder with -o")
+    existing = next(path for path in (real, *real.parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, but the report needs a folder there")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing}: no permission to write there")
+
+
+def _page_names() -> set[str]:
+    page = resources.files("restore.report") / "page"
+    return {file.name for file in page.iterdir() if file.name.endswith((".html", ".css", ".js"))}
+
+
+def _copy(folder: Path, name: str) -> None:
+    with replacing(folder / name) as path:
+        path.write_bytes((resources.files("restore.report") / "page" / name).read_bytes())
+
+
+def _top_files(folder: Path) -> list[Path]:
+    return [folder / name for name in sorted({*_page_names(), DATA})]
+
+
+def _frame_files(folder: Path) -> list[Path]:
+    return sorted(path for path in (folder / FRAMES).glob("*") if FRAME_FILE.fullmatch(path.name))
+
+
+def _is_signed(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return SIGNATURE.encode() in file.read(SIGNED_BYTES)

@@ -1,0 +1,138 @@
+"""One frame of a report: its pictures, and a script that tells the page what is in them."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import imagecodecs
+import numpy as np
+
+from restore.media.viewing import viewable
+from restore.pipeline.blotches import Blotch, blotches
+from restore.pipeline.pictures import flow_colours
+from restore.pipeline.plan import Plan
+from restore.pipeline.views import Views
+from restore.records import Mask
+from restore.reel import Reel
+from restore.report import sheets
+from restore.report.choice import Room, blotch_need
+from restore.report.folder import FRAMES, script
+
+JPEG_QUALITY = 90  # keeps grain and the smallest specks
+PNG_LEVEL = 2  # grain gains little from more
+FLOW_SIDE = 320  # pixels at most; the colours are only a wash
+ARROWS = 32  # at most, along the frame's longer side
+KEPT = 5  # frames; one and its neighbours, with their repeats
+
+
+class Summary(NamedTuple):
+    """What the page must know of a frame before it loads it."""
+
+    frame: int  # its index
+    listed: list[dict[str, Any]]  # the repairs that have crops
+    updates: dict[str, list[float]]  # by program
+
+
+class FrameWriter:
+    def __init__(self, reel: Reel, plan: Plan, folder: Path, room: Room) -> None:
+        self.film, self.plan, self.room = reel.film, plan, room
+        self.views, self.folder = Views(reel, plan), folder / FRAMES
+        self._source = lru_cache(KEPT)(lambda i: self._viewable(self.views.original(i).pixels))
+
+    def write(self, index: int, listed: bool) -> Summary:
+        """`listed` is whether its repairs go in the list, as a repeat's need not."""
+        facts: dict[str, Any] = {
+            "index": index,
+            "owner": self.plan.cast(index).frame,
+            "steps": self.plan.steps_on(index),
+            "source": self._save(index, "source", self._source(index), self.room.lossless),
+            "repairs": [],
+            "updates": {},
+        }
+        if facts["steps"]:
+            result = self._viewable(self.views.restored(index).pixels)
+            facts["result"] = self._save(index, "result", result, self.room.lossless)
+        pictured = []
+        if self.plan.dirt_stages:
+            mask, (after, patches) = self.views.record("detect", index), self._patched(index)
+            repairs = _repairs(mask)
+            facts |= patches | self._flow(index)
+            facts["repairs"] = [b._asdict() | {"runs": r.ravel().tolist()} for b, r in repairs]
+            facts["updates"] = {s: self.views.record(s, index).updates for s in ("flow", "remove")}
+            if listed and repairs:
+                pictured = self._crops(index, after, repairs[: self.room.crops])
+        (self.folder / f"{self.film.numbers[index]:06d}.js").write_bytes(script("arrived", facts))
+        return Summary(index, pictured, facts["updates"])
+
+    def _viewable(self, pixels: np.ndarray) -> np.ndarray:
+        return viewable(self.film, self.plan.timeline.tone, pixels)
+
+    def _patched(self, index: int) -> tuple[np.ndarray, dict[str, Any]]:
+        """The cleaned frame to look at, and what the page needs to make it from the source."""
+        old, new = self.views.original(index).pixels, self.views.cleaned(index).pixels
+        bits = f"u{old.itemsize}"  # since NaN equals nothing
+        changed = (old.view(bits) != new.view(bits)).any(2)
+        before = self._source(index)
+        if not changed.any():
+            return before, {}
+        after = before.copy()
+        after[changed] = self._viewable(new[changed][None])[0]
+        tiles, sheet = sheets.patches(before, after, changed)
+        return after, {"tiles": tiles, "patches": self._save(index, "patches", sheet)}
+
+    def _crops(
+        self, index: int, after: np.ndarray, repairs: list[tuple[Blotch, np.ndarray]]
+    ) -> list[dict[str, Any]]:
+        cast = self.plan.cast(index)
+        neighbours = sorted(cast.others[:2])
+        windows = [sheets.window(blotch, runs, after.shape) for blotch, runs in repairs]
+        pictures = [self._source(index), after, *map(self._source, neighbours)]
+        sheet = self._save(index, "crops", sheets.crops(pictures, windows))
+        shared = {"index": index, "owner": cast.frame, "sheet": sheet, "neighbours": neighbours}
+        return [
+            blotch._asdict() | shared | {"place": place, "window": window}
+            for place, ((blotch, _), window) in enumerate(zip(repairs, windows, strict=False))
+        ]
+
+    def _flow(self, index: int) -> dict[str, Any]:
+        """To the next distinct frame, or at the end of a shot to the one before."""
+        cast, motion = self.plan.cast(index), self.views.record("flow", index)
+        if not cast.others:
+            return {}
+        which = cast.steps.index(1) if 1 in cast.steps else 0
+        field = np.moveaxis(motion.vectors[which], 0, 2)
+        skip, gap = (-(-max(field.shape[:2]) // most) for most in (FLOW_SIDE, ARROWS))
+        # The negative of the reversed flow's colours has the same hues, and is black at rest.
+        colours = 255 - flow_colours(-field[skip // 2 :: skip, skip // 2 :: skip])
+        arrows = field[gap // 2 :: gap, gap // 2 :: gap]
+        if not colours.size or not arrows.size:
+            return {}
+        flow = {
+            "to": cast.others[which],
+            "colours": self._save(index, "flow", colours, lossless=False),
+            "first": (gap // 2 + 0.5) * (1 << motion.level),
+            "gap": gap << motion.level,
+            "arrows": arrows.astype(float).round(1).tolist(),
+        }
+        return {"flow": flow}
+
+    def _save(self, index: int, kind: str, picture: np.ndarray, lossless: bool = True) -> str:
+        """Returns the picture's address in the page."""
+        is_grey = self.film.colour == "grey" and kind != "flow"
+        samples = np.ascontiguousarray(picture[..., 0] if is_grey else picture)
+        name = f"{self.film.numbers[index]:06d}.{kind}.{'png' if lossless else 'jpg'}"
+        if lossless:
+            data = imagecodecs.png_encode(samples, level=PNG_LEVEL)
+        else:
+            data = imagecodecs.jpeg8_encode(samples, level=JPEG_QUALITY, subsampling="444")
+        (self.folder / name).write_bytes(data)
+        return f"{FRAMES}/{name}"
+
+
+def _repairs(mask: Mask) -> list[tuple[Blotch, np.ndarray]]:
+    """Each blotch with its own runs, the neediest first."""
+    from restore.numerics.regions import connect
+
+    order, starts, _ = connect(mask.runs)
+    found = zip(blotches(mask), np.split(mask.runs[order], starts[1:-1]), strict=False)
+    return sorted(found, key=lambda each: -blotch_need(each[0]))

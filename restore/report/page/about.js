@@ -1,0 +1,88 @@
+// film-restore report: the source, and each program's settings, version and convergence.
+"use strict";
+
+(() => {
+  const { info } = REEL;
+  const charts = {};
+
+  function words(value) {
+    if (value === null) return "automatic";
+    if (typeof value === "boolean") return value ? "on" : "off";
+    if (typeof value !== "object") return String(value);
+    const parts = Array.isArray(value) ? value.map(words) : settings(value).map((pair) => pair.join(" "));
+    return parts.join("; ") || "none";
+  }
+
+  const settings = (values) =>
+    Object.entries(values ?? {}).map(([name, value]) => [name.replaceAll("_", " "), words(value)]);
+  const table = (pairs) =>
+    element("dl", {}, ...pairs.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+
+  function program(name, stage) {
+    const { state: progress, versions, compute_seconds: seconds, settings: usual, exceptions, frames_done: done, ...rest } = stage;
+    const unusual = (exceptions ?? []).map((each) => {
+      const changed = Object.entries(each.settings ?? {}).filter(([key, value]) => words(value) !== words(usual?.[key] ?? null));
+      return [`frames ${each.first}–${each.last}`, words(Object.fromEntries(changed))];
+    });
+    const summary = [progress, done && plural(done, "frame"), seconds && `${seconds.toFixed(1)} s`];
+    const parts = [
+      element("h2", {}, name, element("small", {}, summary.filter(Boolean).join(" · "))),
+      table([["version", versions?.join(", ") || REEL.version], ...settings(usual), ...settings(rest), ...unusual]),
+    ];
+    if (!REEL.updates[name]?.length) return parts;
+    charts[name] = element("canvas");
+    const key = ["Mean squared update by round: median, and ", element("span", { className: "dirt" }, "this frame")];
+    return [...parts, element("figure", { className: "chart" }, ...key, charts[name])];
+  }
+
+  function plot(canvas, typical, own) {
+    const { pen, width, height } = surface(canvas);
+    const powers = [...typical, ...own].filter((value) => value > 0 && value < Infinity).map(Math.log10);
+    const high = powers.length ? Math.ceil(Math.max(...powers)) : 0;
+    const low = Math.min(Math.floor(Math.min(...powers)), high - 1);
+    const rounds = Math.max(typical.length, own.length);
+    const x = (round) => 40 + ((width - 48) * round) / Math.max(rounds - 1, 1);
+    const y = (power) => 6 + ((height - 26) * (high - Math.max(power, low))) / (high - low);
+    for (let power = high; power >= low; power -= Math.ceil((high - low) / 4)) {
+      pen.fillStyle = colour("line");
+      pen.fillRect(36, Math.round(y(power)), width - 36, 1);
+      pen.fillStyle = colour("faint");
+      pen.fillText(`1e${power}`, 0, y(power) + 4);
+    }
+    pen.textAlign = "center";
+    for (let round = 0; round < rounds; round += Math.ceil(rounds / 10)) pen.fillText(round + 1, x(round), height - 2);
+    for (const [curve, ink] of [[typical, colour("text")], [own, colour("dirt")]]) {
+      const points = curve.map((value, round) => [x(round), y(Math.log10(value))]);
+      Object.assign(pen, { strokeStyle: ink, fillStyle: ink, lineWidth: 1.25 });
+      pen.beginPath();
+      for (const point of points) pen.lineTo(...point);
+      pen.stroke();
+      for (const [across, down] of points) pen.fillRect(across - 1.5, down - 1.5, 3, 3);
+    }
+  }
+
+  function draw() {
+    if (state.tab !== "reel") return;
+    for (const [name, canvas] of Object.entries(charts)) plot(canvas, REEL.updates[name], state.frame?.updates[name] ?? []);
+  }
+
+  $("reel").append(
+    element("h2", {}, "Source"),
+    table([
+      ["path", info.source],
+      ["frames", `${info.first}–${info.last}`],
+      ["found", [plural(REEL.cuts.length, "cut"), plural(REEL.repeats.length, "repeat"), `${grouped(REEL.lost.length)} lost`].join(", ")],
+      ["repaired", `${plural(info.blotches, "region")}, ${plural(info.masked_pixels, "pixel")}`],
+      ["reel", REEL.path],
+      ["identity", REEL.identity],
+    ]),
+    element("h2", {}, "This report", element("small", {}, `film-restore ${REEL.version}`)),
+    table([
+      ["display", `8 bits; ${REEL.mapping}`],
+      ["pictures", REEL.lossless ? "lossless" : "lossless on and round every repair; elsewhere one JPEG, the same before and after"],
+    ]),
+    ...Object.entries(info.stages).filter(([, stage]) => stage.state !== "missing").flatMap((entry) => program(...entry)),
+  );
+  addEventListener("resize", draw);
+  listeners.push((changes) => ("tab" in changes || "frame" in changes) && requestAnimationFrame(draw));
+})();

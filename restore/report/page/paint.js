@@ -1,0 +1,183 @@
+// film-restore report: drawing a frame. `lens` has the scale and the place of its corner.
+"use strict";
+
+const paint = (() => {
+  const CRISP = 3; // screen pixels to one of the film's, from which they are drawn as squares
+  const RING = 5; // screen pixels between a repair and its ring
+  const layers = {};
+
+  function shape(repairs) {
+    const path = new Path2D();
+    for (const { runs } of repairs) {
+      for (let k = 0; k < runs.length; k += 3) path.rect(runs[k + 1], runs[k], runs[k + 2] - runs[k + 1], 1);
+    }
+    return path;
+  }
+
+  function layPatches(pen, frame, band) {
+    const { tile } = REEL;
+    const sheet = frame.images.patches;
+    frame.tiles?.forEach((place, k) => {
+      const [across, columns] = [sheet.width / tile, Math.ceil(WIDTH / tile)];
+      const from = [(k % across) * tile, Math.floor(k / across) * tile + (band * sheet.height) / 3];
+      const to = [(place % columns) * tile, Math.floor(place / columns) * tile];
+      pen.drawImage(sheet, ...from, tile, tile, ...to, tile, tile);
+    });
+  }
+
+  // Before and after share one picture and differ only in lossless patches.
+  const RECIPES = {
+    before(pen, frame) {
+      pen.drawImage(frame.images.source, 0, 0);
+      layPatches(pen, frame, 0);
+    },
+    after(pen, frame, rejected) {
+      pen.drawImage(frame.images.source, 0, 0);
+      layPatches(pen, frame, 1);
+      if (!rejected.length) return;
+      pen.clip(shape(rejected));
+      layPatches(pen, frame, 0);
+    },
+    mask(pen, frame, rejected) {
+      RECIPES.before(pen, frame);
+      pen.globalAlpha = 0.7;
+      pen.fillStyle = colour("dirt");
+      pen.fill(shape(frame.repairs.filter((each) => !rejected.includes(each))));
+      pen.fillStyle = colour("reject");
+      pen.fill(shape(rejected));
+    },
+    difference(pen, frame, rejected) {
+      pen.fillRect(0, 0, WIDTH, HEIGHT);
+      layPatches(pen, frame, 2);
+      pen.fill(shape(rejected));
+    },
+    flow(pen, frame) {
+      pen.fillRect(0, 0, WIDTH, HEIGHT);
+      pen.globalAlpha = 0.5;
+      pen.drawImage(frame.images.source, 0, 0);
+      pen.globalCompositeOperation = "screen";
+      if (frame.flow) pen.drawImage(frame.images.flow, 0, 0, WIDTH, HEIGHT);
+    },
+  };
+
+  // Two full-size canvases serve every view, since a 4K one takes 50 MB.
+  function layer(view, frame) {
+    if (view === "result" && frame.images.result) return frame.images.result;
+    const recipe = RECIPES[view] ?? RECIPES.after;
+    const rejected = frame.repairs.filter((each) => corrections.has("reject", each));
+    const held = (layers[view === "before"] ??= { canvas: element("canvas") });
+    const key = [recipe.name, frame.index, ...rejected.map((each) => each.place)].join();
+    if (held.key !== key) {
+      Object.assign(held.canvas, { width: WIDTH, height: HEIGHT });
+      recipe(held.canvas.getContext("2d"), frame, rejected);
+      held.key = key;
+    }
+    return held.canvas;
+  }
+
+  function picture(pen, lens, image) {
+    const scale = lens.scale * Math.min(WIDTH / image.width, HEIGHT / image.height);
+    const [width, height] = [image.width * scale, image.height * scale];
+    pen.imageSmoothingEnabled = scale * devicePixelRatio < CRISP;
+    pen.imageSmoothingQuality = "high";
+    const left = lens.x + (WIDTH * lens.scale - width) / 2;
+    pen.drawImage(image, left, lens.y + (HEIGHT * lens.scale - height) / 2, width, height);
+  }
+
+  // Over a dark line, so that it shows on any picture.
+  function outline(pen, lens, box, ink, { margin = 0, radius = 0, dashes = [], heavy = false }) {
+    const [x, y] = [lens.x + box.left * lens.scale, lens.y + box.top * lens.scale];
+    const [width, height] = [box.width, box.height].map((side) => Math.round(side * lens.scale) + 2 * margin + 1);
+    pen.beginPath();
+    pen.roundRect(Math.round(x) - margin - 0.5, Math.round(y) - margin - 0.5, width, height, radius);
+    for (const [style, extra, pattern] of [["#0007", 2, []], [ink, 0, dashes]]) {
+      Object.assign(pen, { strokeStyle: style, lineWidth: (heavy ? 2 : 1) + extra });
+      pen.setLineDash(pattern);
+      pen.stroke();
+    }
+    pen.setLineDash([]);
+  }
+
+  function marks(pen, lens, frame, hovered) {
+    for (const repair of frame.repairs) {
+      const [rejected, heavy] = [corrections.has("reject", repair), isChosen(repair)];
+      if (state.rings || rejected || heavy || repair === hovered) {
+        const ink = colour(rejected ? "reject" : "dirt");
+        outline(pen, lens, repair, ink, { margin: heavy ? 2 * RING : RING, radius: 8, heavy });
+      }
+    }
+    for (const box of corrections.boxes(frame.owner)) {
+      const isHeld = REEL.held.includes(box);
+      const ink = colour(isHeld && corrections.has("withdraw", box) ? "withdraw" : box.action);
+      outline(pen, lens, box, ink, { dashes: isHeld ? [4, 3] : [], heavy: isChosen(box) });
+    }
+  }
+
+  function arrows(pen, lens, { first, gap, arrows: rows }) {
+    pen.beginPath();
+    rows.forEach((row, j) => row.forEach(([dx, dy], i) => {
+      const [x, y] = [lens.x + (first + i * gap) * lens.scale, lens.y + (first + j * gap) * lens.scale];
+      pen.rect(x - 0.5, y - 0.5, 1, 1);
+      pen.moveTo(x, y);
+      pen.lineTo(x + dx * lens.scale, y + dy * lens.scale);
+    }));
+    Object.assign(pen, { strokeStyle: "#fffa", lineWidth: 1 });
+    pen.stroke();
+  }
+
+  // `side` is -1 to end at x, 1 to start there.
+  function label(pen, text, x, y, side = 1) {
+    pen.font = `11px ${getComputedStyle(document.body).fontFamily}`;
+    const width = pen.measureText(text).width + 14;
+    const left = side > 0 ? x : x - width;
+    pen.fillStyle = "#121212c0";
+    pen.beginPath();
+    pen.roundRect(left, y, width, 20, 3);
+    pen.fill();
+    pen.fillStyle = colour("bright");
+    pen.fillText(text, left + 7, y + 14);
+  }
+
+  function title(view, frame) {
+    return {
+      before: "Before",
+      after: "After",
+      mask: "Mask, over the source",
+      difference: "Difference, amplified. Black is untouched",
+      flow: frame.flow ? `Flow to frame ${REEL.numbers[frame.flow.to]}. Lines are true to length`
+        : "No flow: this frame has no neighbours",
+      result: frame.steps.length ? `Result: ${frame.steps.join(", ")}` : "Result: no steps on this frame",
+    }[view];
+  }
+
+  function wipe(pen, lens, frame, split, seen) {
+    pen.save();
+    pen.beginPath();
+    pen.rect(0, 0, split, seen.bottom + 1);
+    pen.clip();
+    picture(pen, lens, layer("before", frame));
+    pen.restore();
+    const middle = (seen.top + seen.bottom) / 2;
+    for (const [ink, extra] of [["#0006", 1], [colour("bright"), 0]]) {
+      pen.fillStyle = ink;
+      pen.beginPath();
+      pen.rect(split - extra, seen.top, 1 + 2 * extra, seen.bottom - seen.top);
+      pen.roundRect(split - 2 - extra, middle - 16 - extra, 5 + 2 * extra, 32 + 2 * extra, 3);
+      pen.fill();
+    }
+    label(pen, "Before", split - 8, seen.top + 8, -1);
+    label(pen, "After", split + 9, seen.top + 8);
+  }
+
+  // `seen` is the part of the canvas that the frame covers.
+  return (pen, lens, { split, seen, hovered, drawn }) => {
+    const { frame } = state;
+    const view = state.peeking ? "before" : state.view;
+    picture(pen, lens, layer(view, frame));
+    if (view === "flow" && frame.flow) arrows(pen, lens, frame.flow);
+    if (view === "wipe") wipe(pen, lens, frame, split, seen);
+    else label(pen, title(view, frame), seen.left + 8, seen.top + 8);
+    if (state.view !== "result") marks(pen, lens, frame, hovered);
+    if (drawn) outline(pen, lens, drawn, colour("repair"), {});
+  };
+})();
