@@ -9,11 +9,13 @@ from restore.media import Film
 from restore.pipeline.blotches import Blotch
 from restore.records import Mask
 
-LEAST_DOUBT = 0.05  # of even a certain repair, so that size still counts among those
+LEAST_DOUBT = 0.15  # of even a certain repair, so that a tear still comes before a faint speck
 CHOSEN_PIXELS = 600_000_000  # in all the chosen frames; some 300 MB of grainy colour as JPEG
 FEWEST_CHOSEN, MOST_CHOSEN = 100, 400  # frames
 MOST_FRAMES = 5000  # that --frames may ask for
 LOSSLESS_SAMPLES = 200_000_000  # in all the frames shown; some 130 MB of grain as PNG
+PATCH_SAMPLES = 600_000_000  # in all the chosen frames' lossless patches; some 250 MB
+GOLDEN = 0.618034  # its multiples scatter evenly, so frames of equal need come from all over
 CROPS = 4000  # repairs pictured in the list, shared equally among the frames,
 FEWEST_CROPS, MOST_CROPS = 4, 200  # within these limits for one frame
 
@@ -23,11 +25,14 @@ class Room(NamedTuple):
 
     lossless: bool
     crops: int
+    patch_samples: int  # a larger sheet of patches is not lossless
 
     @classmethod
     def shared_by(cls, frames: int, film: Film) -> "Room":
         samples = frames * film.height * film.width * (1 if film.colour == "grey" else 3)
-        return cls(samples <= LOSSLESS_SAMPLES, min(max(CROPS // frames, FEWEST_CROPS), MOST_CROPS))
+        crops = min(max(CROPS // frames, FEWEST_CROPS), MOST_CROPS)
+        patch_samples = PATCH_SAMPLES // min(frames, frames_allowed(film))
+        return cls(samples <= LOSSLESS_SAMPLES, crops, patch_samples)
 
 
 def blotch_need(blotch: Blotch) -> float:
@@ -62,6 +67,6 @@ def choose(
     special = sorted(touched, key=lambda index: (-needs[index], index))[:quarter]
     stretches = np.array_split(np.arange(len(needs)), quarter)
     spread = [int(stretch[needs[stretch].argmax()]) for stretch in stretches]
-    neediest = np.argsort(-needs, kind="stable")[:count].tolist()
+    neediest = np.lexsort((np.arange(len(needs)) * GOLDEN % 1, -needs))[:count].tolist()
     ranked = dict.fromkeys([*special, *spread, *neediest])
     return sorted([index for index in ranked if needs[index] >= 0][:count])

@@ -14,7 +14,7 @@ from restore.reel import Reel
 SIGNATURE = "film-restore report"  # near the start of every text file, so that it is known again
 SIGNED_BYTES = 200
 INDEX, DATA, FRAMES = "index.html", "reel.js", "frames"
-FRAME_FILE = re.compile(r"-?\d+\.(js|(source|result|patches|crops|flow)\.(png|jpg))")
+FRAME_FILE = re.compile(r"-?\d+\.(js|(source|result\d|patches|crops|flow)\.(png|jpg))")
 
 
 def check(folder: Path, reel: Reel, force: bool) -> None:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
+from restore import runs as rows
 from restore.media.viewing import viewable
 from restore.pipeline.blotches import Blotch, blotches
 from restore.pipeline.pictures import flow_colours
 from restore.pipeline.plan import Plan
+from restore.pipeline.stages import PROGRAMS
 from restore.pipeline.views import Views
-from restore.records import Mask
+from restore.records import Mask, Motion
 from restore.reel import Reel
 from restore.report import sheets
 from restore.report.choice import Room, blotch_need
@@ -33,6 +35,17 @@ class Summary(NamedTuple):
     updates: dict[str, list[float]]  # by program
 
 
+class Region(NamedTuple):
+    """One repair."""
+
+    blotch: Blotch
+    runs: np.ndarray
+    is_scratch: bool  # wholly or in part
+
+    def facts(self) -> dict[str, Any]:
+        return self.blotch._asdict() | {"scratch": self.is_scratch}
+
+
 class FrameWriter:
     def __init__(self, reel: Reel, plan: Plan, folder: Path, room: Room) -> None:
         self.film, self.plan, self.room = reel.film, plan, room
@@ -43,29 +56,30 @@ class FrameWriter:
         """`listed` is whether its repairs go in the list, as a repeat's need not."""
         facts: dict[str, Any] = {
             "index": index,
-            "owner": self.plan.cast(index).frame,
+            "owner": self.plan.showings(index).start,
             "steps": self.plan.steps_on(index),
             "source": self._save(index, "source", self._source(index), self.room.lossless),
+            "results": [],
             "repairs": [],
             "updates": {},
         }
-        if facts["steps"]:
-            result = self._viewable(self.views.restored(index).pixels)
-            facts["result"] = self._save(index, "result", result, self.room.lossless)
+        for k, frame in enumerate(self.views.finished(index) if facts["steps"] else ()):
+            result = self._viewable(frame.pixels)
+            facts["results"].append(self._save(index, f"result{k}", result, self.room.lossless))
         pictured = []
         if self.plan.dirt_stages:
-            mask, (after, patches) = self.views.record("detect", index), self._patched(index)
-            repairs = _repairs(mask)
-            facts |= patches | self._flow(index)
-            facts["repairs"] = [b._asdict() | {"runs": r.ravel().tolist()} for b, r in repairs]
-            facts["updates"] = {s: self.views.record(s, index).updates for s in ("flow", "remove")}
-            if listed and repairs:
-                pictured = self._crops(index, after, repairs[: self.room.crops])
+            motion, mask, repair = (self.views.record(stage, index) for stage in PROGRAMS)
+            regions, (after, patches) = _regions(mask), self._patched(index)
+            facts |= patches | self._flow(index, motion)
+            facts["repairs"] = [r.facts() | {"runs": r.runs.ravel().tolist()} for r in regions]
+            facts["updates"] = {"flow": motion.updates, "remove": repair.updates}
+            if listed and regions:
+                pictured = self._crops(index, after, motion, regions[: self.room.crops])
         (self.folder / f"{self.film.numbers[index]:06d}.js").write_bytes(script("arrived", facts))
         return Summary(index, pictured, facts["updates"])
 
     def _viewable(self, pixels: np.ndarray) -> np.ndarray:
-        return viewable(self.film, self.plan.timeline.tone, pixels)
+        return viewable(self.film.reshaped(pixels.shape), self.plan.timeline.tone, pixels)
 
     def _patched(self, index: int) -> tuple[np.ndarray, dict[str, Any]]:
         """The cleaned frame to look at, and what the page needs to make it from the source."""
@@ -78,25 +92,33 @@ class FrameWriter:
         after = before.copy()
         after[changed] = self._viewable(new[changed][None])[0]
         tiles, sheet = sheets.patches(before, after, changed)
-        return after, {"tiles": tiles, "patches": self._save(index, "patches", sheet)}
+        lossless = self.room.lossless or sheet.size <= self.room.patch_samples
+        return after, {"tiles": tiles, "patches": self._save(index, "patches", sheet, lossless)}
 
     def _crops(
-        self, index: int, after: np.ndarray, repairs: list[tuple[Blotch, np.ndarray]]
+        self, index: int, after: np.ndarray, motion: Motion, regions: list[Region]
     ) -> list[dict[str, Any]]:
-        cast = self.plan.cast(index)
-        neighbours = sorted(cast.others[:2])
-        windows = [sheets.window(blotch, runs, after.shape) for blotch, runs in repairs]
-        pictures = [self._source(index), after, *map(self._source, neighbours)]
-        sheet = self._save(index, "crops", sheets.crops(pictures, windows))
-        shared = {"index": index, "owner": cast.frame, "sheet": sheet, "neighbours": neighbours}
-        return [
-            blotch._asdict() | shared | {"place": place, "window": window}
-            for place, ((blotch, _), window) in enumerate(zip(repairs, windows, strict=False))
-        ]
+        """Before, after, and the same piece of the scene in the two nearest frames."""
+        fields = dict(zip(self.plan.cast(index).others[:2], motion.vectors, strict=False))
+        neighbours, crops, listed = sorted(fields), [], []
+        for place, region in enumerate(regions):
+            window = sheets.window(region.blotch, region.runs, after.shape)
+            own = [sheets.crop(picture, window) for picture in (self._source(index), after)]
+            moved = {n: window.following(fields[n], motion.level) for n in neighbours}
+            crops.append([*own, *(sheets.crop(self._source(n), moved[n]) for n in neighbours)])
+            levels = [int(np.min(own)), int(np.max(own))]
+            listed.append(region.facts() | {"place": place, "window": window, "levels": levels})
+        shared = {
+            "index": index,
+            "owner": self.plan.showings(index).start,
+            "sheet": self._save(index, "crops", sheets.laid_out(crops), self.room.lossless),
+            "neighbours": neighbours,
+        }
+        return [each | shared for each in listed]
 
-    def _flow(self, index: int) -> dict[str, Any]:
+    def _flow(self, index: int, motion: Motion) -> dict[str, Any]:
         """To the next distinct frame, or at the end of a shot to the one before."""
-        cast, motion = self.plan.cast(index), self.views.record("flow", index)
+        cast = self.plan.cast(index)
         if not cast.others:
             return {}
         which = cast.steps.index(1) if 1 in cast.steps else 0
@@ -110,15 +132,16 @@ class FrameWriter:
         flow = {
             "to": cast.others[which],
             "colours": self._save(index, "flow", colours, lossless=False),
+            "longest": round(float(np.hypot(*motion.vectors[which]).max()), 1),
             "first": (gap // 2 + 0.5) * (1 << motion.level),
             "gap": gap << motion.level,
             "arrows": arrows.astype(float).round(1).tolist(),
         }
         return {"flow": flow}
 
-    def _save(self, index: int, kind: str, picture: np.ndarray, lossless: bool = True) -> str:
+    def _save(self, index: int, kind: str, picture: np.ndarray, lossless: bool) -> str:
         """Returns the picture's address in the page."""
-        is_grey = self.film.colour == "grey" and kind != "flow"
+        is_grey = self.film.colour == "grey" and (picture == picture[..., :1]).all()
         samples = np.ascontiguousarray(picture[..., 0] if is_grey else picture)
         name = f"{self.film.numbers[index]:06d}.{kind}.{'png' if lossless else 'jpg'}"
         if lossless:
@@ -129,10 +152,16 @@ class FrameWriter:
         return f"{FRAMES}/{name}"
 
 
-def _repairs(mask: Mask) -> list[tuple[Blotch, np.ndarray]]:
-    """Each blotch with its own runs, the neediest first."""
+def _regions(mask: Mask) -> list[Region]:
+    """The neediest first."""
     from restore.numerics.regions import connect
 
     order, starts, _ = connect(mask.runs)
-    found = zip(blotches(mask), np.split(mask.runs[order], starts[1:-1]), strict=False)
-    return sorted(found, key=lambda each: -blotch_need(each[0]))
+    scratched = np.zeros(len(mask.runs), bool)
+    if len(mask.scratches):
+        scratched[rows.without(mask.runs, mask.dirt)[1]] = True
+    found = [
+        Region(blotch, mask.runs[own], bool(scratched[own].any()))
+        for blotch, own in zip(blotches(mask), np.split(order, starts[1:-1]), strict=False)
+    ]
+    return sorted(found, key=lambda region: -blotch_need(region.blotch))

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
-from restore.records import Correction, Mask
+from restore.records import Mask
 from restore.reel import DamagedFile, Reel
 from restore.report.choice import frame_need
 
@@ -15,7 +13,6 @@ UNKNOWN = -1  # blotches, on a frame whose mask is missing or stale
 
 class Row(NamedTuple):
     frame: int  # its index
-    corrections: tuple[Correction, ...]
     blotches: int = UNKNOWN
     pixels: int = 0
     need: float = 0.0
@@ -32,9 +29,9 @@ def scan(job: Job, reel: Reel, plan: Plan, weigh: bool) -> list[Row]:
 
 
 def _rows(reel: Reel, plan: Plan, chunk: int, weigh: bool) -> list[Row]:
-    rows = [Row(index, plan.edits(index).corrections) for index in reel.indices(chunk)]
     if not plan.dirt_stages:
-        return rows
+        return [Row(index, need=len(plan.steps_on(index))) for index in reel.indices(chunk)]
+    rows = [Row(index) for index in reel.indices(chunk)]
     try:
         results = reel.results("detect", chunk)
     except DamagedFile:  # not among the frames to be shown, which have been checked

@@ -1,5 +1,6 @@
 """Small pictures of one frame, laid out on sheets from which the page copies them."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy import ndimage
 from restore.pipeline.blotches import Blotch
 
 TILE = 16  # pixels; the side of a patch, and of JPEG's largest block
-TILES_ACROSS = 64
+BLOCK = 8  # pixels; a crop is whole JPEG blocks, or its edge would ring
 FAINTEST = 40  # grey levels; how a change too small for the display still shows as a difference
 CROP_SIDE = 96  # pixels; a larger window is averaged down
 CROP_CONTEXT = 1.6  # a window's side, in lengths of its blotch
@@ -25,6 +26,14 @@ class Window(NamedTuple):
     side: int
     step: int
 
+    def following(self, field: np.ndarray, level: int) -> "Window":
+        """Where its picture has gone, by a (2, rows, columns) flow on a pyramid level."""
+        top, left = (max(edge, 0) >> level for edge in (self.top, self.left))
+        side = max(self.side >> level, 1)
+        part = field[:, min(top, field.shape[1] - 1) :, min(left, field.shape[2] - 1) :]
+        across, down = np.median(part[:, :side, :side], (1, 2)).tolist()
+        return self._replace(left=self.left + round(across), top=self.top + round(down))
+
 
 def patches(
     before: np.ndarray, after: np.ndarray, changed: np.ndarray
@@ -39,7 +48,7 @@ def patches(
     y, x = np.nonzero(changed)
     touched[y // TILE, x // TILE] = True
     places = np.flatnonzero(ndimage.binary_dilation(touched, np.ones((3, 3), bool)))
-    across = min(len(places), TILES_ACROSS)
+    across = min(len(places), math.isqrt(3 * len(places)))  # so that the sheet is about square
     filled = np.resize(places, (-(-len(places) // across), across))
     tops, lefts = np.divmod(filled, touched.shape[1])
     within = np.arange(TILE)
@@ -66,7 +75,7 @@ def window(blotch: Blotch, runs: np.ndarray, shape: Sequence[int]) -> Window:
         y, first, stop = runs[len(runs) // 2].tolist()
         x = (first + stop) // 2
     step = -(-side // CROP_SIDE)
-    side += -side % step
+    side += -side % (BLOCK * step)
     top, left = (
         min(max(middle - side // 2, 0), extent - side) if side <= extent else (extent - side) // 2
         for middle, extent in zip((y, x), shape, strict=False)
@@ -74,15 +83,22 @@ def window(blotch: Blotch, runs: np.ndarray, shape: Sequence[int]) -> Window:
     return Window(left, top, side, step)
 
 
-def crops(pictures: Sequence[np.ndarray], windows: Sequence[Window]) -> np.ndarray:
-    """A cell of CROP_SIDE for each picture across and each window down, filled from its corner."""
-    sheet = np.zeros((len(windows), CROP_SIDE, len(pictures), CROP_SIDE, 3), np.uint8)
-    for row, (left, top, side, step) in enumerate(windows):
-        size, y, x = side // step, max(top, 0), max(left, 0)
-        for column, picture in enumerate(pictures):
-            part = picture[y : top + side, x : left + side]
-            square = np.zeros((side, side, 3), np.uint8)
-            square[y - top :, x - left :][: part.shape[0], : part.shape[1]] = part
-            means = square.reshape(size, step, size, step, 3).mean((1, 3))
-            sheet[row, :size, column, :size] = np.rint(means)
-    return sheet.reshape(len(windows) * CROP_SIDE, -1, 3)
+def crop(picture: np.ndarray, window: Window) -> np.ndarray:
+    """Black where the window is off the frame."""
+    left, top, side, step = window
+    part = picture[max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)]
+    square = np.zeros((side, side, picture.shape[2]), np.uint8)
+    square[max(-top, 0) :, max(-left, 0) :][: part.shape[0], : part.shape[1]] = part
+    if step == 1:
+        return square
+    means = square.reshape(side // step, step, side // step, step, -1).mean((1, 3))
+    return np.rint(means).astype(np.uint8)
+
+
+def laid_out(crops: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
+    """Rows of crops, each in the corner of a cell of CROP_SIDE."""
+    sheet = np.zeros((len(crops), CROP_SIDE, len(crops[0]), CROP_SIDE, 3), np.uint8)
+    for cells, row in zip(sheet, crops, strict=True):
+        for column, each in enumerate(row):
+            cells[: len(each), column, : len(each)] = each
+    return sheet.reshape(len(crops) * CROP_SIDE, -1, 3)

@@ -72,6 +72,7 @@
       ["path", info.source],
       ["frames", `${info.first}–${info.last}`],
       ["found", [plural(REEL.cuts.length, "cut"), plural(REEL.repeats.length, "repeat"), `${grouped(REEL.lost.length)} lost`].join(", ")],
+      ["rebuilt", info.rebuilt.join(", ") || "none"],
       ["repaired", `${plural(info.blotches, "region")}, ${plural(info.masked_pixels, "pixel")}`],
       ["reel", REEL.path],
       ["identity", REEL.identity],
@@ -79,7 +80,7 @@
     element("h2", {}, "This report", element("small", {}, `film-restore ${REEL.version}`)),
     table([
       ["display", `8 bits; ${REEL.mapping}`],
-      ["pictures", REEL.lossless ? "lossless" : "lossless on and round every repair; elsewhere one JPEG, the same before and after"],
+      ["pictures", REEL.lossless ? "lossless" : "JPEG, the same before and after; lossless round the repairs unless a frame has very many"],
     ]),
     ...Object.entries(info.stages).filter(([, stage]) => stage.state !== "missing").flatMap((entry) => program(...entry)),
   );

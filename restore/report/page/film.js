@@ -14,7 +14,10 @@ const STYLE = getComputedStyle(document.documentElement);
 const state = {
   index: REEL.shown[0], // the frame asked for
   frame: null, // the frame on show, which lags while that one loads
-  view: REEL.hasDirt ? "wipe" : REEL.hasSteps ? "result" : "before",
+  inserted: 0, // in the result, which of the frames rebuilt in a gap after it; 0 for itself
+  view: REEL.hasDirt || REEL.hasSteps ? "wipe" : "before",
+  gain: 0, // stops
+  boost: true, // the crops' contrast
   peeking: false, // at the source, while a key is held
   rings: false,
   marking: false,
@@ -22,6 +25,7 @@ const state = {
   chosen: null, // a repair, or a correction, which also has an `action`
   tab: REEL.hasDirt ? "repairs" : "reel",
   thisFrame: false, // the list has this frame's repairs alone
+  kind: "all", // or only "dirt" or "scratches"
   notice: "",
 };
 
@@ -37,6 +41,9 @@ const colour = (name) => STYLE.getPropertyValue(`--${name}`).trim();
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const grouped = (number) => number.toLocaleString("en");
 const plural = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+const percent = (pixels) => `${Number(((100 * pixels) / (WIDTH * HEIGHT)).toPrecision(2))}%`;
+const inkOf = (repair) => colour(repair.scratch ? "scratch" : "dirt");
+const insertedAfter = (index) => REEL.rebuilt[index]?.filter((number) => number > REEL.numbers[index]) ?? [];
 const boxOf = (each) => [each.left, each.top, each.width, each.height];
 const placeOf = (each) => [each.owner, ...boxOf(each)].join();
 const isChosen = (each) =>
@@ -101,10 +108,10 @@ async function readFrame(index) {
   await loaded(script, `frames/${name}.js`).finally(() => script.remove());
   const frame = arrivals.get(index);
   arrivals.delete(index);
-  const addresses = [frame.source, frame.patches, frame.result, frame.flow?.colours];
-  const [source, patches, result, flow] = await Promise.all(addresses.map(loadImage));
+  const addresses = [frame.source, frame.patches, frame.flow?.colours, ...frame.results];
+  const [source, patches, flow, ...results] = await Promise.all(addresses.map(loadImage));
   frame.repairs.forEach((repair, place) => Object.assign(repair, { index, owner: frame.owner, place }));
-  return { ...frame, images: { source, patches, result, flow } };
+  return { ...frame, images: { source, patches, flow, results } };
 }
 
 function loadFrame(index) {
@@ -115,8 +122,8 @@ function loadFrame(index) {
   return frame;
 }
 
-async function goTo(index, notice = "") {
-  change({ index, notice });
+async function goTo(index, notice = "", inserted = 0) {
+  change({ index, notice, inserted });
   try {
     const frame = await loadFrame(index);
     if (state.index === index) change({ frame });
@@ -134,19 +141,23 @@ function goNear(index) {
 }
 
 function step(frames) {
-  const place = clamp(bisect(REEL.shown, state.index) + frames, 0, REEL.shown.length - 1);
-  return goTo(REEL.shown[place]);
+  const extra = (index) => (state.view === "result" ? insertedAfter(index).length : 0);
+  const inserted = state.inserted + frames;
+  if (inserted >= 0 && inserted <= extra(state.index)) return change({ inserted });
+  const index = REEL.shown[clamp(bisect(REEL.shown, state.index) + frames, 0, REEL.shown.length - 1)];
+  return goTo(index, "", frames === -1 && index < state.index ? extra(index) : 0);
 }
 
 // Short phrases about a frame, for its caption and the timeline.
 function remarks(index) {
-  const share = (100 * REEL.pixels[index]) / (WIDTH * HEIGHT);
+  const gap = insertedAfter(index).length;
   return [
     REEL.blotches[index] >= 0 && plural(REEL.blotches[index], "repair"),
-    share > 0 && `${Number(share.toPrecision(2))}% of the frame`,
+    REEL.pixels[index] > 0 && `${percent(REEL.pixels[index])} of the frame`,
     REEL.hasDirt && REEL.blotches[index] < 0 && "no current mask",
     CUTS.has(index) && "starts a shot",
     REPEATS.has(index) && "repeats the frame before",
-    LOST.has(index) && "lost",
+    LOST.has(index) && (REEL.rebuilt[index]?.includes(REEL.numbers[index]) ? "lost, and rebuilt" : "lost"),
+    gap > 0 && `followed in the result by ${plural(gap, "rebuilt frame")}`,
   ].filter(Boolean);
 }

@@ -4,30 +4,42 @@
 const lists = (() => {
   const BATCH = 30; // rows that are added as the list's end comes into sight
   const CROP = 192; // pixels; the side of a crop's canvas, enough for a dense screen
+  const MOST_BOOST = 3; // times the contrast; more shows only grain
+  const MOST_HELD = 500; // rows
   const WORDS = { reject: "Rejected", repair: "Missed dirt", withdraw: "Withdrawn" };
   const pictured = new Map(REEL.listed.map((each) => [placeOf(each), each]));
   const total = REEL.shown.reduce((sum, index) => sum + (REPEATS.has(index) ? 0 : Math.max(REEL.blotches[index], 0)), 0);
   const list = $("list");
   let repairs = [];
   let rows = [];
+  let listedFrame = null;
 
   const describe = (each) => each.action
     ? `${each.width}×${each.height} at ${each.left}, ${each.top}`
-    : `${grouped(each.area)} px · ${each.polarity} · ${Math.floor(100 * each.confidence + 1e-6)}% sure`;
+    : `${grouped(each.area)} px · ${each.polarity}${each.scratch ? " scratch" : ""} · ${Math.floor(100 * each.confidence + 1e-6)}% sure`;
 
   // Corner ticks show where the repair is without covering it.
   function ticks(pen, repair) {
     const [left, top, side] = repair.window;
     const scale = CROP / side;
-    const xs = [(repair.left - left) * scale - 8, (repair.left + repair.width - left) * scale + 8];
-    const ys = [(repair.top - top) * scale - 8, (repair.top + repair.height - top) * scale + 8];
+    const ends = (start, length) => [start * scale - 8, (start + length) * scale + 8].map((end) => clamp(end, 2, CROP - 2));
+    const [xs, ys] = [ends(repair.left - left, repair.width), ends(repair.top - top, repair.height)];
     xs.forEach((x, i) => ys.forEach((y, j) => {
       pen.moveTo(x + (i ? -12 : 12), y);
       pen.lineTo(x, y);
       pen.lineTo(x, y + (j ? -12 : 12));
     }));
-    Object.assign(pen, { strokeStyle: colour("dirt"), lineWidth: 2.5 });
+    Object.assign(pen, { strokeStyle: inkOf(repair), lineWidth: 2.5 });
     pen.stroke();
+  }
+
+  // One stretch for all of a repair's crops, about their own middle level as far as it allows.
+  function boost([darkest, brightest]) {
+    const span = clamp((1.3 * (brightest - darkest)) / 255, 1 / MOST_BOOST, 1);
+    const middle = (darkest + brightest) / 510;
+    const black = clamp(middle - span * (0.25 + middle / 2), 0, 1 - span);
+    const contrast = 1 + (2 * black) / span;
+    return `brightness(${1 / (span * contrast)}) contrast(${contrast})`;
   }
 
   function crops(repair) {
@@ -38,10 +50,14 @@ const lists = (() => {
       const pen = canvas.getContext("2d");
       pen.imageSmoothingEnabled = false;
       pen.drawImage(sheet, column * REEL.cropSide, repair.place * REEL.cropSide, size, size, 0, 0, CROP, CROP);
-      if (column === 0) ticks(pen, repair);
     }), (error) => change({ notice: error.message }));
     const figures = canvases.map((canvas, k) => element("figure", {}, canvas, element("figcaption", {}, names[k])));
-    return element("div", { className: "crops" }, ...figures);
+    const marks = element("canvas", { width: CROP, height: CROP, className: "ticks" });
+    ticks(marks.getContext("2d"), repair);
+    figures[0].append(marks);
+    const strip = element("div", { className: "crops" }, ...figures);
+    strip.style.setProperty("--boost", boost(repair.levels));
+    return strip;
   }
 
   function row(each) {
@@ -52,7 +68,7 @@ const lists = (() => {
       },
     });
     const line = element("div", { className: "line" },
-      element("b", { title: "Frame" }, String(REEL.numbers[each.index ?? each.owner])),
+      element("b", {}, `Frame ${REEL.numbers[each.index ?? each.owner]}`),
       each.action ? element("span", { className: each.action }, WORDS[each.action]) : "",
       element("span", { className: "detail" }, describe(each)), button);
     const crop = !each.action && pictured.get(placeOf(each));
@@ -75,11 +91,13 @@ const lists = (() => {
   }
 
   function showRepairs() {
-    repairs = state.thisFrame ? state.frame?.repairs ?? [] : REEL.listed;
+    const all = state.thisFrame ? state.frame?.repairs ?? [] : REEL.listed;
+    repairs = all.filter((each) => state.kind === "all" || each.scratch === (state.kind === "scratches"));
+    listedFrame = state.frame?.index;
     rows = [];
     end.textContent = !repairs.length ? "Nothing was repaired here."
-      : !state.thisFrame && total > repairs.length
-        ? `These are ${grouped(repairs.length)} of ${grouped(total)} repairs. “This frame” lists all of a frame's.`
+      : !state.thisFrame && total > all.length
+        ? `${grouped(all.length)} of ${grouped(total)} repairs are pictured. “This frame” lists all of a frame's.`
         : "";
     list.replaceChildren(end);
     list.scrollTop = 0;
@@ -99,7 +117,10 @@ const lists = (() => {
     ] : [
       element("p", {}, "No new corrections. Click a repair and press X to reject it, or press M and drag a box round dirt that was missed."),
     ];
-    const held = REEL.held.length ? [element("h2", {}, "Held in the reel"), ...REEL.held.map((each) => row(each).node)] : [];
+    const near = [...REEL.held].sort((a, b) => Math.abs(a.owner - state.index) - Math.abs(b.owner - state.index));
+    const some = near.slice(0, MOST_HELD).sort((a, b) => a.owner - b.owner);
+    const count = some.length < near.length ? `the nearest ${some.length} of ${grouped(near.length)}` : String(some.length);
+    const held = some.length ? [element("h2", {}, "Held in the reel", element("small", {}, count)), ...some.map((each) => row(each).node)] : [];
     $("corrections").replaceChildren(...fresh, ...held);
   }
 
@@ -110,7 +131,8 @@ const lists = (() => {
   };
 
   listeners.push((changes) => {
-    if ("thisFrame" in changes || (state.thisFrame && "frame" in changes && state.frame?.repairs !== repairs)) showRepairs();
+    if ("thisFrame" in changes || "kind" in changes || (state.thisFrame && state.frame?.index !== listedFrame)) showRepairs();
+    list.classList.toggle("boosted", state.boost);
     if ("chosen" in changes || "corrected" in changes) rows.forEach((each) => each.refresh());
     if (changes.chosen) rows[chosenPlace()]?.node.scrollIntoView({ block: "nearest" });
     if (state.tab === "corrections" && ["tab", "chosen", "corrected"].some((name) => name in changes)) showCorrections();

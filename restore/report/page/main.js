@@ -4,7 +4,7 @@
 (() => {
   const FRAME_TIME = 1000 / 16; // milliseconds; slow enough for one frame's dirt to register
   const VIEWS = [
-    ...(REEL.hasDirt ? ["wipe", "before", "after", "mask", "difference", "flow"] : ["before"]),
+    ...(REEL.hasDirt ? ["wipe", "before", "after", "mask", "difference", "flow"] : [...(REEL.hasSteps ? ["wipe"] : []), "before"]),
     ...(REEL.hasSteps ? ["result"] : []),
   ];
   const { info } = REEL;
@@ -22,8 +22,11 @@
   const chosenHere = () => state.view !== "result" && state.chosen?.owner === state.frame?.owner && state.chosen;
   const overrule = () => chosenHere() && corrections.offer(state.chosen)[1]();
   const stepBy = (frames) => (change({ playing: false }), step(frames));
+  const look = (view) => change({ view, inserted: 0 });
+  const gainBy = (stops) => change({ gain: clamp(state.gain + stops, 0, Number($("gain").max)) });
+  const boost = () => change({ boost: !state.boost });
   const rings = () => change({ rings: !state.rings });
-  const mark = () => REEL.hasDirt && change({ marking: !state.marking, view: state.view === "result" ? "after" : state.view });
+  const mark = () => REEL.hasDirt && change({ marking: !state.marking, inserted: 0, view: state.view === "result" ? "after" : state.view });
   const help = () => ($("keys").open ? $("keys").close() : $("keys").showModal());
 
   // What the help shows, what it says, and the keys themselves.
@@ -35,9 +38,11 @@
     ["Home, End", "First and last frame", { home: () => stepBy(-COUNT), end: () => stepBy(COUNT) }],
     ["Space", "Play and stop", { " ": play }],
     ["↑ ↓", "Previous and next repair in the list", { arrowup: () => lists.move(-1), arrowdown: () => lists.move(1) }],
-    [`1 to ${VIEWS.length}`, `View: ${VIEWS.join(", ")}`, Object.fromEntries(VIEWS.map((view, k) => [k + 1, () => change({ view })]))],
+    [`1 to ${VIEWS.length}`, `View: ${VIEWS.join(", ")}`, Object.fromEntries(VIEWS.map((view, k) => [k + 1, () => look(view)]))],
     ["Hold B", "See the source", { b: () => change({ peeking: true }) }],
     ["O", "Ring every repair", { o: rings }],
+    ["[ ]", "Less and more gain, for the view only", { "[": () => gainBy(-0.5), "]": () => gainBy(0.5) }],
+    ["C", "Boost the contrast of the crops", { c: boost }],
     ["+ −, wheel", "Zoom the picture; the wheel also zooms the timeline", {
       "+": () => viewer.zoomBy(Math.SQRT2), "=": () => viewer.zoomBy(Math.SQRT2), "-": () => viewer.zoomBy(Math.SQRT1_2),
     }],
@@ -54,7 +59,8 @@
 
   addEventListener("keydown", (event) => {
     const key = event.key.toLowerCase();
-    const isChord = event.ctrlKey || event.metaKey || event.altKey;
+    // Many keyboards need Alt, or AltGr, for a bracket.
+    const isChord = (event.ctrlKey || event.metaKey || event.altKey) && !(/[[\]]/.test(key) && !event.metaKey);
     const action = isChord ? key === "s" && corrections.save : ACTIONS.get(key);
     if (!action || event.target === $("number") || ($("keys").open && key !== "?")) return;
     event.preventDefault();
@@ -66,7 +72,7 @@
   addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
 
   const CLICKS = {
-    help, play, mark,
+    help, play, mark, boost,
     keys: help,
     outlines: rings,
     save: corrections.save,
@@ -83,11 +89,15 @@
   for (const [id, action] of Object.entries(CLICKS)) $(id).onclick = action;
   for (const tab of $("tabs").children) tab.onclick = () => change({ tab: tab.dataset.tab });
 
+  for (const button of $("kinds").children) button.onclick = () => change({ kind: button.value });
+  $("gain").oninput = () => change({ gain: Number($("gain").value) });
+
+  const numberShown = () => insertedAfter(state.index)[state.inserted - 1] ?? REEL.numbers[state.index];
   $("number").onfocus = () => (change({ playing: false }), $("number").select());
   $("number").onkeydown = (event) => ["Enter", "Escape"].includes(event.key) && $("number").blur();
   $("number").onblur = () => {
     const number = Number($("number").value.replace(/[\s,]/g, "") || NaN);
-    if (Number.isNaN(number) || number === REEL.numbers[state.index]) change();
+    if (Number.isNaN(number) || number === Number(numberShown())) change();
     else goNear(Math.min(bisect(REEL.numbers, number), COUNT - 1));
   };
 
@@ -100,11 +110,14 @@
       press(tab, tab.dataset.tab === state.tab);
       $(tab.dataset.tab).hidden = tab.dataset.tab !== state.tab;
     }
-    const pressed = { outlines: state.rings, mark: state.marking, play: state.playing, "this-frame": state.thisFrame, "all-frames": !state.thisFrame };
+    const pressed = { boost: state.boost, outlines: state.rings, mark: state.marking, play: state.playing, "this-frame": state.thisFrame, "all-frames": !state.thisFrame };
     for (const [id, isOn] of Object.entries(pressed)) press($(id), isOn);
-    if (document.activeElement !== $("number")) $("number").value = REEL.numbers[state.index];
-    $("caption").replaceChildren(
-      element("b", {}, remarks(state.index).join(" · ")), element("span", {}, REEL.names[state.index] ?? ""));
+    if (document.activeElement !== $("number")) $("number").value = numberShown();
+    for (const button of $("kinds").children) press(button, button.value === state.kind);
+    $("gain").value = state.gain;
+    $("stops").value = state.gain ? `+${state.gain}` : "";
+    const [said, file] = state.inserted ? ["missing from the source, and rebuilt"] : [remarks(state.index).join(" · "), REEL.names[state.index]];
+    $("caption").replaceChildren(element("b", {}, said), element("span", {}, file ?? ""));
     const lost = LOST.has(state.index) && state.view !== "result" && "This frame is lost: it neither gets nor gives repairs";
     $("notice").textContent = state.notice || lost || "";
     $("notice").hidden = !$("notice").textContent;
@@ -123,13 +136,13 @@
   document.title = `${name} – film-restore`;
   Object.assign($("source"), { textContent: name, title: info.source });
   $("facts").textContent = [plural(COUNT, "frame"), `${WIDTH}×${HEIGHT}`, `${info.bits}-bit ${info.colour.replace(/rgb|yuv/, (word) => word.toUpperCase())}`].join(" · ");
-  $("included").textContent = `In this report: ${REEL.shown.length === COUNT ? "every frame" : `${grouped(REEL.shown.length)} of ${plural(COUNT, "frame")}`}`;
   $("views").append(...VIEWS.map((view, k) =>
-    element("button", { id: `view-${view}`, onclick: () => change({ view }) },
+    element("button", { id: `view-${view}`, onclick: () => look(view) },
       `${view[0].toUpperCase()}${view.slice(1)} `, element("kbd", {}, String(k + 1)))));
   $("key-list").append(...KEYS.flatMap(([keys, text]) => [element("dt", {}, keys), element("dd", {}, text)]));
   for (const part of [$("outlines"), $("mark"), $("save"), ...[...$("tabs").children].slice(0, 2)]) part.hidden = !REEL.hasDirt;
 
+  $("kinds").hidden = !REEL.listed.some((each) => each.scratch);
   listeners.push(show);
   change({ thisFrame: false });
   goTo(REEL.listed[0]?.index ?? REEL.shown[0]);

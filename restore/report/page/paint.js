@@ -4,6 +4,8 @@
 const paint = (() => {
   const CRISP = 3; // screen pixels to one of the film's, from which they are drawn as squares
   const RING = 5; // screen pixels between a repair and its ring
+  const GAMMA = 2.2; // of the screen, so that gain is in stops of light
+  const GRIP_HEIGHT = 0.78; // of the way down; a repair that is being judged lies in the middle
   const layers = {};
 
   function shape(repairs) {
@@ -40,11 +42,11 @@ const paint = (() => {
     },
     mask(pen, frame, rejected) {
       RECIPES.before(pen, frame);
-      pen.globalAlpha = 0.7;
-      pen.fillStyle = colour("dirt");
-      pen.fill(shape(frame.repairs.filter((each) => !rejected.includes(each))));
-      pen.fillStyle = colour("reject");
-      pen.fill(shape(rejected));
+      pen.globalAlpha = 0.6;
+      for (const repair of frame.repairs) {
+        pen.fillStyle = rejected.includes(repair) ? colour("reject") : inkOf(repair);
+        pen.fill(shape([repair]));
+      }
     },
     difference(pen, frame, rejected) {
       pen.fillRect(0, 0, WIDTH, HEIGHT);
@@ -53,8 +55,9 @@ const paint = (() => {
     },
     flow(pen, frame) {
       pen.fillRect(0, 0, WIDTH, HEIGHT);
-      pen.globalAlpha = 0.5;
+      pen.globalAlpha = 0.55;
       pen.drawImage(frame.images.source, 0, 0);
+      pen.globalAlpha = 0.3;
       pen.globalCompositeOperation = "screen";
       if (frame.flow) pen.drawImage(frame.images.flow, 0, 0, WIDTH, HEIGHT);
     },
@@ -62,7 +65,8 @@ const paint = (() => {
 
   // Two full-size canvases serve every view, since a 4K one takes 50 MB.
   function layer(view, frame) {
-    if (view === "result" && frame.images.result) return frame.images.result;
+    const isResult = view === "result" || (view === "wipe" && !REEL.hasDirt);
+    if (isResult && frame.results.length) return frame.images.results[state.inserted] ?? frame.images.results[0];
     const recipe = RECIPES[view] ?? RECIPES.after;
     const rejected = frame.repairs.filter((each) => corrections.has("reject", each));
     const held = (layers[view === "before"] ??= { canvas: element("canvas") });
@@ -81,7 +85,14 @@ const paint = (() => {
     pen.imageSmoothingEnabled = scale * devicePixelRatio < CRISP;
     pen.imageSmoothingQuality = "high";
     const left = lens.x + (WIDTH * lens.scale - width) / 2;
-    pen.drawImage(image, left, lens.y + (HEIGHT * lens.scale - height) / 2, width, height);
+    const box = [left, lens.y + (HEIGHT * lens.scale - height) / 2, width, height];
+    pen.drawImage(image, ...box);
+    if (!state.gain) return;
+    // Dodging divides by one less the ink. A page opened from disk may not read its pictures.
+    const ink = 255 * (1 - 2 ** (-state.gain / GAMMA));
+    Object.assign(pen, { globalCompositeOperation: "color-dodge", fillStyle: `rgb(${ink} ${ink} ${ink})` });
+    pen.fillRect(...box);
+    pen.globalCompositeOperation = "source-over";
   }
 
   // Over a dark line, so that it shows on any picture.
@@ -102,7 +113,7 @@ const paint = (() => {
     for (const repair of frame.repairs) {
       const [rejected, heavy] = [corrections.has("reject", repair), isChosen(repair)];
       if (state.rings || rejected || heavy || repair === hovered) {
-        const ink = colour(rejected ? "reject" : "dirt");
+        const ink = rejected ? colour("reject") : inkOf(repair);
         outline(pen, lens, repair, ink, { margin: heavy ? 2 * RING : RING, radius: 8, heavy });
       }
     }
@@ -117,9 +128,9 @@ const paint = (() => {
     pen.beginPath();
     rows.forEach((row, j) => row.forEach(([dx, dy], i) => {
       const [x, y] = [lens.x + (first + i * gap) * lens.scale, lens.y + (first + j * gap) * lens.scale];
-      pen.rect(x - 0.5, y - 0.5, 1, 1);
       pen.moveTo(x, y);
       pen.lineTo(x + dx * lens.scale, y + dy * lens.scale);
+      pen.rect(x + dx * lens.scale - 0.5, y + dy * lens.scale - 0.5, 1, 1);
     }));
     Object.assign(pen, { strokeStyle: "#fffa", lineWidth: 1 });
     pen.stroke();
@@ -144,7 +155,7 @@ const paint = (() => {
       after: "After",
       mask: "Mask, over the source",
       difference: "Difference, amplified. Black is untouched",
-      flow: frame.flow ? `Flow to frame ${REEL.numbers[frame.flow.to]}. Lines are true to length`
+      flow: frame.flow ? `Flow to frame ${REEL.numbers[frame.flow.to]}, up to ${frame.flow.longest} px. Each line ends in a dot`
         : "No flow: this frame has no neighbours",
       result: frame.steps.length ? `Result: ${frame.steps.join(", ")}` : "Result: no steps on this frame",
     }[view];
@@ -157,7 +168,7 @@ const paint = (() => {
     pen.clip();
     picture(pen, lens, layer("before", frame));
     pen.restore();
-    const middle = (seen.top + seen.bottom) / 2;
+    const middle = seen.top + GRIP_HEIGHT * (seen.bottom - seen.top);
     for (const [ink, extra] of [["#0006", 1], [colour("bright"), 0]]) {
       pen.fillStyle = ink;
       pen.beginPath();
@@ -166,7 +177,7 @@ const paint = (() => {
       pen.fill();
     }
     label(pen, "Before", split - 8, seen.top + 8, -1);
-    label(pen, "After", split + 9, seen.top + 8);
+    label(pen, REEL.hasDirt ? "After" : title("result", frame), split + 9, seen.top + 8);
   }
 
   // `seen` is the part of the canvas that the frame covers.

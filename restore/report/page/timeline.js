@@ -9,6 +9,7 @@
   const SNAP = 4; // screen pixels within which a click means an included frame
   const canvas = $("timeline");
   const most = REEL.pixels.reduce((a, b) => Math.max(a, b), 1);
+  const losses = [...REEL.lost, ...Object.keys(REEL.rebuilt).map(Number)].sort((a, b) => a - b);
   let [first, span] = [0, COUNT];
 
   const frameAt = (event) =>
@@ -27,7 +28,7 @@
       if (REEL.blotches[worst] < 0) continue;
       const tall = Math.max((floor - HEAD) * Math.sqrt(REEL.pixels[worst] / most), 1);
       const isCurrent = each === 1 && worst === state.index;
-      pen.fillStyle = isCurrent ? colour("dirt") : each === 1 && REPEATS.has(worst) ? "#4a4a4a" : "#8a8a8a";
+      pen.fillStyle = colour(isCurrent ? "bright" : each === 1 && REPEATS.has(worst) ? "repeat" : "bar");
       const x = Math.round(((start - first) * width) / span);
       const next = Math.round(((start + each - first) * width) / span);
       pen.fillRect(x, floor - tall, Math.max(next - x - (wide > 12 ? 2 : wide > 3 ? 1 : 0), 1), tall);
@@ -65,14 +66,14 @@
     pen.fillRect(0, 0, width, floor);
     cells([state.index], "#ffffff14", 0, floor);
     bars(pen, width, floor);
-    cells(REEL.repeats, "#4a4a4a", floor - 2, 2);
+    cells(REEL.repeats, colour("repeat"), floor - 3, 3);
     // Where cuts crowd together they shrink to ticks, and leave the dirt in sight.
     const cuts = REEL.cuts.slice(bisect(REEL.cuts, first), bisect(REEL.cuts, first + span));
     const crowded = cuts.length > width / 30;
-    pen.fillStyle = crowded ? "#f0f0f060" : colour("bright");
+    pen.fillStyle = colour("cut");
     for (const cut of cuts) pen.fillRect(Math.max(left(cut) - 1, 0), 0, 1, crowded ? 4 : floor);
-    cells(REEL.lost, colour("reject"), floor - 10, 10, 2);
-    cells(REEL.shown, "#a8a8a8", floor + 2, 3);
+    cells(losses, colour("reject"), floor - 10, 10, 2);
+    if (SHOWN.size < COUNT) cells(REEL.shown, "#a8a8a8", floor + 2, 3);
     pen.fillStyle = colour("repair");
     for (const owner of new Set([...REEL.held, ...corrections.pending()].map((each) => each.owner))) {
       pen.beginPath();
@@ -80,8 +81,8 @@
       pen.fill();
     }
     ruler(pen, width, height, middle);
-    cells([state.index], colour("dirt"), floor + 1, 5, 2);
-    if (wide < 4) cells([state.index], colour("dirt"), 0, floor, 2);
+    cells([state.index], colour("bright"), floor + 2, 3, 2);
+    if (wide < 4) cells([state.index], colour("bright"), 0, floor + 5, 2);
   }
 
   function seek(event) {
@@ -109,6 +110,11 @@
     first = clamp(pivot - share * span, 0, COUNT - span);
     draw();
   }, { passive: false });
+
+  $("scale").textContent = REEL.info.masked_pixels ? `Repaired area, up to ${percent(most)} of a frame` : "No repairs";
+  const keyed = { dirt: REEL.hasDirt, cut: CUTS.size, repeat: REPEATS.size, lost: losses.length, corrected: REEL.hasDirt, shown: SHOWN.size < COUNT };
+  for (const [name, occurs] of Object.entries(keyed)) $("legend").querySelector(`.${name}`).hidden = !occurs;
+  $("included").textContent = `In this report: ${grouped(SHOWN.size)} of ${plural(COUNT, "frame")}`;
 
   new ResizeObserver(draw).observe(canvas);
   listeners.push((changes) => {
