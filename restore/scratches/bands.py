@@ -50,10 +50,15 @@ def bands_of(picture: Picture) -> Bands:
     return picture.derived("bands", lambda: pooled(whole_luma(picture)))
 
 
+def band_tops(height: int) -> tuple[np.ndarray, int]:
+    """The first row of each band, and the rows in one."""
+    depth = min(max(round(height / BANDS), LEAST_ROWS), height)
+    return np.linspace(0, height - depth, round(height / depth)).round().astype(int), depth
+
+
 def pooled(luma: np.ndarray) -> Bands:
     height = len(luma)
-    depth = min(max(round(height / BANDS), LEAST_ROWS), height)
-    tops = np.linspace(0, height - depth, round(height / depth)).round().astype(int)
+    tops, depth = band_tops(height)
     levels, steps, scatter = np.empty((3, len(tops), luma.shape[1]), np.float32)
     for band, top in enumerate(tops):
         rows = luma[top : top + depth].astype(np.float32)

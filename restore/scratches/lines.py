@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from restore.scratches.bands import QUIET, WIDEST, Bands, Trail
+from restore.scratches.bands import QUIET, WIDEST, Bands, Trail, band_tops
 
 BLURS = (0.0, 0.15, 0.3, 0.6)  # of the width: from a box to a bell
 WIDTHS = 14  # tried, from one pixel to a little over the widest
@@ -33,9 +33,39 @@ class Line(NamedTuple):
         return reach_of(self.width, self.blur)
 
 
+class Scratch(NamedTuple):
+    """A line that is to be repaired. Lengths are in pixels."""
+
+    top: int
+    bottom: int
+    width: float
+    blur: float
+    centres: np.ndarray  # in each band
+
+    def packed(self) -> np.ndarray:
+        """As a row of `Mask.scratches`."""
+        return np.array([*self[:-1], *self.centres], np.float32)
+
+    @classmethod
+    def unpacked(cls, numbers: np.ndarray) -> "Scratch":
+        top, bottom, width, blur = numbers[:4].tolist()
+        return cls(int(top), int(bottom), width, blur, numbers[4:].astype(float))
+
+    def course(self, height: int) -> np.ndarray:
+        """The centre in each row of the frame."""
+        tops, depth = band_tops(height)
+        return np.interp(np.arange(height), tops + (depth - 1) / 2, self.centres)
+
+    def runs(self, shape: tuple[int, int]) -> np.ndarray:
+        y, reach = np.arange(self.top, self.bottom), reach_of(self.width, self.blur)
+        centres = self.course(shape[0])[y].clip(0, shape[1] - 1)
+        ends = np.clip([np.ceil(centres - reach), np.floor(centres + reach) + 1], 0, shape[1])
+        return np.column_stack([y, *ends]).astype(np.int32)
+
+
 def reach_of(width: float, blur: float) -> float:
     """Pixels from the centre to where a profile ends."""
-    return width / 2 + 2.2 * blur + 0.8
+    return width / 2 + 2.2 * blur + 1.0
 
 
 def profile(away: np.ndarray, width: float | np.ndarray, blur: float | np.ndarray) -> np.ndarray:
@@ -112,6 +142,15 @@ def measured(bands: Bands, trail: Trail) -> Line:
     grounds = bands.levels[at][:, [1, -2]].mean(1)
     first, stop = trail.first, trail.first + len(trail.columns)
     return Line(centres, width, blur, contrasts, errors, grounds, first, stop, trail.sign)
+
+
+def peeled(bands: Bands, line: Line, along: np.ndarray) -> Bands:
+    """The bands without a line's steps."""
+    away = np.arange(-1, bands.steps.shape[1]) - line.centres[along, None]
+    model = _profiles(away.clip(-2 * line.reach, 2 * line.reach), [(line.width, line.blur)])[0]
+    steps = bands.steps.copy()
+    steps[along] -= line.contrasts[along, None] * np.diff(model, axis=1)
+    return bands._replace(steps=steps)
 
 
 def _profiles(away: np.ndarray, shapes: np.ndarray | list[tuple[float, float]]) -> np.ndarray:

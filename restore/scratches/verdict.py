@@ -1,117 +1,57 @@
 """Whether a line is a scratch or part of the picture."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import ndimage
 
-from restore.records import Motion
-from restore.scratches.bands import Bands
-from restore.scratches.lines import Line, profile
+from restore.scratches.bands import WIDEST, Bands
+from restore.scratches.extent import Extent
+from restore.scratches.lines import Line
+from restore.scratches.witnesses import WANDER, Testimony
 
-STRIDE = 4  # columns between samples of the picture's motion, on a frame of plain height
-NEAR = 0.06  # of the frame's height; motion this far from a line counts half
-CLEARANCE = 8.0  # pixels; nearer to a line, the flow follows the line itself
-WANDER = 6.0  # pixels that a scratch may stray between frames
-FINE = 4  # samples to a pixel in a pooled profile
-
-
-class Course(NamedTuple):
-    """A line over the whole height."""
-
-    expected: np.ndarray  # its contrast in each band, given the ground there
-    support: np.ndarray  # the log odds that it is there
-    first: int
-    stop: int
+FAINTEST = 3.0  # grey levels
+LEAST_SUPPORT = 0.4  # a band, on average
+MOST_LEAN = 0.04  # columns to a row
+MOST_CLUTTER = 0.5
+SAME, GONE = 0.45, 0.65  # misfits of a line that is in another frame, and of one that is not
+FLOW_DOUBT = (0.3, 0.15)  # pixels, and share of the motion, by which the flow may be out
+# The share of the frame's height that a line must cross to be a scratch, if it:
+ERRATIC = 0.25  # shakes against the picture, or stays put while that moves
+DRIFTING = 0.45  # slides steadily against the picture, as a near post would
+FLEETING = 0.4  # is missing from the frames on one side
+STEADY = 0.8  # does nothing that the picture does not
 
 
-def course_of(line: Line) -> Course:
-    inside = np.zeros(len(line.centres), bool)
-    inside[line.first : line.stop] = True
-    contrasts = line.sign * line.contrasts
-    for _ in range(2):
-        expected = np.full(len(inside), max(np.median(contrasts[inside]), 1.0))
-        for _ in range(3):
-            variance = line.errors**2 + (0.15 * expected.mean()) ** 2
-            weights = inside / (variance + (contrasts - expected) ** 2 / 4)
-            ground = line.grounds - np.average(line.grounds, weights=weights)
-            slope = (weights * ground * contrasts).sum() / ((weights * ground**2).sum() + 4)
-            expected = np.average(contrasts, weights=weights) + slope.clip(-1, 1) * ground
-            room = 255 - line.grounds if line.sign > 0 else line.grounds
-            expected = expected.clip(0, room)
-        absent = line.errors**2 + (0.1 * expected) ** 2
-        present = line.errors**2 + (0.25 * expected) ** 2
-        support = 2.5 * (
-            np.log1p(contrasts**2 / absent / 4) - np.log1p((contrasts - expected) ** 2 / present / 4)
-        )
-        support = support.clip(-3, 3)
-        sums = np.concatenate([[0], np.cumsum(support)])
-        opening, closing = sums.copy(), sums.copy()
-        opening[0] -= 4
-        closing[-1] += 4
-        stop = int((closing - np.minimum.accumulate(opening))[1:].argmax()) + 1
-        first = int(opening[:stop].argmin())
-        inside[:] = False
-        inside[first:stop] = True
-    return Course(expected, support, first, stop)
-
-
-class Witnesses:
-    """The other frames, and how the picture moves to each."""
-
-    def __init__(self, bands: Bands, others: list[Bands], motion: Motion) -> None:
-        self.bands, self.others = bands, others
-        stride = round(STRIDE * bands.scale)
-        self.columns = np.arange(0, bands.steps.shape[1], stride)
-        energy = np.square(bands.steps) + bands.scatter
-        energy = ndimage.uniform_filter1d(energy, stride, axis=1)[:, ::stride].clip(min=0)
-        self.texture = (np.sqrt(energy) - 1.5 * np.sqrt(np.quantile(energy, 0.25))).clip(0.01, 12)
-        rows = bands.rows.astype(int)[:, None] >> motion.level
-        self.flows = motion.vectors[:, :, rows, self.columns >> motion.level]
-        self.orders = [np.argsort(flow[0], axis=None, kind="stable") for flow in self.flows]
-        self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
-
-    def testimony(self, line: Line, course: Course):
-        bands, along = self.bands, np.arange(course.first, course.stop)
-        away = self.columns - line.centres[:, None]
-        beyond = bands.rows - bands.rows.clip(*bands.rows[along[[0, -1]]])
-        near = NEAR * bands.rows[-1]
-        weights = self.texture**2 / (1 + (away**2 + beyond[:, None] ** 2) / near**2)
-        sides = [weights * (side * away > line.reach + self.clearance) for side in (-1, 1)]
-        most = max(side.sum() for side in sides)
-        sides = [side for side in sides if side.sum() >= 0.15 * most]
-        trust = course.expected[along] / (line.errors**2 + (0.2 * course.expected) ** 2)[along]
-        trust = trust * (course.support[along] > 0) + 1e-9
-        half = round(FINE * (line.reach + 1))
-        own = _pooled(bands, along, line.centres[along], trust, half)
-        wide = _pooled(bands, along, line.centres[along], trust, half + 5 * FINE)
-        model = np.arange(-half - 5 * FINE, half + 5 * FINE + 1) / FINE
-        model = profile(model + 0.5, line.width, line.blur) - profile(model - 0.5, line.width, line.blur)
-        plain = 1 - (wide * model).sum() ** 2 / ((wide**2).sum() * (model**2).sum() + 1e-9)
-        found = []
-        for other, flow, order in zip(self.others, self.flows, self.orders, strict=True):
-            moves = [_median(flow[0].ravel()[order], side.ravel()[order]) for side in sides]
-            down = np.average(flow[1], weights=weights)
-            there = (along + round(down / bands.depth)).clip(0, len(bands.rows) - 1)
-            far = round(FINE * (max(map(abs, moves)) + WANDER * bands.scale))
-            theirs = _pooled(other, there, line.centres[along], trust, half + far)
-            windows = np.lib.stride_tricks.sliding_window_view(theirs, len(own))
-            misfits = np.square(windows - own).sum(1) / (np.square(own).sum() + 1e-9)
-            k = int(misfits[1:-1].argmin()) + 1
-            a, b, c = misfits[k - 1 : k + 2]
-            shift = (k - far + np.clip((a - c) / (2 * (a - 2 * b + c) + 1e-9), -1, 1)) / FINE
-            found.append((shift, min(moves), max(moves), b))
-        return plain, np.array(found)
-
-
-def _pooled(bands, along, centres, weights, half):
-    x = centres[:, None] + 0.5 + np.arange(-half, half + 1) / FINE
-    steps = ndimage.map_coordinates(
-        bands.steps, np.broadcast_arrays(along[:, None], x), order=1, mode="nearest"
+def looks_like_a_scratch(line: Line, extent: Extent, bands: Bands) -> bool:
+    along = extent.along
+    centres = line.centres[along]
+    return bool(
+        len(along) >= ERRATIC * len(bands.rows)
+        and extent.support[along].mean() >= LEAST_SUPPORT
+        and extent.expected[along].mean() >= FAINTEST
+        and np.ptp(centres) <= MOST_LEAN * len(along) * bands.depth + 1
+        and line.reach < centres.mean() < bands.steps.shape[1] - 1 - line.reach
     )
-    return (steps * weights[:, None]).sum(0) / weights.sum()
 
 
-def _median(values, weights):
-    sums = np.cumsum(weights)
-    return float(values[np.searchsorted(sums, sums[-1] / 2)])
+def acts_like_a_scratch(extent: Extent, said: Testimony, steps: np.ndarray, scale: float) -> bool:
+    """`steps` are the other frames' distances in time."""
+    length = extent.support[extent.along].clip(min=0).sum() / len(extent.support)
+    length = (length + len(extent.along) / len(extent.support)) / 2
+    return said.clutter <= MOST_CLUTTER and length >= _length_needed(said, steps, scale)
+
+
+def _length_needed(said: Testimony, steps: np.ndarray, scale: float) -> float:
+    seen = said.misfits < SAME
+    doubts = FLOW_DOUBT[0] * scale + FLOW_DOUBT[1] * np.abs(said.moves)
+    slips = said.shifts - said.moves
+    near = seen & (np.abs(said.shifts) <= WANDER * scale * np.abs(steps))
+    loose = near & (np.abs(slips) > doubts)
+    if loose.any() and 2 * near.sum() > seen.sum():
+        pace = (slips * steps)[near].sum() / np.square(steps[near]).sum()
+        shakes = near & (np.abs(slips - pace * steps) > doubts + 0.1 * np.abs(slips))
+        stays = np.abs(said.shifts[near]).sum() < 0.4 * np.abs(said.moves[near]).sum()
+        return ERRATIC if near.sum() > 1 and (shakes.sum() > 1 or stays) else DRIFTING
+    gone = said.misfits > GONE
+    if gone.sum() > 1 and any(gone[side].all() and side.any() for side in (steps < 0, steps > 0)):
+        return FLEETING if np.abs(said.moves / steps).max() < WANDER * scale else STEADY
+    carried = seen & (np.abs(said.moves) > 3 * doubts)
+    return np.inf if carried.sum() > 1 else STEADY

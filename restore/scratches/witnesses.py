@@ -1,0 +1,107 @@
+"""How a line moves to the other frames, and how the picture beside it does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from restore.records import Motion
+from restore.scratches.bands import Bands
+from restore.scratches.extent import Extent
+from restore.scratches.lines import Line, profile
+
+STRIDE = 4  # columns between samples of the picture's motion, on a frame of plain height
+NEAR = 0.06  # of the frame's height; motion this far from a line counts half
+CLEARANCE = 8.0  # pixels; nearer to a line, the flow follows the line itself
+WANDER = 6.0  # pixels that a scratch may stray between frames
+PARALLAX = 3.0  # times the motion of its background, at which a post may pass
+FINE = 4  # samples to a pixel in a pooled profile
+
+
+class Testimony(NamedTuple):
+    """Arrays have one value for each other frame. Motion is in pixels to the right."""
+
+    shifts: np.ndarray  # of the line's best match
+    misfits: np.ndarray  # of that match, from 0 for the same to 1 for nothing there
+    moves: np.ndarray  # of the picture, on whichever side of the line is nearer to its shift
+    clutter: float  # the share of its surroundings' upright detail that is not the line's
+
+
+class Witnesses:
+    def __init__(self, bands: Bands, others: list[Bands], motion: Motion) -> None:
+        self.bands, self.others = bands, others
+        stride = round(STRIDE * bands.scale)
+        self.columns = np.arange(0, bands.steps.shape[1], stride)
+        # Scatter leaves out what is upright, and so other scratches, which drag the flow too.
+        energy = ndimage.uniform_filter1d(bands.scatter, stride, axis=1)[:, ::stride].clip(min=0)
+        self.texture = (np.sqrt(energy) - 1.5 * np.sqrt(np.quantile(energy, 0.25))).clip(0.01, 12)
+        rows = bands.rows.astype(int)[:, None] >> motion.level
+        self.flows = motion.vectors[:, :, rows, self.columns >> motion.level]
+        self.orders = [np.argsort(flow[0], axis=None, kind="stable") for flow in self.flows]
+        self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
+
+    def testimony(self, line: Line, extent: Extent, bands: Bands) -> Testimony:
+        """`bands` are this frame's, less the scratches found so far."""
+        along = extent.along
+        trust = extent.expected / (line.errors**2 + (0.2 * extent.expected) ** 2)
+        trust = (trust * (extent.support > 0))[along] + 1e-9
+        centres, half = line.centres[along], round(FINE * line.reach)
+        own, sides = _pooled(bands, along, centres, trust, half), self._sides(line, along)
+        found = np.empty((3, len(self.others)))
+        for n, (other, flow) in enumerate(zip(self.others, self.flows, strict=True)):
+            order = self.orders[n]
+            moves = [_median(flow[0].ravel()[order], side.ravel()[order]) for side in sides]
+            down = np.average(flow[1], weights=sum(sides))
+            far = round(FINE * (PARALLAX * max(map(abs, moves)) + WANDER * bands.scale))
+            # A post goes up and down with the picture, and a scratch does not.
+            shift, misfit = min(
+                (
+                    _match(own, _pooled(other, along + drop, centres, trust, half + far), moves)
+                    for drop in sorted({0, round(down / bands.depth)})
+                ),
+                key=lambda match: match[1],
+            )
+            found[:, n] = shift, misfit, np.clip(shift, min(moves), max(moves))
+        wide = _pooled(bands, along, centres, trust, half + 4 * FINE)
+        away = (np.arange(len(wide)) - len(wide) // 2) / FINE
+        model = profile(away + 0.5, line.width, line.blur) - profile(
+            away - 0.5, line.width, line.blur
+        )
+        plain = (wide * model).sum() ** 2 / ((wide**2).sum() * (model**2).sum() + 1e-9)
+        return Testimony(found[0], found[1], found[2], 1 - plain)
+
+    def _sides(self, line: Line, along: np.ndarray) -> list[np.ndarray]:
+        """Weights for the flow on each side of a line, unless one has too little detail to tell."""
+        rows, away = self.bands.rows, self.columns - line.centres[:, None]
+        beyond = (rows - rows.clip(*rows[along[[0, -1]]]))[:, None]
+        weights = self.texture**2 / (1 + (away**2 + beyond**2) / (NEAR * rows[-1]) ** 2)
+        sides = [weights * (way * away > line.reach + self.clearance) + 1e-12 for way in (-1, 1)]
+        most = max(side.sum() for side in sides)
+        return [side for side in sides if side.sum() >= 0.15 * most]
+
+
+def _pooled(
+    bands: Bands, along: np.ndarray, centres: np.ndarray, weights: np.ndarray, half: int
+) -> np.ndarray:
+    """The mean steps across a course, at `half` fine samples to each side."""
+    x = centres[:, None] + 0.5 + np.arange(-half, half + 1) / FINE
+    places = np.broadcast_arrays(along[:, None], x)
+    steps = ndimage.map_coordinates(bands.steps, places, order=1, mode="nearest")
+    return (steps * weights[:, None]).sum(0) / weights.sum()
+
+
+def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[float, float]:
+    """The shift and the misfit. Among like lines, as in a fence, the picture's motion decides."""
+    windows = np.lib.stride_tricks.sliding_window_view(theirs, len(own))
+    misfits = np.square(windows - own).sum(1) / (np.square(own).sum() + 1e-9)
+    shifts = (np.arange(len(misfits)) - len(misfits) // 2) / FINE
+    strays = np.abs(shifts - shifts.clip(min(moves), max(moves)))
+    best = int((misfits + 0.1 * strays / (strays + 4))[1:-1].argmin()) + 1
+    before, at, after = misfits[best - 1 : best + 2]
+    nudge = np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1)
+    return shifts[best] + nudge / FINE, at
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    sums = np.cumsum(weights)
+    return float(values[np.searchsorted(sums, sums[-1] / 2)])
