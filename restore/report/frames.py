@@ -106,7 +106,8 @@ class FrameWriter:
             own = [sheets.crop(picture, window) for picture in (self._source(index), after)]
             moved = {n: window.following(fields[n], motion.level) for n in neighbours}
             crops.append([*own, *(sheets.crop(self._source(n), moved[n]) for n in neighbours)])
-            levels = [int(np.min(own)), int(np.max(own))]
+            row = np.array(crops[-1])
+            levels = [int(row.min(where=row > 0, initial=row.max())), int(row.max())]
             listed.append(region.facts() | {"place": place, "window": window, "levels": levels})
         shared = {
             "index": index,

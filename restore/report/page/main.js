@@ -94,7 +94,7 @@
 
   const numberShown = () => insertedAfter(state.index)[state.inserted - 1] ?? REEL.numbers[state.index];
   $("number").onfocus = () => (change({ playing: false }), $("number").select());
-  $("number").onkeydown = (event) => ["Enter", "Escape"].includes(event.key) && $("number").blur();
+  $("number").addEventListener("keydown", (event) => ["Enter", "Escape"].includes(event.key) && $("number").blur());
   $("number").onblur = () => {
     const number = Number($("number").value.replace(/[\s,]/g, "") || NaN);
     if (Number.isNaN(number) || number === Number(numberShown())) change();

@@ -72,12 +72,10 @@ const viewer = (() => {
     const scale = Math.min(canvas.clientWidth, canvas.clientHeight) / context;
     fitted = scale <= fitScale();
     lens.scale = scale > 2 ? Math.round(scale * devicePixelRatio) / devicePixelRatio : scale;
-    if (fitted) settle();
-    else {
-      lens.x = canvas.clientWidth / 2 - (box.left + box.width / 2) * lens.scale;
-      lens.y = canvas.clientHeight / 2 - (box.top + box.height / 2) * lens.scale;
-      settle();
-    }
+    const place = (room, middle, side) => clamp(room / 2 - middle * lens.scale, room - side * lens.scale - 3 * MARGIN, 3 * MARGIN);
+    lens.x = place(canvas.clientWidth, box.left + box.width / 2, WIDTH);
+    lens.y = place(canvas.clientHeight, box.top + box.height / 2, HEIGHT);
+    settle();
     wipe = (lens.x + (box.left + box.width / 2) * lens.scale) / canvas.clientWidth;
     redraw();
   }
@@ -168,7 +166,7 @@ const viewer = (() => {
     async visit(each) {
       const index = each.index ?? each.owner;
       if (!SHOWN.has(index)) return goNear(index);
-      change({ chosen: each, playing: false, view: state.view === "result" ? "wipe" : state.view });
+      change({ chosen: each, playing: false, inserted: 0, view: state.view === "result" ? "wipe" : state.view });
       await goTo(index);
       if (state.chosen === each) frameBox(each);
     },
