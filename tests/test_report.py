@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from base64 import b64decode
 
 import imageio.v3 as iio
 import numpy as np
@@ -12,21 +13,22 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
+from restore.cli.commands import TOGETHER
 from restore.cli.display import Terminal
+from restore.cli.parser import parse
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.viewing import viewable
 from restore.parallel.team import Team
 from restore.pipeline.job import Job
 from restore.records import Mask, Tone
-from restore.reel import Reel
-from restore.report import choice, frames, sheets, write_report
+from restore.report import choice, frames, sheets
 from restore.runs import from_box
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1400,900"
+    "--disable-component-update --disable-sync --window-size=1000,700"
 )
 HOSTILE = "=1+1 <img src=x onerror=alert(1)></script>"  # a folder, and a folder in it
 SHOTS = np.concatenate([pan(6), pan(4, seed=5)])
@@ -82,7 +84,15 @@ class Page:
     def seen(self, row, column):
         """The colour on the screen there."""
         x, y = self.spot(row, column)
-        return iio.imread(self.driver.get_screenshot_as_png())[y, x, :3].astype(int)
+        clip = {"x": x, "y": y, "width": 1, "height": 1, "scale": 1}
+        shot = self.driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip})
+        return iio.imread(b64decode(shot["data"]))[0, 0, :3].astype(int)
+
+
+def inline(*arguments):
+    """A command in this process, which has the kernels loaded already."""
+    args = parse(list(map(str, arguments)), True)
+    TOGETHER[args.command](Job(Team(), Terminal(quiet=True)), args)
 
 
 @pytest.fixture(scope="module")
@@ -111,13 +121,13 @@ def visit(browser):
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reviewed")
     source = save(folder / HOSTILE, DIRTY, first=101)
-    restore("run", source, "-o", f"{folder}/out/", "--polarity", "dark", "-n", 1)
+    inline("run", source, "-o", f"{folder}/out/", "--polarity", "dark")
     restore("report", folder / "out.reel", "-n", 2)
     return folder
 
 
-def report(reel, folder, indices=None, force=False):
-    write_report(Job(Team(), Terminal(quiet=True)), Reel(reel), folder, indices, force)
+def report(reel, folder, *options):
+    inline("report", reel, "-o", folder, *options)
     return folder
 
 
@@ -150,8 +160,8 @@ def test_reject_mark_save_correct_and_export(finished, visit, tmp_path):
     assert saved.read_text().splitlines()[2].endswith(",104,repair,82,42,17,17")
 
     reel = shutil.copytree(finished / "out.reel", tmp_path / "out.reel")
-    restore("correct", reel, saved)
-    restore("export", reel, f"{tmp_path}/after/", "-n", 1)
+    inline("correct", reel, saved)
+    inline("export", reel, f"{tmp_path}/after/")
     before, after = load(finished / "out"), load(tmp_path / "after")
     assert error(before, CLEAN)[2].max() < 25 < error(before, CLEAN)[3].max()
     assert np.array_equal(after[2], DIRTY[2])
@@ -192,9 +202,9 @@ def test_views_and_a_hostile_name(finished, visit):
 def test_a_reel_with_only_steps_and_a_missing_frame(visit, tmp_path):
     source, reel = save(tmp_path / "in", CLEAN[:6]), tmp_path / "steps.reel"
     (source / "0003.png").unlink()
-    restore("ingest", source, reel, "-n", 1)
-    restore("rebuild", reel, 3, "-n", 1)
-    restore("filter", reel, "--filter", "negative", "-n", 1)
+    inline("ingest", source, reel)
+    inline("rebuild", reel, 3)
+    inline("filter", reel, "--filter", "negative")
     page = visit(report(reel, tmp_path / "page"))
     assert not page.find("#mark").is_displayed()
     assert page.seen(50, 20)[0] == CLEAN[0, 50, 20]
@@ -208,7 +218,7 @@ def test_a_reel_with_only_steps_and_a_missing_frame(visit, tmp_path):
 
 
 def test_chosen_frames_with_no_repairs(finished, visit, tmp_path):
-    page = visit(report(finished / "out.reel", tmp_path, range(4, 6)))
+    page = visit(report(finished / "out.reel", tmp_path, "--frames", "105-106"))
     assert "Nothing was repaired" in page.find("#list").text
     page.press(Keys.ARROW_DOWN, "x", Keys.END)
     assert page.number() == 106
@@ -230,19 +240,19 @@ def test_any_ranks_write_the_same_and_repeats_are_listed_once(finished, tmp_path
 
 
 def test_only_an_earlier_report_is_overwritten(finished, tmp_path):
-    reel, two = finished / "out.reel", range(2)
+    reel, two = finished / "out.reel", "--frames=101-102"
     for name in ("index.html", "notes.txt"):
         (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match=r"index\.html: is not part of an earlier report"):
         report(reel, tmp_path, two)
     assert set(contents(tmp_path).values()) == {b"mine"}
-    report(reel, tmp_path, range(2, 3), force=True)
+    report(reel, tmp_path, "--frames=103", "--force")
     report(reel, tmp_path, two)
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert sorted(p.name for p in tmp_path.glob("frames/*.js")) == ["000101.js", "000102.js"]
     for place in (finished / HOSTILE, reel / "page", tmp_path / "notes.txt"):
         with pytest.raises(InputError, match=r"source's folder|inside the reel|is a file"):
-            report(reel, place, two, force=True)
+            report(reel, place, two, "--force")
 
 
 def test_a_long_film_gets_its_neediest_frames_as_jpeg(finished, tmp_path, monkeypatch):

@@ -14,9 +14,13 @@
   }
 
   const settings = (values) =>
-    Object.entries(values ?? {}).map(([name, value]) => [name.replaceAll("_", " "), words(value)]);
+    Object.entries(values ?? {}).filter(([name, value]) => name !== "arguments" || value.length)
+      .map(([name, value]) => [name === "on" ? "step" : name.replaceAll("_", " "), words(value)]);
   const table = (pairs) =>
     element("dl", {}, ...pairs.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+
+  const outcome = (curve) =>
+    (curve.length ? `${Number(curve.at(-1).toPrecision(2))} in round ${curve.length}, the last` : "nothing to solve");
 
   function program(name, stage) {
     const { state: progress, versions, compute_seconds: seconds, settings: usual, exceptions, frames_done: done, ...rest } = stage;
@@ -30,9 +34,10 @@
       table([["version", versions?.join(", ") || REEL.version], ...settings(usual), ...settings(rest), ...unusual]),
     ];
     if (!REEL.updates[name]?.length) return parts;
-    charts[name] = element("canvas");
-    const key = ["Mean squared update by round: median, and ", element("span", { className: "dirt" }, "this frame")];
-    return [...parts, element("figure", { className: "chart" }, ...key, charts[name])];
+    const [canvas, own] = [element("canvas"), element("div", { className: "dirt" })];
+    charts[name] = { canvas, own };
+    const typical = element("div", {}, `median: ${outcome(REEL.updates[name])}`);
+    return [...parts, element("figure", { className: "chart" }, "Convergence, as the mean squared update", typical, own, canvas)];
   }
 
   function plot(canvas, typical, own) {
@@ -63,7 +68,12 @@
 
   function draw() {
     if (state.tab !== "reel") return;
-    for (const [name, canvas] of Object.entries(charts)) plot(canvas, REEL.updates[name], state.frame?.updates[name] ?? []);
+    for (const [name, { canvas, own }] of Object.entries(charts)) {
+      const curve = state.frame?.updates[name] ?? [];
+      own.textContent = `this frame: ${outcome(curve)}`;
+      canvas.hidden = Math.max(curve.length, REEL.updates[name].length) < 2;
+      if (!canvas.hidden) plot(canvas, REEL.updates[name], curve);
+    }
   }
 
   $("reel").append(

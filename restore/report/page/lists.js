@@ -16,7 +16,7 @@ const lists = (() => {
 
   const describe = (each) => each.action
     ? `${each.width}×${each.height} at ${each.left}, ${each.top}`
-    : `${grouped(each.area)} px · ${each.polarity}${each.scratch ? " scratch" : ""} · ${Math.floor(100 * each.confidence + 1e-6)}% sure`;
+    : `${Math.floor(100 * each.confidence + 1e-6)}% sure · ${grouped(each.area)} px · ${each.scratch ? "scratch" : each.polarity}`;
 
   // Corner ticks show where the repair is without covering it.
   function ticks(pen, repair) {

@@ -5,11 +5,12 @@
   const RULER = 15; // screen pixels at the bottom
   const LANE = 7; // and above those, for the frames that are included
   const HEAD = 9; // and at the top, for corrections
+  const WIDEST = 22; // screen pixels of a bar
   const FEWEST = Math.min(COUNT, 24); // frames across, fully zoomed in
   const SNAP = 4; // screen pixels within which a click means an included frame
   const canvas = $("timeline");
   const most = REEL.pixels.reduce((a, b) => Math.max(a, b), 1);
-  const losses = [...REEL.lost, ...Object.keys(REEL.rebuilt).map(Number)].sort((a, b) => a - b);
+  const gaps = Object.keys(REEL.rebuilt).map(Number).filter((index) => insertedAfter(index).length);
   let [first, span] = [0, COUNT];
 
   const frameAt = (event) =>
@@ -31,7 +32,8 @@
       pen.fillStyle = colour(isCurrent ? "bright" : each === 1 && REPEATS.has(worst) ? "repeat" : "bar");
       const x = Math.round(((start - first) * width) / span);
       const next = Math.round(((start + each - first) * width) / span);
-      pen.fillRect(x, floor - tall, Math.max(next - x - (wide > 12 ? 2 : wide > 3 ? 1 : 0), 1), tall);
+      const broad = clamp(next - x - (wide > 12 ? 2 : wide > 3 ? 1 : 0), 1, WIDEST);
+      pen.fillRect(x + ((next - x - broad) >> 1), floor - tall, broad, tall);
     }
   }
 
@@ -66,13 +68,14 @@
     pen.fillRect(0, 0, width, floor);
     cells([state.index], "#ffffff14", 0, floor);
     bars(pen, width, floor);
-    cells(REEL.repeats, colour("repeat"), floor - 3, 3);
+    if (wide < 1 || !REEL.hasDirt) cells(REEL.repeats, colour("repeat"), floor - 3, 3);
     // Where cuts crowd together they shrink to ticks, and leave the dirt in sight.
     const cuts = REEL.cuts.slice(bisect(REEL.cuts, first), bisect(REEL.cuts, first + span));
     const crowded = cuts.length > width / 30;
     pen.fillStyle = colour("cut");
     for (const cut of cuts) pen.fillRect(Math.max(left(cut) - 1, 0), 0, 1, crowded ? 4 : floor);
-    cells(losses, colour("reject"), floor - 10, 10, 2);
+    cells(REEL.lost, colour("reject"), floor - 10, 10, 2);
+    for (const index of gaps) pen.fillRect(left(index + 1) - 2, floor - 10, 4, 10);
     if (SHOWN.size < COUNT) cells(REEL.shown, "#a8a8a8", floor + 2, 3);
     pen.fillStyle = colour("repair");
     for (const owner of new Set([...REEL.held, ...corrections.pending()].map((each) => each.owner))) {
@@ -112,7 +115,7 @@
   }, { passive: false });
 
   $("scale").textContent = REEL.info.masked_pixels ? `Repaired area, up to ${percent(most)} of a frame` : "No repairs";
-  const keyed = { dirt: REEL.hasDirt, cut: CUTS.size, repeat: REPEATS.size, lost: losses.length, corrected: REEL.hasDirt, shown: SHOWN.size < COUNT };
+  const keyed = { dirt: REEL.hasDirt, cut: CUTS.size, repeat: REPEATS.size, lost: LOST.size + gaps.length, corrected: REEL.hasDirt, shown: SHOWN.size < COUNT };
   for (const [name, occurs] of Object.entries(keyed)) $("legend").querySelector(`.${name}`).hidden = !occurs;
   $("included").textContent = `In this report: ${grouped(SHOWN.size)} of ${plural(COUNT, "frame")}`;
 
