@@ -29,7 +29,7 @@ def correct(
             if "detect" not in old.spans:
                 cure = " && ".join(map(reel.command, ("flow", "detect")))
                 raise InputError(f"{reel.path}: has no masks to correct yet. Run: {cure}")
-            held = {n: () if n in within else kept for n, kept in old.corrections.items()}
+            held: Held = {n: () if n in within else kept for n, kept in old.corrections.items()}
             named = [index for index in held if index in within]
             if path is not None:
                 rows = read_corrections(path, reel.film, reel.identity)

@@ -37,7 +37,7 @@ def export(job: Job, reel: Reel, delivery: Delivery, indices: range) -> None:
         job.say(f"{delivery.output}: this output is lossy; the reel keeps the exact frames")
     if plan and what not in NEEDS and (steps := [s for s in plan.steps if not STEPS[s].drawn]):
         warm_up(job, reel.film, kernels_of(plan, steps))
-    writer = _Writer(job, reel, plan and Views(reel, plan), destination)
+    writer = _Writer(job, reel, Views(reel, plan) if plan else None, destination)
     with job.showing("export", len(indices)):
         if what == "repairs":
             writer.repairs(indices)

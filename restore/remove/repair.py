@@ -14,11 +14,24 @@ from restore.settings import PENALTIES, RemoveSettings
 
 def repair(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     """The frame's repair, whole on every rank."""
-    if scene.edits and len(scene.edits[0].dirt):
-        # Dirt that had to be pointed out often stays put, and must not come back from next door.
-        pairs = zip(scene.others, scene.edits[1:], strict=True)
-        others = (_rid_of(other, edits.dirt, scene, settings) for other, edits in pairs)
-        scene = scene._replace(others=tuple(others))
+    if not (scene.edits and len(scene.edits[0].dirt)):
+        return _mend(scene, motion, mask, settings)
+    from restore.remove.stuck import stuck_runs
+
+    # Dirt that had to be pointed out often stays put, and must not come back from next door.
+    def mended_without(stuck: np.ndarray) -> Repair:
+        marks = (rows.union(np.concatenate([edits.dirt, stuck]))[0] for edits in scene.edits[1:])
+        pairs = zip(scene.others, marks, strict=True)
+        others = tuple(_rid_of(other, runs, scene, settings) for other, runs in pairs)
+        return _mend(scene._replace(others=others), motion, mask, settings)
+
+    mended = mended_without(rows.no_runs())
+    after = scene.frame.patched(mask.runs, mended.samples)
+    stuck = stuck_runs(scene.frame, after, rows.within(scene.edits[0].dirt, mask.runs))
+    return mended_without(stuck) if len(stuck) else mended
+
+
+def _mend(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     if not len(mask.scratches):
         return _fill(scene, motion, mask, settings)
     from restore.scratches import mend_scratches
