@@ -7,6 +7,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+from launcher import forked
 from scipy import ndimage
 
 from restore.parallel.launch import mpiexec
@@ -61,9 +62,11 @@ def command(*arguments, ranks=None):
 
 
 def restore(*arguments, ranks=None, status=0, **how):
-    done = subprocess.run(
-        command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=TIME_OUT, **how
-    )
+    if ranks or how:
+        line = command(*arguments, ranks=ranks)
+        done = subprocess.run(line, capture_output=True, text=True, timeout=TIME_OUT, **how)
+    else:
+        done = forked(list(map(str, arguments)), TIME_OUT)
     assert done.returncode == status, done.stderr + done.stdout
     return done
 

@@ -66,6 +66,15 @@ def test_corrections_apply_outlast_a_rerun_and_are_withdrawn(first, reel, tmp_pa
     assert np.array_equal(exported(reel), before)
 
 
+def test_a_lamp_beside_marked_dirt_is_kept(tmp_path):
+    lit = CLEAN.copy()
+    lit[:, 40:44, 60:64] = 255
+    dirty = blot(lit, (5, 42, 76, 3))
+    restore("run", save(tmp_path / "in", dirty), "-o", tmp_path / "out", "--polarity", "bright")
+    restore("correct", tmp_path / "out.reel", written(tmp_path, "6,repair,54,34,30,16"))
+    assert error(exported(tmp_path / "out.reel"), lit).max() < 20
+
+
 def test_a_file_for_another_reel_changes_nothing(reel, tmp_path):
     rows = "reel," + HEADING + ",2,reject,28,18,25,25\nreel-0123,6,repair,92,62,17,17\n"
     assert "line 3: is for another reel" in refusal("correct", reel, written(tmp_path, rows))
@@ -93,7 +102,7 @@ def test_a_malformed_file_is_refused_with_the_cause(first, tmp_path, text, cause
     "text",
     [
         "2 Reject 1 3 5 7",
-        "Review of reel one\r\n\r\nAction;Frame;X;Y;W;H;Note\r\nreject; 2 ;1;3;5;7;a bird\r\n;;;;\r\n",
+        "Reel one\r\n\r\nAction;Frame;X;Y;W;H;Note\r\nreject; 2 ;1;3;5;7;a bird\r\n;;;;\r\n",
         '# seen twice\n"reel-abc"\t2\treject\t1.0\t3\t5\t7\n',
     ],
 )
@@ -127,7 +136,7 @@ def test_masks_of_another_size_are_refused(reel, tmp_path):
 
 def test_the_list_of_repairs_keeps_a_formula_as_text(tmp_path):
     (tmp_path / "in").mkdir()
-    for n, frame in enumerate(DIRTY[:4], 1):
+    for n, frame in enumerate(DIRTY[:3], 1):
         iio.imwrite(tmp_path / "in" / f"=1+1_{n}.png", frame)
     restore("run", tmp_path / "in", "-o", tmp_path / "out")
     restore("export", tmp_path / "out.reel", tmp_path / "list.csv", "--what", "repairs")

@@ -12,6 +12,7 @@ NUMBERS = range(1, 2001)
     [
         "12\n340\n",
         "12, 340",
+        "shot\tFirst frame\tlength\n1\t12\t328\n2\t340\t9\n",
         "Reel 2 cuts\r\nframe;note\r\n\r\n0012;café\r\n340;;\r\n;;\r\n",
         '"340","the 2nd shot"\n12.0 # checked\n12\n',
     ],
@@ -30,6 +31,7 @@ def test_lists_as_people_save_them(tmp_path, text, encoding):
         ("1,12\n2,34\n", "several numbers"),
         ("00:00:12:03\n", "not a frame number"),
         ("12\nthirty\n", "line 2"),
+        ("frame,note\n#N/A,street\n30,door\n", "line 2"),
         ("-12\n30\n", "line 1"),
         ("shot a 12\nshot b 30\n", "no line begins"),
     ],

@@ -57,7 +57,7 @@ def test_the_source_is_kept_and_steps_turn_off(whole, reel, tmp_path):
     _, clip = whole
     restore("export", reel, tmp_path / "original", "--what", "original")
     assert np.array_equal(load(tmp_path / "original"), clip)
-    assert "whole frames" in refusal("verify", reel, whole[0] / "out")
+    assert "outside the masks" in refusal("verify", reel, whole[0] / "out")
     for step in ("filter", "steady", "deflicker", "rebuild"):
         restore(step, reel, "--off")
     restore("export", reel, tmp_path / "out")
@@ -108,6 +108,14 @@ def test_a_step_runs_alone_on_some_frames(tmp_path):
     assert np.array_equal(out[:2], clip[:2])
     assert np.diff(out[2:].mean((1, 2))).std() < np.diff(clip[2:].mean((1, 2))).std() / 4
     assert out[5, 40, 60] < 50  # dirt removal was not asked for
+
+
+def test_a_filtered_still_may_lie_beside_its_source_but_not_over_it(tmp_path):
+    still = save(tmp_path, pan(1)) / "0001.png"
+    assert "never overwritten" in refusal("filter", still, still, "--filter", "heat", "--force")
+    restore("filter", still, tmp_path / "calm.png", "--filter", "heat")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0001.png", "calm.png"]
+    assert np.array_equal(load(tmp_path)[1], api.run(pan(1), filter="heat")[0])
 
 
 def test_missing_and_unreadable_frames_are_rebuilt_under_their_names(tmp_path):

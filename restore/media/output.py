@@ -49,8 +49,9 @@ def plan_output(
         if codec or fps:
             raise InputError(f"{path}: a codec or frame rate applies only to a video file")
         if is_folder or not _names_files(path.name):
-            return _plan_sequence(path, film, _own_names(film))
-        return _plan_sequence(path.parent, film, _given_names(path, film))
+            return _plan_sequence(_checked_folder(path, film), film, _own_names(film))
+        folder = _checked_folder(path.parent, film, beside=len(film) == 1)
+        return _plan_sequence(folder, film, _given_names(path, film))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
@@ -83,9 +84,8 @@ def _given_names(path: Path, film: Film) -> Callable[[int], str]:
 
 
 def _plan_sequence(folder: Path, film: Film, names: Callable[[int], str]) -> Output:
-    folder = _checked_folder(folder, film)
     present = os.listdir(folder) if folder.exists() else []
-    if present and film.kind != "sequence":  # its frames may go beside it, only not over it
+    if present and (film.kind != "sequence" or len(film) == 1):  # beside it, only not over it
         present = list(set(present).intersection(map(names, range(len(film)))))
     _refuse_source_files([folder / name for name in present], film)
     return SequenceOutput(film, folder, names)
@@ -101,10 +101,11 @@ def _plan_video(path: Path, film: Film, codec: str | None, fps: str | None) -> O
     return VideoOutput(film, path, codec, fps)
 
 
-def _checked_folder(folder: Path, film: Film) -> Path:
-    """The folder's real path, if it can be written to or made, and is not the source's."""
+def _checked_folder(folder: Path, film: Film, beside: bool = False) -> Path:
+    """The real path of a folder that can be written to. Only a still may go `beside` its source."""
     folder = Path(os.path.realpath(folder))
-    if film.kind == "sequence" and (own := _identity(film.path)) and own == _identity(folder):
+    own = film.kind == "sequence" and not beside and _identity(film.path)
+    if own and own == _identity(folder):
         raise InputError(f"{folder}: is the source's own folder; choose another for the output")
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not existing.is_dir():

@@ -9,6 +9,7 @@ from pathlib import Path
 from restore.errors import InputError
 
 MOST_BYTES = 64 << 20
+HEADING = re.compile(r"(?:first |start )?frame(?: number)?$", re.IGNORECASE)
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,19 +45,23 @@ def read_cuts(path: str, numbers: Sequence[int]) -> list[int]:
     """The indices of the frames that a cut list names, given the film's frame numbers.
 
     One number a line, perhaps with a note after it, or all on one line. A heading, blank lines and
-    comments after # are passed over.
+    comments after # are passed over. In a table, the column headed "frame" counts.
     """
     places = {number: index for index, number in enumerate(numbers)}
     rows: list[tuple[int, list[int]]] = []
-    headings = []
+    headings, column = [], None
     for line_number, whole in enumerate(read_text(path).splitlines(), 1):
-        line, where = whole.partition("#")[0].strip(), f"{path}: line {line_number}"
+        line, where = _without_comment(whole), f"{path}: line {line_number}"
+        if column and re.search(r"\w", line):
+            line = (_cells(line)[column:] or ["no frame"])[0] or "no frame"
         if found := _leading_numbers(line, where, places):
             rows.append((line_number, found))
         elif re.search(r"\w", line):
-            if rows or re.fullmatch(r"\W*(?:frame|cut)?\W*\d[\d\W]*", line, re.IGNORECASE):
+            begun = rows or column is not None
+            if begun or re.fullmatch(r"\W*(?:frame|cut)?\W*\d[\d\W]*", line, re.IGNORECASE):
                 raise InputError(f"{where}: {line[:40]!r} does not begin with a frame number")
             headings.append(line)
+            column = next((n for n, cell in enumerate(_cells(line)) if HEADING.match(cell)), None)
     if not rows and any(re.search(r"\d", line) for line in headings):
         raise InputError(f"{path}: no line begins with a frame number")
     for line_number, found in rows:
@@ -69,8 +74,18 @@ def read_cuts(path: str, numbers: Sequence[int]) -> list[int]:
     return sorted({places[number] for _, found in rows for number in found})
 
 
+def _without_comment(line: str) -> str:
+    """A spreadsheet's errors, such as #N/A, are no comments."""
+    return re.split(r"#(?!(?:DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!))", line)[0].strip(" ")
+
+
+def _cells(line: str) -> list[str]:
+    mark = max(",;\t|", key=line.count)
+    return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=mark))]
+
+
 def _leading_numbers(line: str, where: str, places: dict[int, int]) -> list[int]:
-    grouped = re.match(r"\"?(\d{1,3}(?:[,.'\s]\d{3})+)\"?(?![\d,.])", line)
+    grouped = re.match(r"\s*\"?(\d{1,3}(?:[,.'\s]\d{3})+)\"?(?![\d,.])", line)
     if grouped and int(re.sub(r"\D", "", grouped[1])) in places:
         raise InputError(f"{where}: {grouped[1]!r} may be one number or several; write one a line")
     found = []

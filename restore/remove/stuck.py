@@ -9,11 +9,12 @@ from restore.numerics.regions import connect
 
 RING = 3  # working pixels round a mark that show what belongs there
 STANDS_OUT = 12.0  # grey levels beyond everything in the ring
+LEAST_SPECK = 4  # working pixels
 GRAIN_PEAK = 6.0  # times the median change; a fill that brings only new grain changes no more
 
 
 def stuck_runs(before: Picture, after: Picture, marked: np.ndarray) -> np.ndarray:
-    """The marked regions in which the repair changed nothing, though something stands out."""
+    """The marked regions in which something still stands out, and nothing else was repaired."""
     level, (order, starts, boxes) = before.working.level, connect(marked)
     stuck = [rows.no_runs()]
     for k, (top, bottom, left, right) in enumerate((boxes >> level).tolist()):
@@ -24,10 +25,17 @@ def stuck_runs(before: Picture, after: Picture, marked: np.ndarray) -> np.ndarra
         inside, (y, x) = np.zeros(old.shape, bool), rows.coordinates(runs)
         inside[(y >> level) - top, (x >> level) - left] = True
         ring = old[ndimage.binary_dilation(inside, iterations=RING) & ~inside]
-        if not ring.size:
-            continue
-        beyond = np.maximum(ring.min() - new[inside], new[inside] - ring.max()).max()
-        change = np.abs(new - old)[inside]
-        if beyond > STANDS_OUT and change.max() < STANDS_OUT + GRAIN_PEAK * np.median(change):
+        if ring.size and _is_stuck(old, new, inside, ring):
             stuck.append(runs)
     return rows.union(np.concatenate(stuck))[0]
+
+
+def _is_stuck(old: np.ndarray, new: np.ndarray, inside: np.ndarray, ring: np.ndarray) -> bool:
+    low, high = ring.min() - STANDS_OUT, ring.max() + STANDS_OUT
+    was, now = (inside & ((each < low) | (each > high)) for each in (old, new))
+    if 2 * now.sum() <= was.sum() or not was.any():
+        return False
+    # It may come back a little to one side. If other dirt went, what stays is picture.
+    change = np.abs(new - old)[inside & ~ndimage.binary_dilation(was | now, iterations=RING)]
+    limit = STANDS_OUT + GRAIN_PEAK * np.median(change) if change.size else 0
+    return bool((change > limit).sum() < LEAST_SPECK)
