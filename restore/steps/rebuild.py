@@ -1,35 +1,235 @@
-"""A missing or destroyed frame, drawn from its neighbours along the motion."""
+"""A missing or destroyed frame, drawn from its neighbours along the motion.
 
-from collections.abc import Sequence
+Each neighbour's pixels are thrown along their paths to the lost frame's time. That says where each
+pixel of the lost frame lies in the neighbours, and its colour is fetched from there. Motion is
+found at the working size. A field is (2, rows, columns), x then y.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from restore.flow import estimate
-from restore.numerics.picture import Picture, Scene, encoded, perceived
-from restore.numerics.warp import full_size
+from restore.flow.relax import Energy
+from restore.flow.solve import at_rest, finer, refine
+from restore.levels import cell_means
+from restore.numerics.jit import kernel
+from restore.numerics.picture import DARK, Picture, encoded
+from restore.numerics.pyramid import Level, binomial, pyramid
+from restore.numerics.warp import bicubic, flow_at, warp
 from restore.parallel.tile import Tile
-from restore.records import Cast, Tone
-from restore.settings import FlowSettings
+from restore.records import Tone
+
+# Tuned for PSNR on frames taken out of clean and grainy clips, and by eye against ghosts. The flow
+# is suppler than the dirt detector's, which must not follow a blotch.
+ENERGY = Energy(smoothness=8.0, edge=0.05, least_residual=0.5, outlier=40.0, sweeps=12)
+ROUNDS = 3
+WINDOW = 4  # binomial passes over which pictures are compared
+SHADING = 0.7  # the share of local brightness that matching ignores, since it flickers
+SEARCHED_PIXELS = 40_000  # on a level this small, every nearby vector is tried
+SEARCH = 3  # pixels each way
+LEAPS = (16, 8, 4, 2)  # pixels; how far off a pixel looks for a vector that suits it better
+LOYALTY = 0.5  # grey levels by which another vector must match better; less is grain
+STRAYING, FARTHEST = 0.15, 6.0  # grey levels more for each pixel that it differs by, up to so many
+BEND = 0.6  # the share of the measured acceleration that is believed; the rest is mostly jitter
+BEND_BLUR = 4.0  # pixels
+MISMATCH = 8.0  # grey levels at which a path's acceleration has a quarter of its say
+COASTING = 0.8  # the share of its speed that a thing is given past the end of a shot
+NEARNESS, NEAREST = 10.0, 8.0  # grey levels that a pixel of own motion is worth, up to so many
+DOUBT = 3  # pixels by which the edge of a moving thing may be misplaced
+AGREEMENT = 2.0  # grey levels; two sides that differ by less are not believed much more for it
+
+
+class Source(NamedTuple):
+    """What one neighbour gives to each pixel of the lost frame."""
+
+    index: int
+    offsets: np.ndarray
+    weight: np.ndarray
 
 
 def draw(frames: Sequence[np.ndarray], times: Sequence[float], tone: Tone) -> np.ndarray:
     """The frame at time 0, from whole frames of one shot at ascending `times`."""
+    nearest = frames[int(np.argmin(np.abs(times)))]
+    if len(frames) == 1:
+        return nearest.copy()
+    pictures = [Picture(frame, Tile.alone(frame.shape), tone) for frame in frames]
+    lumas = [picture.working.luma.astype(np.float32) for picture in pictures]
+    sources = _between if times[0] < 0 < times[-1] else _beyond
+    values = _painted(pictures, list(sources(lumas, times)))
+    if tone.colour == "yuv":
+        values[..., 1:] = cell_means(values[..., 1:], tone.chroma_cell)
+    return np.dstack([encoded(values, nearest.dtype, tone.full), nearest[..., tone.colours :]])
+
+
+def _between(lumas: Sequence[np.ndarray], times: Sequence[float]) -> Iterator[Source]:
+    """Both sides' accounts of the motion, each believed as far as the two pictures then agree."""
     after = int(np.searchsorted(times, 0))
-    if after in (0, len(frames)):
-        return frames[max(after - 1, 0)].copy()
-    pair, share = (
-        frames[after - 1 : after + 1],
-        times[after - 1] / (times[after - 1] - times[after]),
-    )
-    tile = Tile.alone(pair[0].shape)
-    first, last = (Picture(frame, tile, tone) for frame in pair)
-    motion = estimate(Scene(first, (last,), Cast(0, (1,), (1,), tone)), FlowSettings())
-    flow = np.moveaxis(full_size(motion.vectors[0], motion.level, *tile.frame.shape), -1, 0)[::-1]
-    grid, out = np.indices(tile.frame.shape), np.zeros(pair[0].shape, np.float32)
-    for frame, way, weight in zip(pair, (-share, 1 - share), (1 - share, share), strict=True):
-        for c, plane in enumerate(np.moveaxis(perceived(frame).astype(np.float32), -1, 0)):
-            out[..., c] += weight * ndimage.map_coordinates(
-                plane, grid + way * flow, mode="nearest"
-            )
-    return encoded(out, pair[0].dtype, tone.full)
+    ends = (after - 1, after), (after, after - 1)
+    flows = {own: _flow(lumas[own], lumas[other]) for own, other in ends}
+    bends = {own: _bend(lumas, times, own, other, flows) for own, other in ends}
+    for own, other in ends:
+        flow, share = flows[own], times[own] / (times[own] - times[other])
+        votes = bends[own] + _met(bends[other], flow) * _round_trip(flow, flows[other])
+        votes = ndimage.gaussian_filter(votes, BEND_BLUR, axes=(1, 2))
+        path = share * flow + BEND * times[own] * times[other] * votes[:2] / (votes[2] + 0.01)
+        origins = _origins(path, _depth_order(lumas[own], lumas[other], flow))
+        back, on = (_smoothed(field.reshape(2, -1)[:, origins]) for field in (-path, flow - path))
+        for shift in ((0, 0), *_compass(DOUBT)):
+            ours, theirs = _shifted(back, shift), _shifted(on, shift)
+            difference = np.abs(_met(lumas[own], ours) - _met(lumas[other], theirs))
+            belief = 1 / (binomial(difference, WINDOW) + AGREEMENT)
+            near, far = (1 - share) * _in_view(ours), share * _in_view(theirs)
+            yield Source(own, ours, belief * near / (near + far))
+            yield Source(other, theirs, belief * far / (near + far))
+
+
+def _beyond(lumas: Sequence[np.ndarray], times: Sequence[float]) -> Iterator[Source]:
+    """At the end of a shot, the last frame carries on as it was moving."""
+    own, other = np.argsort(np.abs(times))[:2].tolist()
+    flow = _flow(lumas[own], lumas[other])
+    # With no second side to check it against, a vector that does not lead back gives way.
+    trust = _round_trip(flow, _flow(lumas[other], lumas[own]))
+    votes = ndimage.gaussian_filter(np.stack([*flow, trust**0]) * trust, BEND_BLUR, axes=(1, 2))
+    path = votes[:2] / votes[2] * (COASTING * times[own] / (times[own] - times[other]))
+    origins = _origins(path, _depth_order(lumas[own], lumas[other], flow))
+    yield Source(own, _smoothed(-path.reshape(2, -1)[:, origins]), np.ones_like(trust))
+
+
+def _bend(
+    lumas: Sequence[np.ndarray],
+    times: Sequence[float],
+    own: int,
+    other: int,
+    flows: dict[int, np.ndarray],
+) -> np.ndarray:
+    """Half the acceleration at a neighbour, from the frame behind it: (x, y, 1) × its trust."""
+    outer, luma, flow = 2 * own - other, lumas[own], flows[own]
+    if not 0 <= outer < len(lumas):
+        return np.zeros((3, *luma.shape), np.float32)
+    outward = _flow(luma, lumas[outer])
+    ahead, behind = times[other] - times[own], times[outer] - times[own]
+    bend = (flow / ahead - outward / behind) / (ahead - behind)
+    mismatch = _mismatch(luma, lumas[other], flow) + _mismatch(luma, lumas[outer], outward)
+    trust = _round_trip(flow, flows[other]) / (1 + mismatch / MISMATCH) ** 2
+    return np.stack([*bend * trust, trust]).astype(np.float32)
+
+
+def _flow(luma: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Coarse to fine, with a search on each level for things that move further than their size."""
+    tile = Tile.alone(luma.shape)
+    levels = list(zip(pyramid(luma, tile), pyramid(other, tile), strict=True))
+    found = None
+    for (ours, tile), (theirs, _) in reversed(levels):
+        found = finer(found, tile) if found else at_rest(tile)
+        gain = np.median(((ours + DARK) / (_met(theirs, found.flow) + DARK))[::3, ::3])
+        ours, theirs = (each - SHADING * binomial(each, WINDOW) for each in (ours, gain * theirs))
+        found = found._replace(flow=_searched(ours, theirs, found.flow))
+        found = refine(found, Level(ours, tile), Level(theirs, tile), ENERGY, ROUNDS)
+    assert found
+    return found.flow
+
+
+def _searched(luma: np.ndarray, other: np.ndarray, start: np.ndarray) -> np.ndarray:
+    flow, least = start.copy(), _mismatch(luma, other, start) - LOYALTY
+
+    def offer(rival: np.ndarray) -> None:
+        straying = np.minimum(np.abs(rival - start).sum(axis=0), FARTHEST)
+        cost = _mismatch(luma, other, rival) + STRAYING * straying
+        np.copyto(flow, rival, where=cost < least)
+        np.minimum(least, cost, out=least)
+
+    if luma.size <= SEARCHED_PIXELS:
+        smooth = _smoothed(_smoothed(start))
+        for step in product(range(-SEARCH, SEARCH + 1), repeat=2):
+            offer(smooth + np.array(step, np.float32)[:, None, None])
+    for leap in LEAPS:
+        for shift in _compass(leap):
+            offer(_shifted(flow, shift))
+    return flow
+
+
+def _depth_order(luma: np.ndarray, other: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """Greater in front: what moves against the camera, and is still seen in the other frame."""
+    camera = np.median(flow[:, ::4, ::4], axis=(1, 2), keepdims=True)
+    return NEARNESS * np.hypot(*flow - camera).clip(max=NEAREST) - _mismatch(luma, other, flow)
+
+
+def _origins(path: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The flat index of the foremost pixel that `path` takes to each place, or to the nearest."""
+    (height, width), (y, x) = order.shape, np.rint(np.indices(order.shape) + path[::-1]).astype(int)
+    inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
+    backmost_first = np.argsort(order, axis=None, kind="stable")
+    ranks = np.flatnonzero(inside.ravel()[backmost_first])
+    foremost = np.full(order.size, -1)
+    np.maximum.at(foremost, (y * width + x).ravel()[backmost_first[ranks]], ranks)
+    foremost = foremost.reshape(order.shape)
+    y, x = ndimage.distance_transform_edt(foremost < 0, return_distances=False, return_indices=True)
+    return backmost_first[foremost[y, x]]
+
+
+def _met(planes: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """One plane or several, where a field leads."""
+    height, width = field.shape[1:]
+    stack, field = planes.reshape(-1, height, width), np.ascontiguousarray(field, np.float32)
+    return warp(stack, (0, 0), field, 0, (0, height, 0, width)).reshape(planes.shape)
+
+
+def _mismatch(luma: np.ndarray, other: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    return binomial(np.abs(_met(other, flow) - luma), WINDOW)
+
+
+def _round_trip(flow: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """1 where `back` undoes `flow`, and a half where it misses by a pixel."""
+    return 1 / (1 + np.square(flow + _met(back, flow)).sum(axis=0))
+
+
+def _in_view(field: np.ndarray) -> np.ndarray:
+    """1 where a field leads to a place in the frame, and next to nothing a pixel outside it."""
+    (height, width), (y, x) = field.shape[1:], np.indices(field.shape[1:], np.float32) + field[::-1]
+    return np.minimum.reduce([y + 1, height - y, x + 1, width - x]).clip(1e-3, 1)
+
+
+def _smoothed(field: np.ndarray) -> np.ndarray:
+    return np.stack([binomial(np.ascontiguousarray(part, np.float32), WINDOW) for part in field])
+
+
+def _compass(reach: int) -> list[tuple[int, int]]:
+    return [(reach, 0), (0, reach), (-reach, 0), (0, -reach)]
+
+
+def _shifted(field: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
+    for axis, step in enumerate(shift, 1):
+        if step:
+            field = field.take(np.arange(field.shape[axis]) + step, axis, mode="clip")
+    return field
+
+
+def _painted(pictures: Sequence[Picture], sources: Sequence[Source]) -> np.ndarray:
+    """The sources' weighted mean at full size, through cubic splines, which keep fine detail."""
+    level, total = pictures[0].working.level, sum(source.weight for source in sources)
+    samples = {source.index: pictures[source.index].samples for source in sources}
+    values = np.zeros(pictures[0].samples.shape, np.float32)
+    for index, spline in samples.items():
+        for axis in (0, 1):
+            spline = ndimage.spline_filter1d(spline, 3, axis, np.float32, "reflect")
+        for _, offsets, weight in (source for source in sources if source.index == index):
+            _add(values, spline, np.stack([*offsets * 2**level, weight / total], dtype="f4"), level)
+    # A spline overshoots at a hard edge: past legal video levels, or to negative light.
+    least, most = min(map(np.min, samples.values())), max(map(np.max, samples.values()))
+    return values.clip(least, most, out=values)
+
+
+@kernel
+def _add(values: np.ndarray, spline: np.ndarray, source: np.ndarray, level: int) -> None:
+    """`source` is x and y offsets in full-size pixels, and a weight, all on `level`."""
+    height, width, colours = values.shape
+    weights = source[1:]
+    for y in range(height):
+        for x in range(width):
+            dy, dx = flow_at(source, level, y, x)
+            weight, colour = flow_at(weights, level, y, x)[0], bicubic(spline, y, x, dy, dx, True)
+            for c in range(colours):
+                values[y, x, c] += weight * colour[c]
