@@ -1,7 +1,7 @@
 """Flicker: measure each frame's exposure against the one before, and even it out.
 
-In each channel, a frame is taken to be the scene times a smooth gain, plus an offset (van Roosmalen's
-model). Frames are compared along the flow, so what moves or enters the picture is not flicker.
+In each channel, a frame is taken to be the scene times a smooth gain, plus an offset. Frames are
+compared along the flow, so what moves or enters the picture is not flicker.
 """
 
 from collections.abc import Sequence
@@ -13,94 +13,115 @@ from scipy import ndimage
 from restore.levels import as_levels, as_samples
 from restore.numerics.picture import Scene, encoded, perceived
 from restore.records import Tone
-from restore.steps import exposure, pairs
-from restore.steps.smoothing import intended, linked, roughness, summed
+from restore.steps import exposure, highlights, pairs
+from restore.steps.exposure import DARK, FOG, GAIN
+from restore.steps.smoothing import intended, roughness, summed
 
-REACH = 16
-LIMITS = 0.001, 0.2  # of the flicker's standard deviation, as a share of the level
-MOST_GAIN = 2.5
-DRIFT = 0.002
-TOE = 16.0
-TREND = 0.002
+REACH = 24
+LIMITS = 0.001, 0.25  # of the flicker's standard deviation, as a share of the level
+DIMMEST = 0.1  # of the brightest frame; flicker is not taken to shrink further with a fade
+MOST_GAIN = 2.5  # either way; more would show nothing but grain
+MOST_FOG = 0.5  # of the mean level
+UNSEEN = 0.002  # rms share of the level; less is not worth changing a frame for
+# How the light may really shift over the frame: at random, and steadily. Shares of the level a frame.
+DRIFT, TREND = 0.002, 0.002
+TOE = 16.0  # levels over which a lift tapers off, so that black stays black
 
 
 @dataclass(frozen=True)
 class Record:
     back: int  # how many frames back the other lies; 0 if the two could not be compared
-    change: np.ndarray  # (colours, terms) since then; see `exposure`
-    doubt: np.ndarray  # (terms,) the variance of each
-    moves: np.ndarray  # (2, rows, columns) coarse flow to the other, in half frames
+    change: np.ndarray  # since then; this and the next two are an `exposure.Change`
+    doubt: np.ndarray
+    moves: np.ndarray
     level: np.ndarray  # (colours,) the mean level
-    borders: np.ndarray  # pixels of black at the top, bottom, left and right
+    spread: np.ndarray  # see `highlights`
+    borders: np.ndarray  # `pairs.borders`, in full-size pixels
 
 
 def measure(scene: Scene) -> Record:
     """How the exposure has changed since the frame before."""
-    borders = pairs.borders(scene.frame) << scene.frame.working.level
-    level = exposure.mean_level(scene.frame)
+    frame = scene.frame
+    level, spread = exposure.mean_level(frame), highlights.spread(exposure.levels(frame))
+    borders = pairs.borders(frame) << frame.working.level
     for back, other, flow in pairs.earlier(scene):
-        if (found := exposure.compare(scene.frame, other, flow)) is not None:
-            return Record(back, *found, level, borders)
+        if change := exposure.compare(frame, other, flow):
+            return Record(back, *change, level, spread, borders)
     nothing = np.zeros((len(level), exposure.TERMS))
-    return Record(0, nothing, nothing[0], np.zeros((2, *exposure.GRID)), level, borders)
+    return Record(0, nothing, nothing[0], np.zeros((2, *exposure.GRID)), level, spread, borders)
 
 
 def apply(
     pixels: np.ndarray, tone: Tone, records: Sequence[Record], times: Sequence[int], place: int
 ) -> np.ndarray:
     """The frame at the exposure that its shot means it to have. A matte stays as it is."""
-    terms = flicker(records, times, place)
-    if not terms.any():
+    records, when, here = pairs.linked(records, times, place)
+    if len(records) < 3:
         return pixels
-    linear = pixels.dtype.kind == "f"
-    levels = as_levels(perceived(pixels), tone)
-    inside = pairs.within(pairs.matte([each.borders for each in records]), pixels.shape)
-    for n, each in enumerate(terms):
-        plane = levels[(*inside, n)]
-        gain = np.exp(-exposure.field(each, pixels.shape[:2])[inside])
-        gain = gain.clip(1 / MOST_GAIN, MOST_GAIN)
-        fog = float(np.clip(each[exposure.FOG], -0.5, 0.5))
-        offset = fog * float(records[place].level[n])
-        plane -= offset * (plane / max(TOE, 2 * offset)).clip(0, 1) if offset < 0 else offset
-        plane *= gain / (1 - fog)
-    evened = as_samples(levels, pixels if not linear else perceived(pixels), tone)
-    return encoded(evened, pixels.dtype, tone.full) if linear else evened
+    terms = flicker(records, when, here)
+    if np.sum(terms[here] ** 2, axis=1).max() < UNSEEN**2:
+        return pixels
+    samples = perceived(pixels)
+    levels = as_levels(samples, tone)
+    inside = pairs.within(pairs.matte([each.borders for each in records], soft=False), pixels.shape)
+    means = np.array([each.level for each in records])
+    spreads = np.stack([each.spread for each in records], axis=1).astype(np.float32)
+    for n, white in enumerate(highlights.ceiling(spreads).ravel()):
+        plane = levels[..., n]
+        evened = _evened(plane[None], terms[[here], n], means[[here], n])[0]
+        clipped = np.abs(plane - white) <= highlights.MARGIN
+        if clipped.any():
+            seen = np.moveaxis(np.insert(spreads[n], 0, white, axis=3), 3, 0)
+            seen = _evened(seen, terms[:, n], means[:, n]).clip(max=white)
+            evened += highlights.lost(
+                clipped, np.moveaxis(seen[1:], 0, 3), seen[0], when - when[here]
+            )
+        plane[inside] = evened[inside]
+    samples = as_samples(levels, samples, tone)
+    if pixels.dtype.kind == "f":
+        samples = encoded(samples, pixels.dtype, tone.full)
+        samples[..., tone.colours :] = pixels[..., tone.colours :]
+    return samples
 
 
-def flicker(records: Sequence[Record], times: Sequence[int], place: int) -> np.ndarray:
-    """How far a frame's (colours, terms) lie from what is intended."""
+def _evened(levels: np.ndarray, terms: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """One channel's (..., frames, rows, columns) without the flicker of (frames, terms)."""
+    gain = np.exp(-exposure.field(terms, levels.shape[-2:])).clip(1 / MOST_GAIN, MOST_GAIN)
+    fog = terms[:, FOG].clip(-MOST_FOG, MOST_FOG)
+    lift = DARK - fog * means - DARK * (1 - fog) * np.exp(terms[:, GAIN])
+    fog, lift = (each.astype(np.float32)[:, None, None] for each in (fog, lift))
+    lift = np.minimum(lift, np.abs(levels) * (np.abs(lift) / TOE).clip(max=0.5))
+    return (levels + lift) * (gain / (1 - fog))
+
+
+def flicker(records: Sequence[Record], times: np.ndarray, here: int) -> np.ndarray:
+    """How far linked frames lie from what is intended: (frames, colours, terms)."""
     backs = [each.back for each in records]
-    known = linked(backs, place)
     changes = np.array([each.change for each in records])
-    if len(known) < 3:
-        return 0 * changes[0]
-    when, here = np.array(times, float)[known], known.index(place)
-    doubt = np.array([records[n].doubt for n in known])
-    path = summed(changes, backs)[known]
-    uneven = _unsteady(path, when, doubt)
+    doubt = np.array([each.doubt for each in records])
+    uneven = _unsteady(summed(changes, backs), times, doubt)
     # The field stays with the frame, but was measured between places that the flow had joined.
-    for n, each in zip(known[1:], uneven[[known.index(n - backs[n]) for n in known[1:]]], strict=True):
-        changes[n] += exposure.carried(each, records[n].moves)
-    path = summed(changes, backs)[known]
-    terms = _unsteady(path, when, doubt)[here]
+    for n in range(1, len(records)):
+        changes[n] += exposure.carried(uneven[n - backs[n]], records[n].moves)
+    path = summed(changes, backs)
+    overall = path[..., GAIN].mean(axis=1)
+    path[..., GAIN] -= overall[:, None]
+    terms = _unsteady(path, times, doubt)
 
     # A fade is a straight line in the level, not in its logarithm; flicker is a share of the level.
-    mean = path[:, :, exposure.GAIN].mean(axis=1)
-    level = np.exp(mean - mean[here])
+    level = np.exp(overall - overall[here])
     scale = ndimage.median_filter(level, 3, mode="nearest")
-    scale = np.maximum(ndimage.uniform_filter1d(scale, 3, mode="nearest"), 0.1 * scale.max())
-    meant = max(intended(level, when, LIMITS, scale)[here], 1 / MOST_GAIN)
-    tint = path[:, :, exposure.GAIN] - mean[:, None]
-    terms[:, exposure.GAIN] = _unsteady(tint[..., None], when, doubt[:, :1])[here, :, 0] - np.log(meant)
+    scale = ndimage.uniform_filter1d(scale, 3, mode="nearest").clip(DIMMEST * scale.max())
+    meant = intended(level, times, here, REACH, LIMITS, scale)
+    terms[..., GAIN] -= np.log((meant / level).clip(1 / MOST_GAIN, MOST_GAIN))[:, None]
     return terms
 
 
 def _unsteady(path: np.ndarray, times: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-    """The part of (frames, colours, terms) that is flicker, and not slow drift."""
-    jitter = np.mean(roughness(path, times) ** 2, axis=0) + 1e-10
+    """The part of (frames, colours, terms) that is flicker, and not slow drift: a Wiener filter."""
+    jitter = np.mean(roughness(path, times) ** 2, axis=0)[:, None, None] + 1e-10
     drift = np.cumsum(doubt + DRIFT**2, axis=0).T
-    order = np.arange(len(times))
-    age = times - times.mean()
+    order, age = np.arange(len(times)), times - times.mean()
     slow = drift[:, np.minimum.outer(order, order)] + TREND**2 * np.outer(age, age) + 1
-    system = slow + jitter[:, None, None] * np.eye(len(times))
-    return np.moveaxis(jitter[:, None, None] * np.linalg.solve(system, np.moveaxis(path, 2, 0)), 0, 2)
+    weights = np.linalg.solve(slow + jitter * np.eye(len(times)), np.moveaxis(path, 2, 0))
+    return np.moveaxis(jitter * weights, 0, 2)

@@ -1,36 +1,36 @@
 """Telling what a shot means to do, such as a pan or a fade, from the jitter that is laid over it.
 
-A filter of fixed width would round off the start of a pan and leave a still shot adrift. Here a
-path is a string of pieces, each still, straight or curved, and the result is the mean over all
-ways to cut it, weighted by how well each explains the path (Barry and Hartigan's product partition
-model). That mean changes smoothly with the data, so frames with different windows agree.
+A filter of fixed width would round off the start of a pan and leave a still shot adrift. Here the
+result is the mean of many explanations of a path, each weighted by its likelihood:
+
+    pieces    still, straight or curved, cut in every possible way (Barry and Hartigan's product
+              partition model), under jitter that is sharp or lingers for a few frames
+    by hand   a speed that changes freely (a smoothing spline), under sharp jitter or none
 """
 
 from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy import ndimage
+from scipy.linalg import solve_triangular, toeplitz
+from scipy.special import logsumexp, softmax
 
-# Costs are in nats: a piece or a term is believed when it gains more likelihood than that.
-PIECE_COST = 8.0
+# Costs are in nats: a thing is believed when it gains more likelihood than that. They are tuned on
+# simulated still shots, pans and fades of 12 to 60 frames, and on the paths of hand-held cameras.
+PIECE_COST = 9.0
 SLOPE_COST = 5.5
 CURVE_COST = 3.5
+HAND_COST = 1.0
+SIZE_COST = 3.0  # of the greatest jitter that is allowed
+# Kinds of jitter: the frames over which it lingers, how smoothly (a power from 1 to 2), its cost.
+JITTERS = ((0.1, 1.0, 0.0), (1.5, 1.0, 0.0), (4.0, 1.0, 0.0), (2.5, 1.95, 0.5))
+SIZES = np.array([0.7, 1.0, 1.5])  # of the jitter that are tried, as multiples of the first guess
+HAND_SIZES = np.geomspace(0.03, 3, 12)  # the same, of the jitter and of the changes of speed
 SPIKE = 4.0  # standard deviations; a lone frame further out is an accident, and has no say
-WIDER = (1.0, 1.4, 2.0, 2.8)
-WIDER_BIAS = 1.5
-STIFFNESS = 10.0
-KINK = 0.5
-MEDIAN_TO_DEVIATION = 1.4826
-
-
-def linked(backs: Sequence[int], place: int) -> list[int]:
-    """The frames that measurements join to the one at `place`, in order.
-
-    Frame n was measured against frame n - backs[n], or against none if that is 0.
-    """
-    roots: list[int] = []
-    for n, back in enumerate(backs):
-        roots.append(roots[n - back] if 0 < back <= n else n)
-    return [n for n, root in enumerate(roots) if root == roots[place]]
+STIFFNESS = 10.0  # the weight of a bend at a seam, against that of leaving the pieces
+KINK = 0.5  # standard deviations a frame; a greater change of speed is meant
+MEDIAN_TO_DEVIATION = 1.4826  # of the normal distribution
 
 
 def summed(changes: np.ndarray, backs: Sequence[int]) -> np.ndarray:
@@ -57,69 +57,150 @@ def roughness(path: np.ndarray, times: np.ndarray, scale: np.ndarray | None = No
 
 
 def intended(
-    path: np.ndarray, times: np.ndarray, limits: tuple[float, float], scale: np.ndarray | float = 1
+    path: np.ndarray,
+    times: np.ndarray,
+    here: int,
+    reach: int,
+    limits: tuple[float, float],
+    scale: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    """A path without its jitter, whose standard deviation is within `limits` times `scale`."""
-    scale = np.broadcast_to(scale, path.shape)
-    jitters = np.clip(roughness(path, times, scale) * np.array(WIDER), *limits)
+    """A path without its jitter, near the frame `here`, from at most `reach` frames each way.
+
+    The jitter's standard deviation is within `limits` times `scale`. A window that slid with the
+    frame could change its mind from one to the next, so two fixed ones are cross-faded.
+    """
+    pitch, scale = reach // 4, np.broadcast_to(scale, path.shape)
+    number, share = divmod(times[here] / pitch, 1)
+    meant = np.zeros(len(path))
+    for centre, weight in (number * pitch, 1 - share), ((number + 1) * pitch, share):
+        near = np.abs(times - np.clip(centre, times[0], times[-1])) <= reach - pitch
+        start = path[near][0]
+        # Rounded, so that the frames which share a window also share its fit.
+        parts = (tuple(each[near].round(7)) for each in (path - start, times, scale))
+        meant += weight * (start + np.interp(times, times[near], _explained(limits, *parts)))
+    return meant
+
+
+@lru_cache(maxsize=16)
+def _explained(limits: tuple[float, float], *parts: tuple[float, ...]) -> np.ndarray:
+    path, times, scale = np.array(parts)
+    if len(path) < 3:
+        return path
+    rough = float(np.clip(roughness(path, times, scale), *limits))
+    gaps = np.diff(times)
+    rises = gaps * ndimage.median_filter(np.diff(path) / gaps, 5, mode="mirror")
     middle = path.copy()
-    middle[1:-1] = np.median([path[:-2], path[1:-1], path[2:]], axis=0)
-    path = np.where(np.abs(path - middle) > SPIKE * jitters[0] * scale, middle, path)
-    fits, evidence = zip(*(_pieced(path, times, each * scale) for each in jitters), strict=True)
-    odds = np.array(evidence) + WIDER_BIAS * np.log(jitters)
-    belief = np.exp(odds - odds.max())
-    deviation = np.average(jitters, weights=belief) * scale
-    return _joined(np.average(fits, axis=0, weights=belief), times, deviation)
+    middle[1:-1] = np.median([path[:-2] + rises[:-1], path[1:-1], path[2:] - rises[1:]], axis=0)
+    path = np.where(np.abs(path - middle) > SPIKE * rough * scale, middle, path)
+    fits, evidence = zip(
+        _pieced(path, times, rough * scale, limits[1] / rough),
+        _by_hand(path, times, rough * scale),
+        strict=True,
+    )
+    return np.average(fits, axis=0, weights=softmax(evidence))
+
+
+def _bends(times: np.ndarray) -> np.ndarray:
+    """The matrix that takes a path to its changes of speed."""
+    return np.diff(np.diff(np.eye(len(times)), axis=0) / np.diff(times)[:, None], axis=0)
+
+
+def _by_hand(path: np.ndarray, times: np.ndarray, rough: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mean of all spline fits, and the log likelihood of the path."""
+    bends = _bends(times) * rough / rough[1:-1, None]
+    _, gains, waves = np.linalg.svd(bends, full_matrices=False)
+    heights = np.einsum("kn,n->k", waves, path / rough)
+    jitter = HAND_SIZES[:, None, None] ** 2
+    variance = jitter + (HAND_SIZES[:, None] / gains) ** 2
+    evidence = -np.sum(heights**2 / variance + np.log(variance), axis=2) / 2
+    share = np.einsum("ij,ijk->k", softmax(evidence), jitter / variance)
+    total = logsumexp(evidence) - np.log(evidence.size) - PIECE_COST - SLOPE_COST - HAND_COST
+    return path - rough * np.einsum("k,kn->n", share * heights, waves), total
+
+
+def _pieced(
+    path: np.ndarray, times: np.ndarray, rough: np.ndarray, most: float
+) -> tuple[np.ndarray, float]:
+    """The mean of all piecewise fits, and the log likelihood of the path.
+
+    The jitter's standard deviation is at most `most` times `rough`.
+    """
+    # Arrays are (size of jitter, kind of jitter, first frame of a piece, last frame or any frame).
+    whitening, usual = _whitening(len(path))
+    sizes = np.minimum(SIZES[:, None] * usual, most)[..., None, None]
+    first, last = np.indices((len(path),) * 2)
+    inside, age, later = first <= last, times - times[:, None], (first + last).clip(max=first.max())
+    columns = np.array([inside * 1.0, age, age**2, path - path[:, None]]) / rough
+    columns = inside * (columns[:, None, first, later] @ whitening)[..., first, last - first]
+    gains, weights = _fitted(columns, last - first)
+    squares = np.cumsum(columns[3] ** 2, axis=2)
+    volume = np.cumsum(np.log(np.einsum("jkk->jk", whitening)), axis=1)[:, last - first]
+    still = (gains[0] - squares) / sizes**2 / 2 + volume - (last - first + 1) * np.log(sizes)
+    straight = gains[1] / sizes**2 / 2 - SLOPE_COST
+    curved = gains[2] / sizes**2 / 2 - CURVE_COST
+    bent = np.logaddexp(0, curved)
+    moving = np.logaddexp(0, straight + bent)
+    chance, evidence = _chances(np.where(inside, still + moving - PIECE_COST, -np.inf))
+    evidence -= [cost for *_, cost in JITTERS] + SIZE_COST * (sizes[..., 0, 0] / most) ** 2
+    belief = softmax(evidence)
+    chance *= belief[..., None, None]
+    shares = chance, chance * -np.expm1(-moving), chance * np.exp(straight + curved - moving)
+    terms = np.einsum("djfl,dkjfl->kfl", np.sum(shares, axis=1), weights)
+    terms[0] += chance.sum(axis=(0, 1)) * path[:, None]
+    onward = np.cumsum(terms[..., ::-1], axis=2)[..., ::-1]
+    fit = np.sum(inside * (onward[0] + age * (onward[1] + age * onward[2])), axis=0)
+    deviation = rough * np.sum(belief * sizes[..., 0, 0])
+    return _joined(fit, times, deviation), logsumexp(evidence) - np.log(evidence.size)
+
+
+@cache
+def _whitening(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each kind of jitter, the matrix that makes a row of it white, and its size if rough 1."""
+    lags = np.arange(count)
+    likeness = np.array([np.exp(-((lags / span) ** power)) for span, power, _ in JITTERS])
+    roots = (np.linalg.cholesky(toeplitz(each)) for each in likeness)
+    matrices = np.array([solve_triangular(root, np.eye(count), lower=True).T for root in roots])
+    return matrices, np.sqrt(6 / (6 - 8 * likeness[:, 1] + 2 * likeness[:, 2]))
+
+
+def _fitted(columns: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares of the last column on the first three, up to each place of the last axis.
+
+    Returns what each degree takes off the sum of squares, and what it adds to each coefficient.
+    """
+    sums = np.cumsum(columns[:3, None] * columns, axis=-1)
+    mixes = np.multiply.outer(np.eye(3), np.ones(columns.shape[1:]))
+    gains = np.empty_like(mixes[0])
+    for degree in range(3):  # Gram and Schmidt
+        norm = np.where(steps >= degree, sums[degree, degree], np.inf)
+        for higher in range(degree + 1, 3):
+            share = sums[degree, higher] / norm
+            sums[higher] -= share * sums[degree]
+            mixes[higher] -= share * mixes[degree]
+        gains[degree] = sums[degree, 3] ** 2 / norm
+        mixes[degree] *= sums[degree, 3] / norm
+    return gains, mixes
+
+
+def _chances(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How likely each (..., first, last) is to be a piece, from the log likelihood of each."""
+    count = evidence.shape[-1]
+    before, after = np.zeros((2, *evidence.shape[:-2], count + 1))
+    for n, first in enumerate(reversed(range(count))):
+        ending = before[..., : n + 1] + evidence[..., : n + 1, n]
+        starting = evidence[..., first, first:] + after[..., first + 1 :]
+        before[..., n + 1], after[..., first] = np.logaddexp.reduce([ending, starting], axis=-1)
+    total = before[..., -1]
+    through = before[..., :-1, None] + evidence + after[..., None, 1:]
+    return np.exp(through - total[..., None, None]), total
 
 
 def _joined(path: np.ndarray, times: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Iron out the seams between pieces, but not a kink or a step well clear of the jitter."""
-    speeds = np.diff(np.eye(len(path)), axis=0) / np.diff(times)[:, None]
-    bends = np.diff(speeds, axis=0) / deviation[1:-1, None]
+    bends = _bends(times) / deviation[1:-1, None]
     trust, joined = deviation**-2, 0 * path
     for _ in range(6):
         stiffness = STIFFNESS / (1 + (np.einsum("kn,n->k", bends, joined) / KINK) ** 2) ** 2
         system = np.diag(trust) + np.einsum("ki,kj->ij", bends * stiffness[:, None], bends)
         joined = np.linalg.solve(system, trust * path)
     return joined
-
-
-def _pieced(path: np.ndarray, times: np.ndarray, deviation: np.ndarray) -> tuple[np.ndarray, float]:
-    """The mean of all piecewise fits, and the log likelihood of the path."""
-    # Every array below is (first frame of a piece, last frame), or (first frame, any frame).
-    inside = np.triu(np.ones((len(path),) * 2, bool))
-    age, rise = times - times[:, None], path - path[:, None]
-    weight = inside / deviation**2
-    s0, s1, s2, s3, s4 = (np.cumsum(weight * age**k, axis=1) for k in range(5))
-    y0, y1, y2 = (np.cumsum(weight * rise * age**k, axis=1) for k in range(3))
-    length = np.cumsum(inside, axis=1)
-    s0 = np.where(inside, s0, 1)
-    centre, square = s1 / s0, s2 / s0
-    spread = np.where(length > 1, s2 - centre * s1, np.inf)
-    skew = (s3 - centre * s2) / spread
-    bend = np.where(length > 2, s4 - square * s2 - skew * (s3 - centre * s2), np.inf)
-    along = y1 - centre * y0
-    across = y2 - square * y0 - skew * along
-
-    still = (y0**2 / s0 - np.cumsum(weight * rise**2, axis=1)) / 2 - PIECE_COST
-    straight = still + along**2 / spread / 2 - SLOPE_COST
-    curved = straight + across**2 / bend / 2 - CURVE_COST
-    evidence = np.logaddexp(still, np.logaddexp(straight, curved))
-    chance, total = _chances(np.where(inside, evidence, -np.inf))
-    curve = np.exp(curved - evidence) * across / bend
-    slope = (1 - np.exp(still - evidence)) * along / spread - curve * skew
-    terms = y0 / s0 - slope * centre - curve * square + path[:, None], slope, curve
-    onward = (np.cumsum((chance * term)[:, ::-1], axis=1)[:, ::-1] for term in terms)
-    fit = np.sum([inside * term * age**k for k, term in enumerate(onward)], axis=(0, 1))
-    return fit, total - float(np.log(deviation).sum())
-
-
-def _chances(evidence: np.ndarray) -> tuple[np.ndarray, float]:
-    """How likely each (first, last) is to be a piece, from the log likelihood of each."""
-    count = len(evidence)
-    before, after = np.zeros(count + 1), np.zeros(count + 1)
-    for n in range(count):
-        before[n + 1] = np.logaddexp.reduce(before[: n + 1] + evidence[: n + 1, n])
-        first = count - 1 - n
-        after[first] = np.logaddexp.reduce(evidence[first, first:] + after[first + 1 :])
-    return np.exp(before[:-1, None] + evidence + after[1:] - before[-1]), before[-1]

@@ -10,12 +10,13 @@ from restore.levels import cell_means
 from restore.numerics.picture import Scene, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs, tracking
-from restore.steps.smoothing import intended, linked, roughness, summed
+from restore.steps.smoothing import intended, summed
 
-REACH = 32
+REACH = 40
 MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher motion is the camera's
+SMALLEST = 480  # rows; a smaller frame is allowed as much weave as that
 UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
-TAPS = np.arange(-4, 6)
+TAPS = np.arange(-4, 6)  # pixels; fewer would soften the grain, and unevenly from frame to frame
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 
 
@@ -24,7 +25,7 @@ class Record:
     back: int  # how many frames back the other lies; 0 if the motion could not be measured
     motions: np.ndarray  # (layers, 3) since then: right and down in pixels, clockwise in radians
     votes: np.ndarray  # uint8 (layers, patches): which parts of the frame move so
-    borders: np.ndarray  # pixels of black at the top, bottom, left and right
+    borders: np.ndarray  # `pairs.borders`, in full-size pixels
 
 
 def measure(scene: Scene) -> Record:
@@ -46,7 +47,7 @@ def apply(
     right, down, roll = gate_weave(records, times, place, pixels.shape[:2])
     if max(abs(right), abs(down), abs(roll) * max(pixels.shape) / 2) < UNSEEN:
         return pixels
-    inside = pairs.within(pairs.matte([each.borders for each in records]), pixels.shape)
+    inside = pairs.within(pairs.matte([each.borders for each in records], soft=True), pixels.shape)
     moved = np.dstack(
         [_moved(plane, right, down, roll) for plane in np.moveaxis(perceived(pixels[inside]), 2, 0)]
     )
@@ -61,15 +62,13 @@ def gate_weave(
     records: Sequence[Record], times: Sequence[int], place: int, shape: Sequence[int]
 ) -> np.ndarray:
     """How far a frame lies off the intended path: right, down and clockwise."""
-    backs = [each.back for each in records]
-    known = linked(backs, place)
-    if len(known) < 3:
+    records, when, here = pairs.linked(records, times, place)
+    if len(records) < 3:
         return np.zeros(3)
     pixel = np.array([1, 1, 2 / max(shape)])
-    paths = summed(_background(records), backs)[known] / pixel
-    when, here = np.array(times, float)[known], known.index(place)
-    limits = UNSEEN / 4, max(MOST_WEAVE * shape[0], 2.0)
-    meant = [intended(path, when, limits)[here] for path in paths.T]
+    paths = summed(_background(records), [each.back for each in records]) / pixel
+    limits = UNSEEN / 4, MOST_WEAVE * max(shape[0], SMALLEST)
+    meant = [intended(path, when, here, REACH, limits)[here] for path in paths.T]
     return (paths[here] - meant) * pixel
 
 

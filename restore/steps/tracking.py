@@ -12,14 +12,14 @@ from restore.steps import pairs
 
 PATCHES = 14  # along the shorter side of the frame
 SIDES = 8, 32  # working pixels; the least and the greatest side of a patch
-ROUNDS = 4
+ROUNDS = 4  # of each fit; both start close to their answer
 GRAIN_AREA = 12.0  # pixels that share one sample of grain, once blurred
 LIKENESS = 0.6  # the correlation below which a patch has not been found
 SURE = 0.1  # working pixels; no patch is trusted further, so that area counts for more than detail
 AGREED = 3.0  # standard deviations within which a patch follows a motion
-GUESSES = 90
-LAYERS = 3
-FAINTEST = 0.25
+GUESSES = 90  # enough to hit on a motion that a quarter of the patches share
+LAYERS = 3  # motions that are kept: the background may come after two subjects
+FAINTEST = 0.25  # the least vote; below it a patch is flat, and only echoes the flow
 FEWEST = 4  # patches that must agree
 
 
@@ -61,7 +61,8 @@ def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
     noise = GRAIN_AREA * (_dot(misfit, misfit)[:, None] / side**2 + 0.02)
     sureness = 1 / (noise / np.maximum(detail - 1, 1e-9) + SURE**2)
     found = _dot(misfit, misfit) < 2 * (1 - LIKENESS) * _dot(ours, ours)
-    found &= _is_inside(frame, corners, side) & _is_inside(other, corners + shifts, side)
+    for picture, (x, y) in (frame, corners.T), (other, (corners + shifts).T):
+        found &= pairs.is_inside(picture, y + side / 2, x + side / 2, side / 2 + 2)
     trust = np.einsum("pik,pk,pjk->pij", axes, sureness * found[:, None], axes)
     return Patches(places, -shifts.astype(float), trust)
 
@@ -141,14 +142,6 @@ def _cut(picture: Picture, corners: np.ndarray, side: int) -> tuple[np.ndarray, 
     parts = np.stack([cut[:, 1:-1, 1:-1], across / 2, down / 2], 1).reshape(len(cut), 3, -1)
     parts -= parts.mean(axis=2, keepdims=True)
     return parts[:, 0], parts[:, 1:]
-
-
-def _is_inside(picture: Picture, corners: np.ndarray, side: int) -> np.ndarray:
-    """Whether patches are clear of the frame's edge, and of the edge of a matte."""
-    top, bottom, left, right = pairs.borders(picture)
-    height, width = picture.working.luma.shape
-    low, high = np.array([left, top]) + 2, np.array([width - right, height - bottom]) - side - 2
-    return np.all((low <= corners) & (corners < high), axis=1)
 
 
 def _dot(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
