@@ -10,7 +10,12 @@ import numpy as np
 from launcher import forked
 from scipy import ndimage
 
+from restore.cli.commands import ALONE, TOGETHER
+from restore.cli.display import Terminal
+from restore.cli.parser import parse
 from restore.parallel.launch import mpiexec
+from restore.parallel.team import Team
+from restore.pipeline.job import Job
 from restore.simulate import blot as blot
 
 RESTORE = [sys.executable, "-m", "restore"]
@@ -69,6 +74,15 @@ def restore(*arguments, ranks=None, status=0, **how):
         done = forked(list(map(str, arguments)), TIME_OUT)
     assert done.returncode == status, done.stderr + done.stdout
     return done
+
+
+def inline(*arguments):
+    """A command in this process, which saves starting Python and loading the kernels again."""
+    args = parse(list(map(str, arguments)))
+    if args.command in ALONE:
+        ALONE[args.command](args)
+    else:
+        TOGETHER[args.command](Job(Team(), Terminal(quiet=True)), args)
 
 
 def refusal(*arguments, status=2, **how):

@@ -9,30 +9,23 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from clips import load, pan, restore, save, texture, to_bytes
+from clips import inline, load, pan, refusal, save, texture, to_bytes
 from scipy import ndimage
 
 from restore import detect_dirt, estimate_flow
-from restore.cli import measuring
-from restore.cli.parser import parse
 from restore.errors import InputError
 from restore.evaluate.checks import mean_updates
 from restore.evaluate.flow import errors_by_density
 from restore.evaluate.truth import Truth
 from restore.media import open_source, read_flo, read_frames
-from restore.simulate import scores
+from restore.simulate import move_still, scores
 
 CLIP = pan(3, (48, 64), colour=True)
 
 
-def call(*arguments):
-    args = parse(list(map(str, arguments)))
-    getattr(measuring, args.command)(args)
-
-
 def refused(*arguments):
     with pytest.raises(InputError) as caught:
-        call(*arguments)
+        inline(*arguments)
     return str(caught.value)
 
 
@@ -61,15 +54,15 @@ def trial(still):
     """A folder with the simulation `made`, and its classic restoration `clean`."""
     home = still.parent
     camera = "--zoom", 1.02, "--pan", -1, 0.5, "--length", 5
-    call("simulate", still, home / "made", *camera, "--weave", 0.5, "--amount", 2)
-    restore("run", home / "made/dirty", "-o", home / "clean", "--method", "classic", "-n", 1)
+    inline("simulate", still, home / "made", *camera, "--weave", 0.5, "--amount", 2)
+    inline("run", home / "made/dirty", "-o", home / "clean", "--method", "classic")
     return home
 
 
 def test_the_same_seed_gives_the_same_bytes(still, tmp_path):
     options = "--grain", 3, "--weave", 1, "--flicker", 0.02, "--scratches", 2, "--length", 3
     for name, seed in (("a", 5), ("b", 5), ("c", 6)):
-        call("simulate", still, tmp_path / name, "--seed", seed, *options)
+        inline("simulate", still, tmp_path / name, "--seed", seed, *options)
     a, b, c = (contents(tmp_path / name) for name in "abc")
     assert a == b
     assert all(a[name] != c[name] for name in a)
@@ -79,14 +72,14 @@ def test_the_same_seed_gives_the_same_bytes(still, tmp_path):
 
 
 def test_the_flow_stays_true_under_weave(still, tmp_path):
-    call("simulate", still, tmp_path, "--zoom", 1.1, "--pan", 2, -1, "--weave", 3, "--length", 4)
+    inline("simulate", still, tmp_path, "--zoom", 1.1, "--pan", 2, -1, "--weave", 3, "--length", 4)
     truth, (y, x) = load(tmp_path / "truth").astype(float), np.indices((90, 120))
     flows = [read_flo(path) for path in sorted((tmp_path / "flow").iterdir())]
     assert len(flows) == 3
     assert np.ptp([flow[45, 60] for flow in flows], axis=0).min() > 1
     for frame, following, flow in zip(truth, truth[1:], flows, strict=False):
         fetched = ndimage.map_coordinates(following, [y + flow[..., 1], x + flow[..., 0]])
-        assert np.abs(fetched - frame)[20:-20, 20:-20].mean() < 0.3  # rounding alone gives 0.28
+        assert np.abs(fetched - frame)[20:-20, 20:-20].mean() < 0.35  # two roundings give 0.33
 
 
 @pytest.mark.parametrize(
@@ -103,8 +96,8 @@ def test_every_depth_is_kept_and_gets_the_same_dirt(clip, tmp_path):
     (tmp_path / "deep").mkdir()
     for number, frame in enumerate(clip):
         tifffile.imwrite(tmp_path / "deep" / f"{number}.tif", frame, photometric="rgb")
-    call("simulate", tmp_path / "deep", tmp_path / "a")
-    call("simulate", save(tmp_path / "bytes", CLIP), tmp_path / "b")
+    inline("simulate", tmp_path / "deep", tmp_path / "a")
+    inline("simulate", save(tmp_path / "bytes", CLIP), tmp_path / "b")
     dirty, sound = frames(tmp_path / "a/dirty"), load(tmp_path / "a/masks") == 0
     assert np.array_equal(frames(tmp_path / "a/truth"), clip)
     assert np.array_equal(dirty[sound], clip[sound])
@@ -123,7 +116,7 @@ def test_a_video_and_a_dataset_become_frames(tmp_path):
     with h5py.File(tmp_path / "clip.h5", "w") as file:
         file["frames"] = CLIP
     for source in ("clip.mkv", "clip.h5:/frames"):
-        call("simulate", f"{tmp_path}/{source}", tmp_path / source[5:7])
+        inline("simulate", f"{tmp_path}/{source}", tmp_path / source[5:7])
         truth = Truth(tmp_path / source[5:7])
         assert np.abs(truth.scale.levels(frames(truth.clean.path)) - CLIP).mean() < 2
         assert not truth.has_flow
@@ -131,7 +124,7 @@ def test_a_video_and_a_dataset_become_frames(tmp_path):
 
 def test_nothing_is_replaced_without_force_and_the_source_never(still, tmp_path):
     made = tmp_path / "made"
-    call("simulate", still, made, "--length", 4)
+    inline("simulate", still, made, "--length", 4)
     (made / "dirty" / "notes.txt").write_text("mine")
     (tmp_path / "link.png").symlink_to(made / "masks" / "000001.png")
     before = contents(made)
@@ -144,7 +137,7 @@ def test_nothing_is_replaced_without_force_and_the_source_never(still, tmp_path)
     (broken / "0003.png").write_bytes(b"no picture")
     assert "0003.png" in refused("simulate", broken, made, "--force")
     assert contents(made) == before
-    call("simulate", short, made, "--force")
+    inline("simulate", short, made, "--force")
     assert {path.name for path in contents(made)} == {
         *("0001.png", "0002.png", "notes.txt", "simulation.json")
     }
@@ -160,14 +153,14 @@ def test_bad_options_are_named(option, still, tmp_path):
 
 
 def test_only_a_still_can_be_zoomed(tmp_path):
-    assert "3 frames" in refused("simulate", save(tmp_path / "in", CLIP), tmp_path, "--zoom", 1.01)
+    assert "3 frames" in refusal("simulate", save(tmp_path / "in", CLIP), tmp_path, "--zoom", 1.01)
 
 
-def test_the_figures_agree_with_the_files_and_the_reel_is_unchanged(trial):
+def test_the_figures_agree_with_the_files_and_the_reel_is_unchanged(trial, capsys):
     before = contents(trial / "clean.reel")
-    done = restore("evaluate", trial / "clean.reel", trial / "made", "--json", "-o", trial / "out")
+    inline("evaluate", trial / "clean.reel", trial / "made", "--json", "-o", trial / "out")
     assert contents(trial / "clean.reel") == before
-    figures = strict_json(done.stdout)
+    figures = strict_json(capsys.readouterr().out)
     assert figures == strict_json((trial / "out/evaluation.json").read_text())
     assert "K = 150" in (trial / "out/evaluation.txt").read_text()
     assert [iio.imread(path).std() > 10 for path in trial.glob("out/*.png")] == 5 * [True]
@@ -202,9 +195,9 @@ def test_the_figures_agree_with_the_files_and_the_reel_is_unchanged(trial):
 
 def test_black_frames_with_no_damage_give_null_and_not_nan(tmp_path, capsys):
     black = save(tmp_path / "black", np.zeros((3, 16, 16), np.uint8))
-    call("simulate", black, tmp_path / "made", "--amount", 0)
-    restore("run", tmp_path / "made/dirty", "-o", tmp_path / "clean", "-n", 1)
-    call("evaluate", tmp_path / "clean.reel", tmp_path / "made", "-o", tmp_path / "out")
+    inline("simulate", black, tmp_path / "made", "--amount", 0)
+    inline("run", tmp_path / "made/dirty", "-o", tmp_path / "clean")
+    inline("evaluate", tmp_path / "clean.reel", tmp_path / "made", "-o", tmp_path / "out")
     assert "no error" in capsys.readouterr().out
     figures = strict_json((tmp_path / "out/evaluation.json").read_text())
     assert figures["flow"] is figures["row"] is figures["psnr"]["after_db"] is None
@@ -214,14 +207,14 @@ def test_black_frames_with_no_damage_give_null_and_not_nan(tmp_path, capsys):
 def test_a_foreign_or_stale_reel_and_a_spoilt_truth_are_refused(trial, still, tmp_path):
     reel, made = (shutil.copytree(trial / name, tmp_path / name) for name in ("clean.reel", "made"))
     for length, cause in ((5, "frame 1 differs"), (4, "not 4 frames")):
-        call("simulate", still, tmp_path / "other", "--length", length, "--force")
+        inline("simulate", still, tmp_path / "other", "--length", length, "--force")
         assert cause in refused("evaluate", reel, tmp_path / "other")
     assert f"give {made}" in refused("evaluate", reel, made / "truth")
     for folder in (reel, made / "dirty"):
         assert "only read" in refused("evaluate", reel, made, "-o", folder)
     (tmp_path / "flow.png").write_text("mine")
     assert "flow.png: exists" in refused("evaluate", reel, made, "-o", tmp_path)
-    restore("detect", reel, "-K", 30, "-n", 1)
+    inline("detect", reel, "-K", 30)
     assert "stale" in refused("evaluate", reel, made)
     (made / "masks/000003.png").unlink()
     assert "masks: has 4 frames" in refused("evaluate", reel, made)
@@ -237,6 +230,16 @@ def test_density_keeps_the_vectors_that_the_reverse_flow_confirms():
     endpoint = errors_by_density(texture((60, 90)), flow, -np.ones_like(flow), truth)[:, 1]
     assert endpoint[-1] == pytest.approx(0.4)
     assert not endpoint[:6].any()
+
+
+def test_wild_vectors_are_dropped_first_and_a_zoom_keeps_its_margins():
+    _, truth = move_still(texture((90, 120)), 1, (90, 120), zoom=1.02)
+    flow = truth + np.random.default_rng(0).normal(0, 0.01, truth.shape)
+    flow[35:55, 50:70] += 8
+    angular = errors_by_density(texture((90, 120)), flow, -truth, truth)[:, 0]
+    assert angular[-1] > 2
+    assert angular[:-2].max() < 0.6
+    assert angular[0] < 0.9 * angular[-3]  # the same error is a smaller angle on a longer vector
 
 
 def test_a_frame_that_has_converged_adds_nothing_to_later_rounds():

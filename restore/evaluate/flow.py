@@ -8,7 +8,8 @@ from restore.simulate.scores import angular_error, endpoint_error
 PUBLISHED_DENSITY = 56  # percent; that of the published result
 DENSITIES = (10, 20, 30, 40, 50, PUBLISHED_DENSITY, 60, 70, 80, 90, 100)
 NEIGHBOURHOOD = 6.0  # pixels; the flow is smoothed over about this far
-OUTSIDE = 9.0  # pixels of disagreement charged to a vector that leaves the frame
+FAULT_REACH = 1.5  # pixels; a bad vector casts doubt only on those next to it
+LEAST_TEXTURE = 1e-3  # grey levels a pixel; on a flat picture, doubt alone decides
 LEAST_DOUBT = 1e-5  # squared pixels; where the flow is this sure, texture alone decides
 UNKNOWN = 1e9  # Middlebury marks unknown flow with anything larger
 
@@ -21,22 +22,26 @@ def reliability(grey: np.ndarray, flow: np.ndarray, back: np.ndarray) -> np.ndar
     """How far each vector can be trusted, judged without the truth: more is better.
 
     Error is expected where the flow disagrees with the reverse flow or is rough, and where the
-    picture has no texture in some direction.
+    picture has no texture in some direction. A vector that leaves the frame is worth nothing.
     """
     target = np.indices(grey.shape) + np.moveaxis(flow[..., ::-1], 2, 0)
+    inside = ((target >= 0) & (target <= np.reshape(grey.shape, (2, 1, 1)) - 1)).all(axis=0)
     returned = [
-        ndimage.map_coordinates(back[..., k], target, order=1, cval=OUTSIDE) for k in (0, 1)
+        ndimage.map_coordinates(back[..., k], target, order=1, mode="nearest") for k in (0, 1)
     ]
-    mismatch = ((flow + np.dstack(returned)) ** 2).sum(2)
-    rough = (flow - ndimage.gaussian_filter(flow, NEIGHBOURHOOD / 2, axes=(0, 1))) ** 2
+    smooth = ndimage.gaussian_filter(flow, NEIGHBOURHOOD, axes=(0, 1))
+    faults = (flow + np.dstack(returned)) ** 2 + (flow - smooth) ** 2
+    doubt = ndimage.gaussian_filter(faults.sum(axis=2), FAULT_REACH) + LEAST_DOUBT
+    # An error in pixels is a smaller angle on a longer vector. The length is the neighbourhood's,
+    # or a wild vector would vouch for itself.
+    return inside * (_texture(grey) + LEAST_TEXTURE) * (1 + (smooth**2).sum(axis=2)) / doubt
+
+
+def _texture(grey: np.ndarray) -> np.ndarray:
+    """The rms gradient round each pixel, in the direction in which it is least."""
     gy, gx = (np.gradient(grey, axis=k) if grey.shape[k] > 1 else 0 * grey for k in (0, 1))
-    xx, xy, yy, doubt = (
-        ndimage.gaussian_filter(field, NEIGHBOURHOOD)
-        for field in (gx * gx, gx * gy, gy * gy, mismatch + rough.sum(2))
-    )
-    texture = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
-    # An error in pixels is a smaller angle on a longer vector.
-    return np.sqrt(np.maximum(texture, 0) / (doubt + LEAST_DOUBT)) * (1 + (flow**2).sum(2))
+    xx, xy, yy = (ndimage.gaussian_filter(f, NEIGHBOURHOOD) for f in (gx * gx, gx * gy, gy * gy))
+    return np.sqrt(np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0))
 
 
 def errors_by_density(

@@ -51,12 +51,8 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
     warm_up(job, film, methods)
     views, shape = Views(reel, plan), film.shape[:2]
     scenes = Scenes(reel.pixels, Tile.alone(shape))
-    motion, repair, row, mask = (
-        _FlowCheck(views, plan, truth),
-        RepairCheck(),
-        RowCheck(),
-        MaskCheck(),
-    )
+    motion = _FlowCheck(views, plan, truth)
+    repair, row, mask = RepairCheck(), RowCheck(), MaskCheck()
     sweep = {threshold: MaskCheck() for threshold in THRESHOLDS}
     updates: dict[str, list[list[float]]] = {"flow": [], "remove": []}
     with job.showing("evaluate", len(film)):

@@ -97,9 +97,14 @@ def _masks(figure: Figure, evaluation: Evaluation) -> None:
     _curve(trade, sweep, "recall_pct", "precision_pct", GREY, "each K")
     place = _column([own], "recall_pct"), _column([own], "precision_pct")
     trade.plot(*place, "*", color=INK, markersize=12, label="the reel's mask", clip_on=False)
-    for each, offset in ((sweep[0], (6, -12)), (sweep[-1], (4, -16))):
-        if None not in (point := (each["recall_pct"], each["precision_pct"])):
-            trade.annotate(f"K = {each['threshold']}", point, offset, textcoords="offset points")
+    found = [each for each in sweep if None not in (each["recall_pct"], each["precision_pct"])]
+    for each in found[:1] + found[1:][-1:]:
+        x, y = each["recall_pct"], each["precision_pct"]
+        trade.annotate(
+            f"K = {each['threshold']}", (x, y), (0, -18 if y > 50 else 10),
+            textcoords="offset points", ha="right" if x > 50 else "left",
+        )  # fmt: skip
+    trade.set_title("Precision against recall")
     trade.set(xlabel="recall, %", ylabel="precision, %", xlim=(0, 100), ylim=(0, 100))
     figure.legend(loc="outside lower center", ncols=5)
 
@@ -157,7 +162,7 @@ def _updates(figure: Figure, evaluation: Evaluation) -> None:
         frames = evaluation.updates[stage]
         for updates in frames[:: -(-len(frames) // FEW_POINTS)]:
             moving = np.ma.masked_less_equal(updates, 0)
-            (single,) = axes.plot(np.arange(len(moving)) + 1, moving, color=GREY, linewidth=0.5)
+            (single,) = axes.plot(np.arange(len(moving)) + 1, moving, ".-", color=GREY, lw=0.5)
         single.set_label("single frames")
         _curve(axes, rounds, "round", "update", BLUE, "mean of all frames")
         axes.axhline(CONVERGED, color=RED, linestyle="--", linewidth=1, label="converged")

@@ -18,7 +18,7 @@ from restore.media.atomic import replacing
 from restore.reel import Reel
 
 JSON, TABLE = "evaluation.json", "evaluation.txt"
-PLOTS = ("flow", "masks", "psnr", "row", "convergence")  # functions of `plots`, and NAME.png
+PLOTS = ("flow", "masks", "psnr", "row", "convergence")  # each is written as NAME.png
 LABEL, CELL = 24, 11  # characters
 MOST_ROUNDS, MOST_COLUMNS = 10, 11  # in the table; the JSON has them all
 
@@ -29,7 +29,8 @@ def as_json(figures: Figures) -> str:
 
 def as_table(figures: Figures) -> str:
     method = "/".join(dict.fromkeys(each["method"] for each in figures["settings"].values()))
-    title = f"{figures['frames']} frames of {figures['width']}x{figures['height']}, {method} method"
+    frames = f"{figures['frames']} frame{'s' * (figures['frames'] > 1)}"
+    title = f"{frames} of {figures['width']}x{figures['height']}, {method} method"
     parts = (_flow, _masks, _psnr, _scores, _row, _convergence)
     return "\n\n".join([title, *("\n".join(part(figures)) for part in parts)])
 
@@ -75,12 +76,12 @@ def _flow(figures: Figures) -> Iterator[str]:
     if (flow := figures["flow"]) is None:
         yield "Flow: not measured; its truth is known only between frames of one shot of a still"
         return
-    yield _line(f"Flow, {flow['pairs']} pairs", ["density %", "angular deg", "endpoint px"])
+    yield _line("Flow to the next frame", ["density %", "angular deg", "endpoint px"])
     for each in flow["by_density"][::-1]:
         if (density := each["density_pct"]) in (100, PUBLISHED_DENSITY):
             label = "  all vectors" if density == 100 else "  the most reliable"
             yield _line(label, [str(density), each["angular_deg"], each["endpoint_px"]], ".3f")
-    yield _line("  passing -G and -T", [flow["solver_density_pct"]], ".2g")
+    yield _line("  passing -G and -T", [flow["solver_density_pct"]], ".3f")
 
 
 def _masks(figures: Figures) -> Iterator[str]:
@@ -99,8 +100,12 @@ def _psnr(figures: Figures) -> Iterator[str]:
 
 
 def _scores(figures: Figures) -> Iterator[str]:
-    yield _line("Visible error", figures["scores"])
-    yield _line("", figures["scores"].values(), ".3f")
+    scores = figures["scores"]
+    yield "Scores"
+    yield _line("  gain, dB", [scores["gain_db"]], ".1f")
+    yield _line("  blotches removed, %", [scores["removed_pct"]], ".1f")
+    yield _line("  pixels harmed, ppm", [scores["harm_ppm"]], ".1f")
+    yield _line("  pixels touched, %", [scores["touched_pct"]], ".3f")
 
 
 def _row(figures: Figures) -> Iterator[str]:
@@ -114,7 +119,9 @@ def _row(figures: Figures) -> Iterator[str]:
 
 
 def _convergence(figures: Figures) -> Iterator[str]:
+    if not (rounds := list(enumerate(zip_longest(*figures["convergence"].values()), 1))):
+        yield "Mean squared update: none, since nothing was solved"
+        return
     yield _line("Mean squared update", figures["convergence"])
-    rounds = list(enumerate(zip_longest(*figures["convergence"].values()), 1))
     for number, stages in rounds[: MOST_ROUNDS - 1] + rounds[MOST_ROUNDS - 1 :][-1:]:
         yield _line(f"  round {number}", (each and each["update"] for each in stages), ".2e")
