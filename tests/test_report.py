@@ -255,6 +255,16 @@ def test_only_an_earlier_report_is_overwritten(finished, tmp_path):
             report(reel, place, two, "--force")
 
 
+@pytest.mark.parametrize("allowed", [2, 400])
+def test_a_stale_reel_is_refused_with_its_cure(finished, tmp_path, monkeypatch, allowed):
+    monkeypatch.setattr(choice, "MOST_CHOSEN", allowed)
+    reel = shutil.copytree(finished / "out.reel", tmp_path / "out.reel")
+    inline("detect", reel, "--max-size", 50)
+    with pytest.raises(InputError, match=r"remove is stale.*Run: restore remove \S+$"):
+        report(reel, tmp_path / "page")
+    assert not (tmp_path / "page").exists()
+
+
 def test_a_long_film_gets_its_neediest_frames_as_jpeg(finished, tmp_path, monkeypatch):
     for name, value in {"MOST_CHOSEN": 2, "LOSSLESS_SAMPLES": 0, "PATCH_SAMPLES": 0}.items():
         monkeypatch.setattr(choice, name, value)

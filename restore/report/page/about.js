@@ -2,7 +2,6 @@
 "use strict";
 
 (() => {
-  const { info } = REEL;
   const charts = {};
 
   function words(value) {
@@ -20,18 +19,19 @@
     element("dl", {}, ...pairs.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
 
   const outcome = (curve) =>
-    (curve.length ? `${Number(curve.at(-1).toPrecision(2))} in round ${curve.length}, the last` : "nothing to solve");
+    (curve.length ? `${Number(curve.at(-1).toPrecision(2))} after ${plural(curve.length, "round")}` : "nothing to solve");
 
-  function program(name, stage) {
-    const { state: progress, versions, compute_seconds: seconds, settings: usual, exceptions, frames_done: done, ...rest } = stage;
-    const unusual = (exceptions ?? []).map((each) => {
-      const changed = Object.entries(each.settings ?? {}).filter(([key, value]) => words(value) !== words(usual?.[key] ?? null));
-      return [`frames ${each.first}–${each.last}`, words(Object.fromEntries(changed))];
+  // The first stretch of frames has all its settings, and each later one those that differ.
+  function program(name, { versions, spans }) {
+    const stretch = (k) => `frames ${REEL.numbers[spans[k][0]]}–${REEL.numbers[(spans[k + 1]?.[0] ?? COUNT) - 1]}`;
+    const first = new Map(settings(spans[0][1]));
+    const later = spans.slice(1).map(([, values], k) => {
+      const changed = settings(values).filter(([key, value]) => first.get(key) !== value);
+      return [stretch(k + 1), changed.map((pair) => pair.join(" ")).join("; ") || "as at first"];
     });
-    const summary = [progress, done && plural(done, "frame"), seconds && `${seconds.toFixed(1)} s`];
     const parts = [
-      element("h2", {}, name, element("small", {}, summary.filter(Boolean).join(" · "))),
-      table([["version", versions?.join(", ") || REEL.version], ...settings(usual), ...settings(rest), ...unusual]),
+      element("h2", {}, name, element("small", {}, `version ${versions.join(", ") || REEL.version}`)),
+      table([...(later.length ? [["at first", stretch(0)]] : []), ...first, ...later]),
     ];
     if (!REEL.updates[name]?.length) return parts;
     const [canvas, own] = [element("canvas"), element("div", { className: "dirt" })];
@@ -79,11 +79,11 @@
   $("reel").append(
     element("h2", {}, "Source"),
     table([
-      ["path", info.source],
-      ["frames", `${info.first}–${info.last}`],
+      ["path", REEL.source],
+      ["frames", `${REEL.numbers[0]}–${REEL.numbers.at(-1)}`],
       ["found", [plural(REEL.cuts.length, "cut"), plural(REEL.repeats.length, "repeat"), `${grouped(REEL.lost.length)} lost`].join(", ")],
-      ["rebuilt", info.rebuilt.join(", ") || "none"],
-      ["repaired", `${plural(info.blotches, "region")}, ${plural(info.masked_pixels, "pixel")}`],
+      ["rebuilt", Object.values(REEL.rebuilt).flat().join(", ") || "none"],
+      ["repaired", `${plural(sum(REEL.blotches), "region")}, ${plural(sum(REEL.pixels), "pixel")}`],
       ["reel", REEL.path],
       ["identity", REEL.identity],
     ]),
@@ -92,7 +92,7 @@
       ["display", `8 bits; ${REEL.mapping}`],
       ["pictures", REEL.lossless ? "lossless" : "JPEG, the same before and after; lossless round the repairs unless a frame has very many"],
     ]),
-    ...Object.entries(info.stages).filter(([, stage]) => stage.state !== "missing").flatMap((entry) => program(...entry)),
+    ...Object.entries(REEL.stages).flatMap((entry) => program(...entry)),
   );
   addEventListener("resize", draw);
   listeners.push((changes) => ("tab" in changes || "frame" in changes) && requestAnimationFrame(draw));

@@ -1,8 +1,8 @@
 // film-restore report: the page's state, and loading frames. Frames go by index, as in REEL.
 "use strict";
 
-const WIDTH = REEL.info.width;
-const HEIGHT = REEL.info.height;
+const WIDTH = REEL.width;
+const HEIGHT = REEL.height;
 const COUNT = REEL.numbers.length;
 const SHOWN = new Set(REEL.shown);
 const CUTS = new Set(REEL.cuts);
@@ -39,6 +39,7 @@ function change(changes = {}) {
 const $ = (id) => document.getElementById(id);
 const colour = (name) => STYLE.getPropertyValue(`--${name}`).trim();
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+const sum = (counts) => counts.reduce((total, count) => total + Math.max(count, 0), 0);
 const grouped = (number) => number.toLocaleString("en");
 const plural = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (pixels) => `${Number(((100 * pixels) / (WIDTH * HEIGHT)).toPrecision(2))}%`;

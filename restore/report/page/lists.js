@@ -8,7 +8,7 @@ const lists = (() => {
   const MOST_HELD = 500; // rows
   const WORDS = { reject: "Rejected", repair: "Missed dirt", withdraw: "Withdrawn" };
   const pictured = new Map(REEL.listed.map((each) => [placeOf(each), each]));
-  const total = REEL.shown.reduce((sum, index) => sum + (REPEATS.has(index) ? 0 : Math.max(REEL.blotches[index], 0)), 0);
+  const total = sum(REEL.shown.map((index) => (REPEATS.has(index) ? 0 : REEL.blotches[index])));
   const list = $("list");
   let repairs = [];
   let rows = [];

@@ -7,7 +7,6 @@
     ...(REEL.hasDirt ? ["wipe", "before", "after", "mask", "difference", "flow"] : [...(REEL.hasSteps ? ["wipe"] : []), "before"]),
     ...(REEL.hasSteps ? ["result"] : []),
   ];
-  const { info } = REEL;
   let playback = 0;
 
   async function play() {
@@ -92,13 +91,14 @@
   for (const button of $("kinds").children) button.onclick = () => change({ kind: button.value });
   $("gain").oninput = () => change({ gain: Number($("gain").value) });
 
+  const goToNumber = (number) => goNear(Math.min(bisect(REEL.numbers, number), COUNT - 1));
   const numberShown = () => insertedAfter(state.index)[state.inserted - 1] ?? REEL.numbers[state.index];
   $("number").onfocus = () => (change({ playing: false }), $("number").select());
   $("number").addEventListener("keydown", (event) => ["Enter", "Escape"].includes(event.key) && $("number").blur());
   $("number").onblur = () => {
     const number = Number($("number").value.replace(/[\s,]/g, "") || NaN);
     if (Number.isNaN(number) || number === Number(numberShown())) change();
-    else goNear(Math.min(bisect(REEL.numbers, number), COUNT - 1));
+    else goToNumber(number);
   };
 
   const press = (button, isOn) => button.setAttribute("aria-pressed", isOn);
@@ -132,10 +132,10 @@
     $("save").classList.toggle("due", corrections.unsaved());
   }
 
-  const name = info.source.split("/").at(-1) || info.source;
+  const name = REEL.source.split("/").at(-1) || REEL.source;
   document.title = `${name} – film-restore`;
-  Object.assign($("source"), { textContent: name, title: info.source });
-  $("facts").textContent = [plural(COUNT, "frame"), `${WIDTH}×${HEIGHT}`, `${info.bits}-bit ${info.colour.replace(/rgb|yuv/, (word) => word.toUpperCase())}`].join(" · ");
+  Object.assign($("source"), { textContent: name, title: REEL.source });
+  $("facts").textContent = [plural(COUNT, "frame"), `${WIDTH}×${HEIGHT}`, `${REEL.bits}-bit ${REEL.colour.replace(/rgb|yuv/, (word) => word.toUpperCase())}`].join(" · ");
   $("views").append(...VIEWS.map((view, k) =>
     element("button", { id: `view-${view}`, onclick: () => look(view) },
       `${view[0].toUpperCase()}${view.slice(1)} `, element("kbd", {}, String(k + 1)))));
@@ -145,5 +145,7 @@
   $("kinds").hidden = !REEL.listed.some((each) => each.scratch);
   listeners.push(show);
   change({ thisFrame: false });
-  goTo(REEL.listed[0]?.index ?? REEL.shown[0]);
+  const followLink = () => /^#\d+$/.test(location.hash) && goToNumber(Number(location.hash.slice(1)));
+  addEventListener("hashchange", followLink);
+  if (!followLink()) goTo(REEL.listed[0]?.index ?? REEL.shown[0]);
 })();

@@ -114,7 +114,7 @@
     draw();
   }, { passive: false });
 
-  $("scale").textContent = REEL.info.masked_pixels ? `Repaired area, up to ${percent(most)} of a frame` : "No repairs";
+  $("scale").textContent = sum(REEL.pixels) ? `Repaired area, up to ${percent(most)} of a frame` : "No repairs";
   const keyed = { dirt: REEL.hasDirt, cut: CUTS.size, repeat: REPEATS.size, lost: LOST.size + gaps.length, corrected: REEL.hasDirt, shown: SHOWN.size < COUNT };
   for (const [name, occurs] of Object.entries(keyed)) $("legend").querySelector(`.${name}`).hidden = !occurs;
   $("included").textContent = `In this report: ${grouped(SHOWN.size)} of ${plural(COUNT, "frame")}`;
