@@ -16,7 +16,7 @@ QUIET = 0.5  # grey levels; the least noise that a band is credited with
 CHANCE = 0.7  # log(1 + contrast / noise) that a band must pass to speak for a line
 BEND = 0.7  # the same unit; the price of a step sideways
 LEAST_EVIDENCE = 7.0  # the same, summed along a line
-SHORTEST = 0.2  # of the height
+SHORTEST = 0.24  # of the height
 MOST_TRAILS = 24  # of each sign, strongest first
 
 
@@ -37,7 +37,17 @@ class Trail(NamedTuple):
     first: int
     columns: np.ndarray
     sign: int  # negative for a dark line
-    evidence: float
+    gains: np.ndarray  # the evidence of each band
+
+    def core(self) -> "Trail | None":
+        """A stretch that is far plainer than the rest, which may have strayed onto the picture."""
+        sums = np.concatenate([[0], np.cumsum(self.gains - self.gains.mean())])
+        stop = int((sums - np.minimum.accumulate(sums)).argmax())
+        start = int(sums[: stop + 1].argmin())
+        if sums[stop] - sums[start] < 1.5 * LEAST_EVIDENCE:
+            return None
+        part = slice(start, stop)
+        return Trail(self.first + start, self.columns[part], self.sign, self.gains[part])
 
 
 def whole_luma(picture: Picture) -> np.ndarray:
@@ -77,7 +87,7 @@ def trails(bands: Bands) -> list[Trail]:
         for sign, ridges in zip((1, -1), _ridges(bands), strict=True)
         for trail in _traced(np.log1p(ridges) - CHANCE, sign, bands.scale)
     ]
-    return sorted(found, key=lambda trail: -trail.evidence)
+    return sorted(found, key=lambda trail: -trail.gains.sum())
 
 
 def _ridges(bands: Bands) -> np.ndarray:
@@ -122,7 +132,7 @@ def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trail]:
         along, columns = np.arange(band + 1, last + 1), np.array(path[::-1], int)
         evidence = float(gains[along, columns].sum())
         if len(path) >= max(SHORTEST * count, 4) and evidence > LEAST_EVIDENCE:
-            found.append(Trail(band + 1, columns, sign, evidence))
+            found.append(Trail(band + 1, columns, sign, gains[along, columns]))
             taken[along[:, None], (columns[:, None] + np.arange(-2, 3)).clip(0, width - 1)] = True
             if len(found) == MOST_TRAILS:
                 break

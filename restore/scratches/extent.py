@@ -14,7 +14,7 @@ THROUGH = 4.0  # log odds that a scratch runs out of the frame rather than ends 
 class Extent(NamedTuple):
     """Arrays have one value for each band of the frame."""
 
-    expected: np.ndarray  # the line's unsigned contrast, given the ground there
+    expected: np.ndarray  # the line's contrast, given the ground there
     support: np.ndarray  # from -1 to 1: whether it is there
     first: int
     stop: int
@@ -23,11 +23,20 @@ class Extent(NamedTuple):
     def along(self) -> np.ndarray:
         return np.arange(self.first, self.stop)
 
+    @property
+    def contrast(self) -> float:
+        return float(np.abs(self.expected[self.along]).mean())
+
+    @property
+    def length(self) -> float:
+        """As a share of the height; bands in which the line cannot be made out count half."""
+        return float((1 + self.support[self.along].clip(min=0)).sum() / 2 / len(self.support))
+
 
 def extent_of(line: Line) -> Extent:
-    contrasts, first, stop = line.sign * line.contrasts, line.first, line.stop
+    contrasts, first, stop = line.contrasts, line.first, line.stop
     for _ in range(2):
-        expected = _expected(line, slice(first, stop))
+        expected = line.expected(first, stop)
         absent = contrasts**2 / (line.errors**2 + (0.1 * expected) ** 2)
         present = (contrasts - expected) ** 2 / (line.errors**2 + (UNEVEN * expected) ** 2)
         # Student's t with four degrees of freedom: picture gets in the way of many a band.
@@ -41,18 +50,3 @@ def extent_of(line: Line) -> Extent:
         stop = int((closing - np.minimum.accumulate(opening))[1:].argmax()) + 1
         first = int(opening[:stop].argmin())
     return Extent(expected, odds / MOST_SUPPORT, first, stop)
-
-
-def _expected(line: Line, inside: slice) -> np.ndarray:
-    """Contrast as a straight function of the ground, fitted robustly."""
-    contrasts, errors = line.sign * line.contrasts[inside], line.errors[inside]
-    expected = np.full(len(line.grounds), max(np.median(contrasts), 1.0))
-    for _ in range(3):
-        strays = (contrasts - expected[inside]) ** 2
-        weights = 1 / (errors**2 + (0.15 * expected.mean()) ** 2 + strays / 4)
-        ground = line.grounds - np.average(line.grounds[inside], weights=weights)
-        moment = weights * ground[inside]
-        slope = (moment * contrasts).sum() / ((moment * ground[inside]).sum() + 4)
-        expected = np.average(contrasts, weights=weights) + slope.clip(-1, 1) * ground
-        expected = expected.clip(0, 255 - line.grounds if line.sign > 0 else line.grounds)
-    return expected

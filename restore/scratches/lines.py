@@ -1,17 +1,22 @@
 """The course and the profile of a line, measured to a fraction of a pixel."""
 
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
+from restore.parallel.tile import Box
 from restore.scratches.bands import QUIET, WIDEST, Bands, Trail, band_tops
 
 BLURS = (0.0, 0.15, 0.3, 0.6)  # of the width: from a box to a bell
 WIDTHS = 14  # tried, from one pixel to a little over the widest
 SHIFTS = np.arange(-12, 13) / 6  # pixels about the course so far
-STIFFNESS = 60.0  # per square pixel of bend from band to band
+STIFFNESS = 300.0  # per square pixel of bend from band to band
+LEANING = 10.0  # per square pixel of slope, likewise
 MISFIT = 0.06  # of a line's contrast; no profile is trusted further
+BENT = 1.5  # summed log of the misfit; what a course must gain by bending
 ROUNDS = 3
 
 
@@ -31,6 +36,24 @@ class Line(NamedTuple):
     @property
     def reach(self) -> float:
         return reach_of(self.width, self.blur)
+
+    def expected(self, first: int, stop: int) -> np.ndarray:
+        """Contrast as a straight function of the ground, fitted robustly to some of the bands.
+
+        Its sign can change: a grey or a green scratch is bright on shadows and dark on the sky.
+        """
+        inside = slice(first, stop)
+        contrasts, errors = self.contrasts[inside], self.errors[inside]
+        expected = np.full(len(self.grounds), np.median(contrasts))
+        for _ in range(4):
+            strays = (contrasts - expected[inside]) ** 2
+            weights = 1 / (errors**2 + (0.15 * np.abs(expected).mean()) ** 2 + strays / 4)
+            ground = self.grounds - np.average(self.grounds[inside], weights=weights)
+            moment = weights * ground[inside]
+            slope = (moment * contrasts).sum() / ((moment * ground[inside]).sum() + 4)
+            expected = np.average(contrasts, weights=weights) + slope.clip(-1, 1) * ground
+            expected = expected.clip(-self.grounds, 255 - self.grounds)
+        return expected
 
 
 class Scratch(NamedTuple):
@@ -56,6 +79,12 @@ class Scratch(NamedTuple):
         tops, depth = band_tops(height)
         return np.interp(np.arange(height), tops + (depth - 1) / 2, self.centres)
 
+    def cover(self, box: Box, height: int) -> np.ndarray:
+        """Its profile over a box of the frame."""
+        y, x = np.ogrid[box.top : box.bottom, box.left : box.right]
+        across = profile(x - self.course(height)[y], self.width, self.blur)
+        return across * ((self.top <= y) & (y < self.bottom))
+
     def runs(self, shape: tuple[int, int]) -> np.ndarray:
         y, reach = np.arange(self.top, self.bottom), reach_of(self.width, self.blur)
         centres = self.course(shape[0])[y].clip(0, shape[1] - 1)
@@ -68,9 +97,9 @@ def reach_of(width: float, blur: float) -> float:
     return width / 2 + 2.2 * blur + 1.0
 
 
-def profile(away: np.ndarray, width: float | np.ndarray, blur: float | np.ndarray) -> np.ndarray:
+def profile(away: np.ndarray, width: float, blur: float) -> np.ndarray:
     """A blurred box of height 1, averaged over pixels that lie `away` from its centre."""
-    blur = np.maximum(blur, 0.05)
+    blur = max(blur, 0.05)
 
     def ramp(x: np.ndarray) -> np.ndarray:
         z = x / blur
@@ -101,68 +130,106 @@ def smoothed(values: np.ndarray, weights: np.ndarray, bend: float, slope: float)
 
 def measured(bands: Bands, trail: Trail) -> Line:
     """Fit the steps across each band: picture has no steps in common from band to band."""
-    count, columns = bands.steps.shape
-    along = np.arange(count)
-    inside = (along >= trail.first) & (along < trail.first + len(trail.columns))
+    along = np.arange(len(bands.rows))
+    first, stop = trail.first, trail.first + len(trail.columns)
+    inside = (along >= first) & (along < stop)
     centres = np.interp(along, along[inside], trail.columns)
-    centres = smoothed(centres, inside * 1.0, STIFFNESS, 0.1)
+    centres = smoothed(centres, inside * 1.0, STIFFNESS / 5, 0.1)
     widths = np.geomspace(1, 1.3 * WIDEST * bands.scale, WIDTHS)
-    shapes = np.array([(width, blur * width) for width in widths for blur in BLURS])
-    shapes = shapes[np.hypot(shapes[:, 0], 2 * shapes[:, 1]) <= 1.01 * widths[-1]]
-    half = int(WIDEST * bands.scale) + 3
+    shapes = [
+        (w, b * w) for w in widths for b in BLURS if w * np.hypot(1, 2 * b) <= 1.01 * widths[-1]
+    ]
+    half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), trail.sign)
 
     for turn in range(ROUNDS):
-        x = np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1)
-        at = along[:, None], x[:, 1:].clip(0, columns - 1)
-        steps, away = bands.steps[at], x - centres[:, None]
-        noise = bands.scatter[at].mean(1) / bands.depth + QUIET**2
-        tried = np.diff(_profiles(away, shapes), axis=-1)
-        misfits = _fits(steps, tried, trail.sign)[1]
+        steps, away, noise, _ = _window(bands, centres, half)
+        misfits = _fits(steps, np.diff(_profiles(away, shapes), axis=-1), signs)[1]
         width, blur = shapes[(np.log(misfits + noise) * inside).sum(1).argmin()]
         shifts = SHIFTS * max(1, width / WIDEST) / (1 + turn)
         tried = np.diff(_profiles(away - shifts[:, None, None], [(width, blur)])[0], axis=-1)
-        contrasts, misfits = _fits(steps, tried, trail.sign)
+        contrasts, misfits = _fits(steps, tried, signs)
         best = misfits.argmin(0)
         contrast, variance = contrasts[best, along], misfits[best, along] + noise
         sharpness = np.square(np.diff(tried[len(shifts) // 2], axis=-1)).sum(-1)
         weights = 1 / (variance / (contrast**2 * sharpness + 1e-9) + MISFIT**2)
-        seen = centres + shifts[best]
         weights *= np.where(inside, 1, 0.3 * (turn > 0) * (np.abs(shifts[best]) < shifts[-1]))
-        for _ in range(3):
-            trust = weights / (1 + (seen - centres) ** 2 / (0.1 + 1 / weights.clip(min=1e-9)))
-            centres = smoothed(seen, trust, STIFFNESS * 5 / bands.scale**2, 3 / bands.scale**2)
-        half = int(reach_of(width, blur)) + 3
+        bent = _through(centres + shifts[best], weights, centres, bands.scale)
+        costs = np.log(misfits + noise) * np.where(inside, 1, 0.5 * (turn > 0))
+        centres = _straightened(bent, inside, costs, centres + shifts[:, None])
 
-    x = np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1)
-    at = along[:, None], x[:, 1:].clip(0, columns - 1)
-    model = np.diff(profile(x - centres[:, None], width, blur), axis=-1)
-    contrasts, misfits = _fits(bands.steps[at], model, 0)
-    noise = bands.scatter[at].mean(1) / bands.depth + QUIET**2
-    errors = np.sqrt((misfits + noise) / np.square(model).sum(-1))
-    grounds = bands.levels[at][:, [1, -2]].mean(1)
-    first, stop = trail.first, trail.first + len(trail.columns)
-    return Line(centres, width, blur, contrasts, errors, grounds, first, stop, trail.sign)
+        half = int(reach_of(width, blur)) + 3
+        steps, away, noise, grounds = _window(bands, centres, half)
+        model = np.diff(_profiles(away, [(width, blur)])[0], axis=-1)
+        contrasts, misfits = _fits(steps, model, 0 * signs)
+        errors = np.sqrt((misfits + noise) / np.square(model).sum(-1))
+        line = Line(centres, width, blur, contrasts, errors, grounds, first, stop, trail.sign)
+        signs = np.where(inside, trail.sign, np.sign(line.expected(first, stop)))
+    return line
 
 
 def peeled(bands: Bands, line: Line, along: np.ndarray) -> Bands:
     """The bands without a line's steps."""
     away = np.arange(-1, bands.steps.shape[1]) - line.centres[along, None]
-    model = _profiles(away.clip(-2 * line.reach, 2 * line.reach), [(line.width, line.blur)])[0]
+    model = _profiles(away, [(line.width, line.blur)])[0]
     steps = bands.steps.copy()
     steps[along] -= line.contrasts[along, None] * np.diff(model, axis=1)
     return bands._replace(steps=steps)
 
 
-def _profiles(away: np.ndarray, shapes: np.ndarray | list[tuple[float, float]]) -> np.ndarray:
-    """`profile` for each (width, blur), from a table in sixteenths of a pixel."""
-    places = np.rint(16 * np.abs(away)).astype(int)
-    widths, blurs = np.transpose(shapes)[..., None]
-    return profile(np.arange(places.max() + 1) / 16, widths, blurs).astype(np.float32)[:, places]
+def _window(bands: Bands, centres: np.ndarray, half: int) -> tuple[np.ndarray, ...]:
+    """About a course: the steps, each pixel's distance, the steps' variance, and the ground."""
+    x = np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1)
+    at = np.arange(len(x))[:, None], x[:, 1:].clip(0, bands.steps.shape[1] - 1)
+    noise = bands.scatter[at].mean(1) / bands.depth + QUIET**2
+    return bands.steps[at], x - centres[:, None], noise, bands.levels[at][:, [1, -2]].mean(1)
 
 
-def _fits(steps: np.ndarray, models: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
+def _through(seen: np.ndarray, weights: np.ndarray, course: np.ndarray, scale: float) -> np.ndarray:
+    """A stiff course through the places seen, less those that are far from it."""
+    for _ in range(3):
+        trust = weights / (1 + (seen - course) ** 2 / (0.1 + 1 / weights.clip(min=1e-9)))
+        course = smoothed(seen, trust, STIFFNESS / scale**2, LEANING / scale**2)
+    return course
+
+
+def _straightened(
+    bent: np.ndarray, inside: np.ndarray, costs: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """A straight course if one fits about as well: busy picture lends a line bends of its own.
+
+    `costs` are those of being at `places`, which are (shifts, bands) and evenly spaced.
+    """
+    along, spacing = np.arange(len(bent)), places[1, 0] - places[0, 0]
+    lean, start = np.polyfit(along[inside], bent[inside], 1)
+    middle, ends = start + lean * along[inside].mean(), np.ptp(along[inside]) / 2
+    nudges = spacing * np.arange(-5, 6)
+    leans = np.append(lean + nudges / ends, 0)
+    courses = middle + nudges[:, None, None] + leans[:, None] * (along - along[inside].mean())
+    courses = np.vstack([bent, courses.reshape(-1, len(along))])
+    at = ((courses - places[0]) / spacing).clip(0, len(places) - 1.001)
+    below, above = costs[at.astype(int), along], costs[at.astype(int) + 1, along]
+    totals = (below + at % 1 * (above - below)).sum(1)
+    totals[0] += BENT
+    return courses[totals.argmin()]
+
+
+def _profiles(away: np.ndarray, shapes: Sequence[tuple[float, float]]) -> np.ndarray:
+    """`profile` for each shape, from tables."""
+    tables = np.array([_table(*shape) for shape in shapes])
+    return tables.take(np.rint(16 * np.abs(away)).astype(int), axis=1, mode="clip")
+
+
+@cache
+def _table(width: float, blur: float) -> np.ndarray:
+    """In sixteenths of a pixel, as far as the widest profile of an 8K frame."""
+    return profile(np.arange(16 * 80) / 16, width, blur).astype(np.float32)
+
+
+def _fits(
+    steps: np.ndarray, models: np.ndarray, signs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each model's best contrast in each band, of that sign if any, and the mean square left."""
     shared, own = (models * steps).sum(-1), np.square(models).sum(-1) + 1e-9
-    contrasts = np.where(shared * sign >= 0, shared / own, 0)
+    contrasts = np.where(shared * signs >= 0, shared / own, 0)
     left = np.square(steps).sum(-1) - contrasts * shared
     return contrasts, left.clip(min=0) / steps.shape[-1]

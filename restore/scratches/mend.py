@@ -1,5 +1,7 @@
 """Repairing a frame's scratches one by one. Every rank mends each whole, so all grids agree."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from restore import runs as rows
@@ -14,10 +16,28 @@ from restore.scratches.veil import Veil
 MARGIN = 24  # columns fetched beside a scratch: room for another one, and sound picture beyond it
 
 
+class Site(NamedTuple):
+    """Where a scratch lies in a strip. The images are boolean."""
+
+    own: np.ndarray  # its pixels, less those that another scratch covers more
+    damaged: np.ndarray  # its pixels, and those of the scratches still to be mended
+    centres: np.ndarray  # of each row
+    width: float
+    blur: float
+
+    def in_cells(self, cell: tuple[int, int]) -> "Site":
+        down, across = cell
+        own, damaged = (
+            cell_means(np.dstack(self[:2]), cell)[::down, ::across].transpose(2, 0, 1) > 0
+        )
+        centres = (self.centres[::down] + 0.5) / across - 0.5
+        return Site(own, damaged, centres, max(self.width / across, 1), self.blur / across)
+
+
 def mend_scratches(scene: Scene, motion: Motion, mask: Mask) -> np.ndarray:
     """The samples of all the mask's pixels, with its scratches lifted off them.
 
-    The other frames are of no use: they have the same scratch on much the same picture.
+    The other frames are not consulted: they have the same scratch on much the same picture.
     """
     frame, tile = scene.frame, scene.frame.tile
     scratches = [Scratch.unpacked(numbers) for numbers in mask.scratches]
@@ -32,65 +52,59 @@ def mend_scratches(scene: Scene, motion: Motion, mask: Mask) -> np.ndarray:
 
 
 def _mended(frame: Picture, scratches: list[Scratch]) -> tuple[np.ndarray, np.ndarray]:
-    """The runs and the new samples of the first scratch. The rest are not yet mended."""
-    tile, tone, scratch = frame.tile, frame.tone, scratches[0]
-    areas = [each.runs(tile.frame.shape) for each in scratches]
-    down, across = tone.chroma_cell
-    top, left = areas[0][0, 0], areas[0][:, 1].min() - MARGIN
-    box = Box(
-        top - top % down, areas[0][-1, 0] + 1, left - left % across, areas[0][:, 2].max() + MARGIN
-    )
-    box = box.meet(tile.frame)
+    """The runs and the new samples of the first scratch."""
+    tile, tone, (down, across) = frame.tile, frame.tone, frame.tone.chroma_cell
+    y, starts, stops = scratches[0].runs(tile.frame.shape).T
+    top, left = y[0] // down * down, (starts.min() - MARGIN) // across * across
+    box = Box(top, y[-1] + 1 + -(y[-1] + 1) % down, left, stops.max() + MARGIN).meet(tile.frame)
     unit = (tone.white - tone.black) / 255
-    strip = tile.fetch(np.moveaxis(frame.samples, 2, 0), [box] * tile.team.size)
-    strip = np.moveaxis(strip, 0, 2).astype(float) / unit
-    limits = (-np.inf, np.inf) if frame.dtype.kind == "f" else (0.0, tone.full / unit)
-    centres = scratch.course(tile.frame.shape[0])[box.top : box.bottom] - box.left
-    own, damaged = (_painted(each, box) for each in (areas[0], np.concatenate(areas)))
+    planes = tile.fetch(np.moveaxis(frame.samples, 2, 0), [box] * tile.team.size)
+    strip = np.moveaxis(planes, 0, 2).astype(float, order="C") / unit
+    ceiling = np.inf if frame.dtype.kind == "f" else tone.full / unit
+    site = _site(scratches, box, tile.frame.shape)
     if down == across == 1:
-        strip = _lifted(strip, own, damaged, centres, scratch, limits)
+        strip, changed = _lifted(strip, site, ceiling), site.own
     else:
-        strip[..., :1] = _lifted(strip[..., :1], own, damaged, centres, scratch, limits)
-        own, damaged = (
-            cell_means(each[..., None], (down, across))[..., 0] > 0 for each in (own, damaged)
+        cells = site.in_cells(tone.chroma_cell)
+        whole = np.ix_(np.arange(box.shape[0]) // down, np.arange(box.shape[1]) // across)
+        chroma = _lifted(strip[::down, ::across, 1:], cells, ceiling)[whole]
+        strip, changed = (
+            np.dstack([_lifted(strip[..., :1], site, ceiling), chroma]),
+            cells.own[whole],
         )
-        cells = np.s_[::down, ::across]
-        narrow = scratch._replace(width=max(scratch.width / across, 1), blur=scratch.blur / across)
-        centres = (centres[::down] + 0.5) / across - 0.5
-        chroma = _lifted(strip[cells][..., 1:], own[cells], damaged[cells], centres, narrow, limits)
-        strip[..., 1:] = chroma.repeat(down, 0).repeat(across, 1)[: len(own), : own.shape[1]]
-    return rows.from_image(own, (box.top, box.left)), encoded(
-        strip[own] * unit, frame.dtype, tone.full
-    )
+    samples = encoded(strip[changed] * unit, frame.dtype, tone.full)
+    return rows.from_image(changed, (box.top, box.left)), samples
 
 
-def _painted(runs: np.ndarray, box: Box) -> np.ndarray:
-    y, x = rows.coordinates(rows.within(rows.union(runs)[0], rows.from_box(*box)))
-    image = np.zeros(box.shape, bool)
-    image[y - box.top, x - box.left] = True
-    return image
+def _site(scratches: list[Scratch], box: Box, shape: tuple[int, int]) -> Site:
+    first, images = scratches[0], np.zeros((len(scratches), *box.shape), bool)
+    for scratch, image in zip(scratches, images, strict=True):
+        y, x = rows.coordinates(rows.within(scratch.runs(shape), rows.from_box(*box)))
+        image[y - box.top, x - box.left] = True
+    own, damaged = images[0].copy(), images.any(0)
+    for scratch, image in zip(scratches[1:], images[1:], strict=True):
+        if (image & own).any():
+            own &= ~image | (scratch.cover(box, shape[0]) <= first.cover(box, shape[0]))
+    centres = first.course(shape[0])[box.top : box.bottom] - box.left
+    return Site(own, damaged, centres, first.width, first.blur)
 
 
-def _lifted(
-    strip: np.ndarray,
-    own: np.ndarray,
-    damaged: np.ndarray,
-    centres: np.ndarray,
-    scratch: Scratch,
-    limits: tuple[float, float],
-) -> np.ndarray:
-    """A (rows, columns, colours) strip without the scratch that covers `own`."""
-    height, width = own.shape
-    columns, middle = np.arange(width), np.rint(centres).astype(int).clip(0, width - 1)[:, None]
-    left = np.where(~damaged & (columns < middle), columns, -1).max(1)
-    right = np.where(~damaged & (columns > middle), columns, width).min(1)
+def _lifted(strip: np.ndarray, site: Site, ceiling: float) -> np.ndarray:
+    """A (rows, columns, colours) strip of grey levels without its scratch."""
+    height, width = site.own.shape
+    columns = np.arange(width)
+    middle = np.rint(site.centres).astype(int).clip(0, width - 1)[:, None]
+    left = np.where(~site.damaged & (columns < middle), columns, -1).max(1)
+    right = np.where(~site.damaged & (columns > middle), columns, width).min(1)
     guess = bridge(strip, left, right)
-    half = np.abs(columns - middle)[own].max() + 1
+    half = np.abs(columns - middle)[site.own].max(initial=0) + 1
     x = middle + np.arange(-half, half + 1)
     window = np.arange(height)[:, None], x.clip(0, width - 1)
-    inside = own[window] & (x == window[1])
+    inside = site.own[window] & (x == window[1])
     guess = guess._replace(levels=guess.levels[window])
-    veil = Veil(scratch, strip[window], guess, x - centres[:, None], inside, limits)
+    away = x - site.centres[:, None]
     lifted = strip.copy()
-    lifted[own] = veil.lifted()[inside]
+    if inside.any():
+        veil = Veil(strip[window], guess, away, inside, (site.width, site.blur), ceiling)
+        lifted[site.own] = veil.lifted()[inside]
     return lifted

@@ -11,7 +11,7 @@ from restore.records import Mask, Motion
 from restore.scratches.bands import Bands, Trail, band_tops, bands_of, trails
 from restore.scratches.extent import Extent, extent_of
 from restore.scratches.lines import Line, Scratch, measured, peeled
-from restore.scratches.verdict import acts_like_a_scratch, looks_like_a_scratch
+from restore.scratches.verdict import acts_like_a_scratch, is_upright, looks_like_a_scratch
 from restore.scratches.witnesses import Witnesses
 
 PASSES = 3  # each can uncover a scratch that lay beside a stronger one
@@ -20,6 +20,8 @@ ECHO = 0.2  # of a scratch's contrast; a fainter line on top of it is what its f
 OVERRUN = 2  # bands masked past a scratch's end, which the repair finds to the row
 FRINGE = 3  # pixels that a blotch's mask takes in round what it has found
 CERTAIN = 40.0  # grey levels of contrast that score 1
+
+Found = tuple[Line, Extent]
 
 
 def find_scratches(
@@ -32,7 +34,7 @@ def find_scratches(
         return rows.no_runs(), rows.no_runs(), np.empty(0, np.float32), dirt
     scratches = [_as_scratch(line, extent, shape[0]) for line, extent in found]
     areas = [scratch.runs(shape) for scratch in scratches]
-    scores = [line.sign * min(_contrast(extent) / CERTAIN, 1) for line, extent in found]
+    scores = [line.sign * min(extent.contrast / CERTAIN, 1) for line, extent in found]
     return (
         np.stack([scratch.packed() for scratch in scratches]),
         np.concatenate(areas),
@@ -41,38 +43,41 @@ def find_scratches(
     )
 
 
-def _search(scene: Scene, motion: Motion) -> Iterator[tuple[Line, Extent]]:
-    bands, steps = bands_of(scene.frame), np.array(scene.cast.steps)
-    witnesses = Witnesses(bands, [bands_of(other) for other in scene.others], motion)
-    earlier: list[tuple[Line, Extent]] = []
-    latest: list[tuple[Line, Extent]] = []
-    for turn in range(PASSES):
-        waiting = [
-            t for t in trails(bands) if not turn or any(_beside(t, *s, bands) for s in latest)
-        ]
-        earlier, latest, crowded = earlier + latest, [], False
+def _search(scene: Scene, motion: Motion) -> Iterator[Found]:
+    bands = bands_of(scene.frame)
+    others = [bands_of(other) for other in scene.others]
+    witnesses = Witnesses(bands, others, scene.cast.steps, motion)
+    earlier: list[Found] = []
+    waiting = trails(bands)
+    for _ in range(PASSES):
+        latest: list[Found] = []
+        crowded = False
         for trail in waiting:
             if any(_beside(trail, *each, bands) for each in latest):
                 crowded = True
                 continue
-            extent = extent_of(line := measured(bands, trail))
-            if not looks_like_a_scratch(line, extent, bands) or any(
-                _beside(trail, *each, bands) and _contrast(extent) < ECHO * _contrast(each[1])
-                for each in earlier
-            ):
-                continue
-            if acts_like_a_scratch(
-                extent, witnesses.testimony(line, extent, bands), steps, bands.scale
-            ):
-                latest.append((line, extent))
-                bands = peeled(bands, line, extent.along)
-                yield line, extent
+            over = [
+                extent.contrast for line, extent in earlier if _beside(trail, line, extent, bands)
+            ]
+            if found := _judged(trail, bands, witnesses, ECHO * max(over, default=0)):
+                latest.append(found)
+                bands = peeled(bands, found[0], found[1].along)
+                yield found
         if not crowded:
             break
+        earlier += latest
+        waiting = [t for t in trails(bands) if any(_beside(t, *each, bands) for each in latest)]
 
 
-def _contrast(extent: Extent) -> float:
-    return float(extent.expected[extent.along].mean())
+def _judged(trail: Trail, bands: Bands, witnesses: Witnesses, faintest: float) -> Found | None:
+    for part in (trail, trail.core()):
+        if part and is_upright(part, bands):
+            extent = extent_of(line := measured(bands, part))
+            if extent.contrast >= faintest and looks_like_a_scratch(line, extent, bands):
+                said = witnesses.testimony(line, extent, bands)
+                if acts_like_a_scratch(line, extent, said, bands):
+                    return line, extent
+    return None
 
 
 def _beside(trail: Trail, line: Line, extent: Extent, bands: Bands) -> bool:

@@ -6,21 +6,22 @@ Opacity is 0 for a scratch that only adds light, and 1 for one that hides the pi
 """
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, special
 
-from restore.scratches.bridge import Bridge
-from restore.scratches.lines import Scratch, profile
+from restore.scratches.bridge import Bridge, smoothest
+from restore.scratches.lines import profile
 
 ROUNDS = 4
 FINE = 8  # samples of the profile to a pixel
 KNOT = 0.5  # pixels between the points at which a profile may leave its first guess
-SHAPE_DOUBT = 0.06  # of the peak; how far it is expected to
+SHAPE_DOUBT = 0.07  # of the peak; how far it is expected to
 LEAST_RANGE = 6.0  # grey levels that the picture must vary by, to show a scratch's opacity
-ALIKE = 3.0  # rows over which the errors of a bridge are alike
+ALIKE = 2.0  # rows over which the errors of a bridge are alike
 PACES = (0.002, 0.008, 0.03, 0.1)  # from row to row: of the strength, and in pixels of the centre
-STRENGTH_DOUBT = 0.04  # share of the strength that a fit leaves unknown
+STRENGTH_DOUBT = 0.08  # share of the strength that a fit leaves unknown
 CENTRE_DOUBT = 0.06  # pixels, likewise
-OUTLIER = 3.0  # times the expected square misfit, at which a row counts half
+STRONGEST = 1.7  # times its usual strength; what is stronger still is picture
+OUTLIER = 2.0  # times the expected square misfit, at which a row counts half
 
 
 class Veil:
@@ -28,19 +29,20 @@ class Veil:
 
     def __init__(
         self,
-        scratch: Scratch,
         seen: np.ndarray,
         guess: Bridge,
         away: np.ndarray,
         inside: np.ndarray,
-        limits: tuple[float, float],
+        section: tuple[float, float],
+        ceiling: float,
     ) -> None:
-        self.seen, self.limits, self.away, self.inside = seen, limits, away, inside[..., None]
+        """`away` is each pixel's distance from the centre; `section` is the width and the blur."""
+        self.seen, self.away, self.inside = seen, away, inside[..., None]
         self.guess, self.roughness = guess
-        self.clipped = (seen <= limits[0] + 0.5) | (seen >= limits[1] - 0.5)
+        self.clipped = 1 * (seen >= ceiling - 0.5) - (np.abs(seen) < 0.5)
         reach = np.ceil(np.abs(away).max()) + 2
         self.places = np.arange(-reach * FINE, reach * FINE + 1) / FINE
-        self.shape = profile(self.places, scratch.width, scratch.blur)
+        self.shape = profile(self.places, *section)
         self.shift, self.strength = np.zeros(len(seen)), np.ones(len(seen))
         self.tint, self.opacity = np.zeros(seen.shape[2]), 0.0
         self.weights = 1 / (self.roughness + np.median(self.roughness))
@@ -59,23 +61,41 @@ class Veil:
         doubt = np.square(self._contrast()) * (
             (STRENGTH_DOUBT * cover) ** 2 + (CENTRE_DOUBT * slope) ** 2
         )
-        # A row that the fit does not explain is the more likely to be wrong, the smoother its sides.
-        surprise = (self._misfits() / (OUTLIER * self.roughness)).clip(min=1)[:, None, None]
+        # What the fit leaves in a row is detail, unless a flaw in the scratch itself explains it.
+        roughness = self.roughness + self._unexplained()
+        surprise = (self._misfits() / (OUTLIER * roughness)).clip(min=1)[:, None, None]
         through = (1 - self.opacity * cover).clip(min=0)
         trust = 1 / (doubt * surprise**2 + 0.1)
-        trust[self.clipped & (cover > 0.05)] = 0
-        trust = np.where(self.inside, trust, 1e6)
-        tension = np.ones(self.away.shape) / self.roughness[:, None]
-        tension[:, -1] = 0
-        tension = tension.ravel()
-        picture, pull = self.guess.copy(), trust * through * self._residual()
-        for colour in range(picture.shape[2]):
-            diagonal = (trust * through**2)[..., colour].ravel() + tension + np.roll(tension, 1)
-            detail = linalg.solveh_banded(
-                [diagonal + 1e-9, -tension], pull[..., colour].ravel(), lower=True
+        burnt = (self.clipped != 0) & (cover > 0.05)
+        trust = np.where(self.inside, trust, 1e3)
+        known = np.where(burnt, 0, trust)
+        residual = (self.seen - self.guess - cover * self._contrast()) * self.inside
+        detail = smoothest(known * through**2, known * through * residual, roughness)
+        if burnt.any():
+            # All that a clipped sample says is that the picture lay beyond some level.
+            shown = through * detail
+            spread = self._spread(cover) / 2  # less, now that its neighbours are known
+            excess, grip = _beyond(self.clipped * (residual - shown) / spread)
+            residual = np.where(burnt, shown + self.clipped * spread * excess, residual)
+            known = np.where(
+                burnt, 1 / (1 / trust + 0.3 * spread**2 * (1 - grip) / (grip + 1e-9)), trust
             )
-            picture[..., colour] += detail.reshape(self.away.shape)
-        return np.where(self.inside, picture, self.seen)
+            detail = smoothest(known * through**2, known * through * residual, roughness)
+        return np.where(self.inside, self.guess + detail, self.seen)
+
+    def _unexplained(self) -> np.ndarray:
+        """Each row's misfit, if the scratch may be missing there, a little stronger, or aside."""
+        left, contrast = np.diff(self._residual()[0], axis=1), self._contrast()
+        for change, limits in ((self._cover(), (-1, 0.25)), (self._slope(), (-0.7, 0.7))):
+            steps = np.diff(change * contrast, axis=1)
+            amount = (steps * left).sum((1, 2)) / (np.square(steps).sum((1, 2)) + 1e-9)
+            left = left - amount.clip(*limits)[:, None, None] * steps
+        return np.square(left).mean((1, 2))
+
+    def _spread(self, cover: np.ndarray) -> np.ndarray:
+        """Grey levels by which a sample may differ from what the guess and the fit predict."""
+        through = (1 - self.opacity * cover).clip(min=0)
+        return np.sqrt(self.roughness[:, None, None] * through**2 / 2 + 1)
 
     def _shape_at(self, offset: float = 0.0) -> np.ndarray:
         away = self.away - self.shift[:, None] + offset
@@ -91,13 +111,19 @@ class Veil:
     def _contrast(self) -> np.ndarray:
         return self.tint - self.opacity * self.guess
 
-    def _residual(self) -> np.ndarray:
-        expected = self.guess + self._cover() * self._contrast()
-        expected = np.where(self.clipped, expected.clip(*self.limits), expected)
-        return (self.seen - expected) * self.inside
+    def _residual(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the fit leaves over, and the share of a change to it that each sample would show."""
+        cover = self._cover()
+        residual = (self.seen - self.guess - cover * self._contrast()) * self.inside
+        grip = np.ones(residual.shape)
+        if (at := (self.clipped != 0) & self.inside).any():
+            spread = np.broadcast_to(self._spread(cover), at.shape)[at] * self.clipped[at]
+            excess, grip[at] = _beyond(residual[at] / spread)
+            residual[at] = spread * excess
+        return residual, grip
 
     def _misfits(self) -> np.ndarray:
-        return np.square(np.diff(self._residual(), axis=1)).mean((1, 2))
+        return np.square(np.diff(self._residual()[0], axis=1)).mean((1, 2))
 
     def _weigh(self) -> None:
         misfits = self._misfits()
@@ -109,8 +135,8 @@ class Veil:
 
         They fit the steps across a row, which are independent where its levels are not.
         """
-        residual = self._residual()
-        changes = changes * ~(self.clipped & (residual == 0))
+        residual, grip = self._residual()
+        changes = changes * grip
         steps = np.diff(changes, axis=2).reshape(len(changes), len(residual), -1).swapaxes(0, 1)
         wanted = np.diff(residual, axis=1).reshape(len(residual), -1, 1)
         weights = self.weights[:, None, None] / (ALIKE * residual.shape[2])
@@ -121,7 +147,10 @@ class Veil:
         mean = (cover * self.guess).sum((0, 1)) / (cover.sum() + 1e-9)
         changes = [cover * unit for unit in np.eye(colours)] + [cover * (mean - self.guess)]
         matrix, vector = (part.sum(0) for part in self._equations(np.array(changes)))
-        prior = LEAST_RANGE**2 * np.trace(matrix[:-1, :-1]) + 1e-6
+        # In rough picture the guess is poor, and a fit to it would make any scratch look opaque.
+        sound = self.weights * (self.clipped == 0).all(1).mean(1) + 1e-9
+        prior = LEAST_RANGE**2 + 2 * np.average(self.roughness, weights=sound)
+        prior = prior * np.trace(matrix[:-1, :-1]) + 1e-6
         matrix[-1, -1] += prior
         vector[-1] += prior * (self._dullness() - self.opacity)
         *tint, more = np.linalg.solve(matrix + 1e-6 * np.eye(colours + 1), vector)
@@ -132,12 +161,14 @@ class Veil:
 
     def _dullness(self) -> float:
         """The share of the grain and detail beside the scratch that is missing along its middle."""
-        middle = self.seen[np.arange(len(self.seen)), np.abs(self.away).argmin(1)]
-        ours, theirs = (
-            np.minimum(np.abs(np.diff(each, axis=0)), 10).mean() + 0.3
-            for each in (middle, self.seen[:, [0, -1]])
+        rows, middle = np.arange(len(self.seen)), np.abs(self.away).argmin(1)
+        sound = self.clipped[rows, middle] == 0
+        pairs = sound[1:] & sound[:-1]
+        ours, *theirs = (
+            np.sqrt(np.abs(np.diff(self.seen[rows, x], axis=0))[pairs] + 0.5).sum() + 1
+            for x in (middle, 0, -1)
         )
-        return max(1 - ours / theirs, 0.0)
+        return max(1 - (ours / np.mean(theirs)) ** 2, -1.0)
 
     def _fit_shape(self) -> None:
         away = self.away - self.shift[:, None]
@@ -152,9 +183,16 @@ class Veil:
     def _fit_rows(self, paces: tuple[float, ...]) -> None:
         contrast = self._contrast()
         matrix, vector = self._equations((self._shape_at() * contrast)[None])
-        self.strength = _walk(self.strength, matrix[:, 0, 0], vector[:, 0], paces).clip(0, 2)
+        self.strength = _walk(self.strength, matrix[:, 0, 0], vector[:, 0], paces)
+        self.strength = self.strength.clip(0, STRONGEST * max(np.median(self.strength), 0.5))
         matrix, vector = self._equations((self._slope() * contrast)[None])
         self.shift = _walk(self.shift, matrix[:, 0, 0], vector[:, 0], paces).clip(-1.5, 1.5)
+
+
+def _beyond(limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a standard normal above a limit, and its slope as the limit moves."""
+    mean = np.sqrt(2 / np.pi) / special.erfcx(limit.clip(min=-20) / np.sqrt(2))
+    return mean, (mean * (mean - limit)).clip(0, 1)
 
 
 def _walk(

@@ -1,57 +1,123 @@
-"""Whether a line is a scratch or part of the picture."""
+"""Whether a line is a scratch or part of the picture.
+
+The less its motion sets a line apart from the picture, the longer and plainer it has to be.
+"""
 
 import numpy as np
 
-from restore.scratches.bands import WIDEST, Bands
+from restore.scratches.bands import Bands, Trail
 from restore.scratches.extent import Extent
 from restore.scratches.lines import Line
 from restore.scratches.witnesses import WANDER, Testimony
 
 FAINTEST = 3.0  # grey levels
-LEAST_SUPPORT = 0.4  # a band, on average
+LEAST_SUPPORT = 0.25  # a band, on average
+DIM_SUPPORT, DIM_CONTRAST = 0.55, 20.0  # a line that is under both is hard to match
 MOST_LEAN = 0.04  # columns to a row
 MOST_CLUTTER = 0.5
+BORDER = 0.025  # of the width; a line this near the side that never stirs is the gate's edge
 SAME, GONE = 0.45, 0.65  # misfits of a line that is in another frame, and of one that is not
-FLOW_DOUBT = (0.3, 0.15)  # pixels, and share of the motion, by which the flow may be out
+STILL = 0.12  # pixels; the least shift that can be told from none
 # The share of the frame's height that a line must cross to be a scratch, if it:
-ERRATIC = 0.25  # shakes against the picture, or stays put while that moves
-DRIFTING = 0.45  # slides steadily against the picture, as a near post would
-FLEETING = 0.4  # is missing from the frames on one side
-STEADY = 0.8  # does nothing that the picture does not
+ERRATIC = 0.25  # shakes against the picture
+STAYING = 0.3  # stays put while the picture moves
+DRIFTING = 0.42  # slides steadily against the picture, as a near post would
+FLEETING = 0.42  # is missing from the frames on one side
+# A line that does nothing that the picture does not must be ruled across it:
+RULED_SUPPORT = 0.6
+RULED_CLUTTER = 0.2
+RULED_LEAN = 0.012  # columns to a row
+RULED_CONTRAST = 25.0  # grey levels, if it ends within the frame; seams and grooves are fainter
+CROSSING = 10.0  # grey levels from band to band: an edge in the picture
+OPAQUE = 0.2  # share of such edges that shows through a post
+
+
+def is_upright(trail: Trail, bands: Bands) -> bool:
+    """A first sieve, which spares the fitting of most lines in the picture."""
+    low, high = np.quantile(trail.columns, [0.2, 0.8])
+    count = len(trail.columns)
+    return bool(high - low <= 0.6 * MOST_LEAN * count * bands.depth + 1)
 
 
 def looks_like_a_scratch(line: Line, extent: Extent, bands: Bands) -> bool:
-    along = extent.along
-    centres = line.centres[along]
     return bool(
-        len(along) >= ERRATIC * len(bands.rows)
-        and extent.support[along].mean() >= LEAST_SUPPORT
-        and extent.expected[along].mean() >= FAINTEST
-        and np.ptp(centres) <= MOST_LEAN * len(along) * bands.depth + 1
-        and line.reach < centres.mean() < bands.steps.shape[1] - 1 - line.reach
+        extent.length >= ERRATIC
+        and extent.support[extent.along].mean() >= LEAST_SUPPORT
+        and extent.contrast >= FAINTEST
+        and _lean(line, extent, bands) <= MOST_LEAN
+        and _margin(line, extent, bands) > line.width / 2 + 1
     )
 
 
-def acts_like_a_scratch(extent: Extent, said: Testimony, steps: np.ndarray, scale: float) -> bool:
-    """`steps` are the other frames' distances in time."""
-    length = extent.support[extent.along].clip(min=0).sum() / len(extent.support)
-    length = (length + len(extent.along) / len(extent.support)) / 2
-    return said.clutter <= MOST_CLUTTER and length >= _length_needed(said, steps, scale)
-
-
-def _length_needed(said: Testimony, steps: np.ndarray, scale: float) -> float:
+def acts_like_a_scratch(line: Line, extent: Extent, said: Testimony, bands: Bands) -> bool:
     seen = said.misfits < SAME
-    doubts = FLOW_DOUBT[0] * scale + FLOW_DOUBT[1] * np.abs(said.moves)
-    slips = said.shifts - said.moves
+    pinned = seen.sum() > 1 and np.median(np.abs(said.shifts[seen])) < STILL
+    at_the_border = _margin(line, extent, bands) < BORDER * bands.steps.shape[1]
+    if said.clutter > MOST_CLUTTER or (at_the_border and (pinned or said.clutter > RULED_CLUTTER)):
+        return False
+    # Flow is the less sure the more the picture moves, and a match the wider or fainter its line.
+    moving = np.abs(said.moves)
+    doubts = bands.scale * (STILL + 0.2 * min(moving.max(initial=0), 1)) + 0.15 * moving
+    doubts += said.misfits * (1 + line.width / 2)
+    needed = _length_needed(said, doubts, bands.scale)
+    if extent.support[extent.along].mean() < DIM_SUPPORT and extent.contrast < DIM_CONTRAST:
+        # Grain alone gives so dim a line a match somewhere, or none; but not again in one place.
+        needed = DRIFTING if _stays(said, doubts) else np.inf
+    if extent.length * (1 - said.clutter / 2) >= needed:
+        return True
+    carried = seen & (moving > 2 * doubts) & (np.abs(said.shifts - said.moves) < doubts)
+    return bool(
+        carried.sum() < max(2, seen.sum() / 2 + 0.5)
+        and said.clutter <= RULED_CLUTTER
+        and _is_ruled(line, extent, bands, bool(pinned))
+    )
+
+
+def _length_needed(said: Testimony, doubts: np.ndarray, scale: float) -> float:
+    steps, seen, slips = said.steps, said.misfits < SAME, said.shifts - said.moves
     near = seen & (np.abs(said.shifts) <= WANDER * scale * np.abs(steps))
     loose = near & (np.abs(slips) > doubts)
-    if loose.any() and 2 * near.sum() > seen.sum():
+    sure = said.clutter <= RULED_CLUTTER and (said.misfits[loose] < SAME / 3).any()
+    if (loose.sum() > 1 or sure) and 2 * near.sum() > seen.sum():
         pace = (slips * steps)[near].sum() / np.square(steps[near]).sum()
-        shakes = near & (np.abs(slips - pace * steps) > doubts + 0.1 * np.abs(slips))
-        stays = np.abs(said.shifts[near]).sum() < 0.4 * np.abs(said.moves[near]).sum()
-        return ERRATIC if near.sum() > 1 and (shakes.sum() > 1 or stays) else DRIFTING
+        if (near & (np.abs(slips - pace * steps) > doubts + 0.1 * np.abs(slips))).sum() > 1:
+            return ERRATIC
+        return STAYING if _stays(said, doubts) else DRIFTING
     gone = said.misfits > GONE
-    if gone.sum() > 1 and any(gone[side].all() and side.any() for side in (steps < 0, steps > 0)):
-        return FLEETING if np.abs(said.moves / steps).max() < WANDER * scale else STEADY
-    carried = seen & (np.abs(said.moves) > 3 * doubts)
-    return np.inf if carried.sum() > 1 else STEADY
+    one_side = any(side.any() and gone[side].all() for side in (steps < 0, steps > 0))
+    if gone.sum() > 1 and one_side and np.abs(said.moves / steps).max() < WANDER * scale:
+        return FLEETING
+    return np.inf
+
+
+def _stays(said: Testimony, doubts: np.ndarray) -> bool:
+    loose = (said.misfits < SAME) & (np.abs(said.shifts - said.moves) > doubts)
+    return bool((loose & (np.abs(said.shifts) < 0.4 * np.abs(said.moves))).sum() > 1)
+
+
+def _is_ruled(line: Line, extent: Extent, bands: Bands, pinned: bool) -> bool:
+    """Upright and even: from edge to edge of the frame, or with the picture showing through."""
+    along = extent.along
+    if extent.support[along].mean() < RULED_SUPPORT or _lean(line, extent, bands) > RULED_LEAN:
+        return False
+    beside, within = np.diff(line.grounds[along]), np.diff((line.grounds + line.contrasts)[along])
+    edges = np.abs(beside) > CROSSING
+    through = np.median(within[edges] / beside[edges]) if edges.sum() >= 4 else np.nan
+    if len(along) == len(bands.rows):
+        return not (pinned and through < OPAQUE)
+    return bool(
+        through >= OPAQUE
+        and extent.length >= DRIFTING
+        and extent.contrast >= RULED_CONTRAST
+        and np.ptp(line.centres[along]) <= bands.scale
+    )
+
+
+def _lean(line: Line, extent: Extent, bands: Bands) -> float:
+    return float(np.ptp(line.centres[extent.along]) - 1) / (len(extent.along) * bands.depth)
+
+
+def _margin(line: Line, extent: Extent, bands: Bands) -> float:
+    """Pixels to the nearer side of the frame."""
+    middle = float(line.centres[extent.along].mean())
+    return min(middle, bands.steps.shape[1] - 1 - middle)

@@ -21,15 +21,20 @@ FINE = 4  # samples to a pixel in a pooled profile
 class Testimony(NamedTuple):
     """Arrays have one value for each other frame. Motion is in pixels to the right."""
 
+    steps: np.ndarray  # how many frames away each is
     shifts: np.ndarray  # of the line's best match
     misfits: np.ndarray  # of that match, from 0 for the same to 1 for nothing there
-    moves: np.ndarray  # of the picture, on whichever side of the line is nearer to its shift
+    moves: (
+        np.ndarray
+    )  # of the picture, beside the line or as a whole, whichever is nearer its shift
     clutter: float  # the share of its surroundings' upright detail that is not the line's
 
 
 class Witnesses:
-    def __init__(self, bands: Bands, others: list[Bands], motion: Motion) -> None:
-        self.bands, self.others = bands, others
+    def __init__(
+        self, bands: Bands, others: list[Bands], steps: tuple[int, ...], motion: Motion
+    ) -> None:
+        self.bands, self.others, self.steps = bands, others, np.array(steps)
         stride = round(STRIDE * bands.scale)
         self.columns = np.arange(0, bands.steps.shape[1], stride)
         # Scatter leaves out what is upright, and so other scratches, which drag the flow too.
@@ -38,6 +43,10 @@ class Witnesses:
         rows = bands.rows.astype(int)[:, None] >> motion.level
         self.flows = motion.vectors[:, :, rows, self.columns >> motion.level]
         self.orders = [np.argsort(flow[0], axis=None, kind="stable") for flow in self.flows]
+        self.cameras = [
+            _median(flow[0].ravel()[order], self.texture.ravel()[order])
+            for flow, order in zip(self.flows, self.orders, strict=True)
+        ]
         self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
 
     def testimony(self, line: Line, extent: Extent, bands: Bands) -> Testimony:
@@ -61,14 +70,15 @@ class Witnesses:
                 ),
                 key=lambda match: match[1],
             )
-            found[:, n] = shift, misfit, np.clip(shift, min(moves), max(moves))
+            beside = np.clip(shift, min(moves), max(moves))
+            found[:, n] = shift, misfit, min(beside, self.cameras[n], key=lambda m: abs(m - shift))
         wide = _pooled(bands, along, centres, trust, half + 4 * FINE)
         away = (np.arange(len(wide)) - len(wide) // 2) / FINE
         model = profile(away + 0.5, line.width, line.blur) - profile(
             away - 0.5, line.width, line.blur
         )
         plain = (wide * model).sum() ** 2 / ((wide**2).sum() * (model**2).sum() + 1e-9)
-        return Testimony(found[0], found[1], found[2], 1 - plain)
+        return Testimony(self.steps, found[0], found[1], found[2], 1 - plain)
 
     def _sides(self, line: Line, along: np.ndarray) -> list[np.ndarray]:
         """Weights for the flow on each side of a line, unless one has too little detail to tell."""
@@ -87,7 +97,7 @@ def _pooled(
     x = centres[:, None] + 0.5 + np.arange(-half, half + 1) / FINE
     places = np.broadcast_arrays(along[:, None], x)
     steps = ndimage.map_coordinates(bands.steps, places, order=1, mode="nearest")
-    return (steps * weights[:, None]).sum(0) / weights.sum()
+    return (steps * weights[:, None]).sum(0) / np.abs(weights).sum()
 
 
 def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[float, float]:
@@ -96,7 +106,7 @@ def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[flo
     misfits = np.square(windows - own).sum(1) / (np.square(own).sum() + 1e-9)
     shifts = (np.arange(len(misfits)) - len(misfits) // 2) / FINE
     strays = np.abs(shifts - shifts.clip(min(moves), max(moves)))
-    best = int((misfits + 0.1 * strays / (strays + 4))[1:-1].argmin()) + 1
+    best = int((misfits + 0.3 * strays / (strays + 4))[1:-1].argmin()) + 1
     before, at, after = misfits[best - 1 : best + 2]
     nudge = np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1)
     return shifts[best] + nudge / FINE, at
