@@ -121,7 +121,8 @@ for shape, grid in [((23, 31), (2, 2)), ((9, 14), (1, 4)), ((3, 8), (4, 1))]:
     pixels = np.random.default_rng(0).random((*shape, 3), np.float32)
     for specs in (chain.split() for chain in sys.argv[1:]):
         split = draw(pixels, tone, specs, Tile.split(shape, team, *grid))
-        if same := team.collect(np.array_equal(split, draw(pixels, tone, specs, Tile.alone(shape)))):
+        alone = draw(pixels, tone, specs, Tile.alone(shape))
+        if same := team.collect(np.array_equal(split, alone)):
             print(all(same))
 """
 

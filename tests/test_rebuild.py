@@ -29,6 +29,11 @@ def test_a_pan_is_followed_across_the_gap(lost, sound):
     assert error(rebuilt(clip, lost, sound), clip[lost]).mean() < 1  # two corners are unseen
 
 
+def test_a_whip_pan_is_caught():
+    clip = pan(3, (97, 131), (0, 14), grain=0)[..., None]
+    assert error(rebuilt(clip, 1, [0, 2]), clip[1]).mean() < 2
+
+
 def test_what_enters_the_frame_comes_from_the_side_that_has_it():
     clip = panning(3, (0, 5))
     assert error(rebuilt(clip, 1, [0, 2]), clip[1])[:, np.r_[:5, -5:0]].mean() < 2

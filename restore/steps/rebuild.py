@@ -10,8 +10,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
+from restore.flow.camera import CLEARLY
 from restore.flow.relax import Energy
 from restore.flow.solve import at_rest, finer, refine
 from restore.levels import cell_means
@@ -24,18 +25,20 @@ from restore.records import Tone
 
 # Tuned for PSNR on frames taken out of clean and grainy clips, and by eye against ghosts. The flow
 # is suppler than the dirt detector's, which must not follow a blotch.
-ENERGY = Energy(smoothness=8.0, edge=0.05, least_residual=0.5, outlier=40.0, sweeps=12)
+ENERGY = Energy(smoothness=9.0, edge=0.05, least_residual=0.5, outlier=25.0, sweeps=12)
+# For the end of a shot, where a wrong vector bends the picture and nothing checks it.
+STIFF = ENERGY._replace(smoothness=25.0, outlier=7.0)
 ROUNDS = 3
 WINDOW = 4  # binomial passes over which pictures are compared
-SHADING = 0.7  # the share of local brightness that matching ignores, since it flickers
 SEARCHED_PIXELS = 40_000  # on a level this small, every nearby vector is tried
 SEARCH = 3  # pixels each way
-LEAPS = (16, 8, 4, 2)  # pixels; how far off a pixel looks for a vector that suits it better
+LEAPS = (16, 8, 4, 2)  # pixels to the vectors that a pixel tries; every other on a large level
 LOYALTY = 0.5  # grey levels by which another vector must match better; less is grain
 STRAYING, FARTHEST = 0.15, 6.0  # grey levels more for each pixel that it differs by, up to so many
 BEND = 0.6  # the share of the measured acceleration that is believed; the rest is mostly jitter
-BEND_BLUR = 4.0  # pixels
+POOLING = 4.0  # pixels over which trusted paths outvote the others
 MISMATCH = 8.0  # grey levels at which a path's acceleration has a quarter of its say
+UNBENT = 0.01  # the say of a straight path, which wins where no other is trusted
 COASTING = 0.8  # the share of its speed that a thing is given past the end of a shot
 NEARNESS, NEAREST = 10.0, 8.0  # grey levels that a pixel of own motion is worth, up to so many
 DOUBT = 3  # pixels by which the edge of a moving thing may be misplaced
@@ -73,8 +76,8 @@ def _between(lumas: Sequence[np.ndarray], times: Sequence[float]) -> Iterator[So
     for own, other in ends:
         flow, share = flows[own], times[own] / (times[own] - times[other])
         votes = bends[own] + _met(bends[other], flow) * _round_trip(flow, flows[other])
-        votes = ndimage.gaussian_filter(votes, BEND_BLUR, axes=(1, 2))
-        path = share * flow + BEND * times[own] * times[other] * votes[:2] / (votes[2] + 0.01)
+        votes = ndimage.gaussian_filter(votes, POOLING, axes=(1, 2))
+        path = share * flow + BEND * times[own] * times[other] * votes[:2] / (votes[2] + UNBENT)
         origins = _origins(path, _depth_order(lumas[own], lumas[other], flow))
         back, on = (_smoothed(field.reshape(2, -1)[:, origins]) for field in (-path, flow - path))
         for shift in ((0, 0), *_compass(DOUBT)):
@@ -89,10 +92,9 @@ def _between(lumas: Sequence[np.ndarray], times: Sequence[float]) -> Iterator[So
 def _beyond(lumas: Sequence[np.ndarray], times: Sequence[float]) -> Iterator[Source]:
     """At the end of a shot, the last frame carries on as it was moving."""
     own, other = np.argsort(np.abs(times))[:2].tolist()
-    flow = _flow(lumas[own], lumas[other])
-    # With no second side to check it against, a vector that does not lead back gives way.
-    trust = _round_trip(flow, _flow(lumas[other], lumas[own]))
-    votes = ndimage.gaussian_filter(np.stack([*flow, trust**0]) * trust, BEND_BLUR, axes=(1, 2))
+    flow = _flow(lumas[own], lumas[other], STIFF)
+    trust = _round_trip(flow, _flow(lumas[other], lumas[own], STIFF))
+    votes = ndimage.gaussian_filter(np.stack([*flow * trust, trust]), POOLING, axes=(1, 2))
     path = votes[:2] / votes[2] * (COASTING * times[own] / (times[own] - times[other]))
     origins = _origins(path, _depth_order(lumas[own], lumas[other], flow))
     yield Source(own, _smoothed(-path.reshape(2, -1)[:, origins]), np.ones_like(trust))
@@ -117,23 +119,38 @@ def _bend(
     return np.stack([*bend * trust, trust]).astype(np.float32)
 
 
-def _flow(luma: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _flow(luma: np.ndarray, other: np.ndarray, energy: Energy = ENERGY) -> np.ndarray:
     """Coarse to fine, with a search on each level for things that move further than their size."""
     tile = Tile.alone(luma.shape)
     levels = list(zip(pyramid(luma, tile), pyramid(other, tile), strict=True))
-    found = None
-    for (ours, tile), (theirs, _) in reversed(levels):
-        found = finer(found, tile) if found else at_rest(tile)
+    found, pan = at_rest(levels[-1][0].tile), _pan(luma, other)
+    for level, ((ours, tile), (theirs, _)) in reversed(list(enumerate(levels))):
+        found = found if tile is found.tile else finer(found, tile)
         gain = np.median(((ours + DARK) / (_met(theirs, found.flow) + DARK))[::3, ::3])
-        ours, theirs = (each - SHADING * binomial(each, WINDOW) for each in (ours, gain * theirs))
-        found = found._replace(flow=_searched(ours, theirs, found.flow))
-        found = refine(found, Level(ours, tile), Level(theirs, tile), ENERGY, ROUNDS)
-    assert found
+        # Only detail is matched: brightness flickers, and not evenly across the frame.
+        ours, theirs = (each - binomial(each, WINDOW) for each in (ours, gain * theirs))
+        flow, panned = found.flow, np.tile(pan / 2**level, (1, *ours.shape))
+        if _misfit(ours, theirs, panned) < CLEARLY * _misfit(ours, theirs, flow):
+            flow = panned  # the coarser levels have lost the camera
+        found = found._replace(flow=_searched(ours, theirs, flow))
+        found = refine(found, Level(ours, tile), Level(theirs, tile), energy, ROUNDS)
     return found.flow
 
 
+def _pan(luma: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The shift that most of the frame shares, however long, as a field of one pixel."""
+    taper = np.outer(*map(np.hanning, luma.shape)).astype(np.float32)
+    ours, theirs = (fft.rfft2((each - each.mean()) * taper) for each in (luma, other))
+    # Half-way to phase correlation, which would go by grain and by marks fixed in the gate.
+    cross = theirs * ours.conj()
+    match = fft.irfft2(cross / np.sqrt(np.abs(cross) + 1), luma.shape)
+    peak, sides = np.unravel_index(match.argmax(), luma.shape), np.array(luma.shape)
+    return ((peak + sides // 2) % sides - sides // 2)[::-1, None, None].astype(np.float32)
+
+
 def _searched(luma: np.ndarray, other: np.ndarray, start: np.ndarray) -> np.ndarray:
-    flow, least = start.copy(), _mismatch(luma, other, start) - LOYALTY
+    # What has left the frame has no match to find.
+    flow, least = start.copy(), _mismatch(luma, other, start) * _in_view(start) - LOYALTY
 
     def offer(rival: np.ndarray) -> None:
         straying = np.minimum(np.abs(rival - start).sum(axis=0), FARTHEST)
@@ -145,7 +162,7 @@ def _searched(luma: np.ndarray, other: np.ndarray, start: np.ndarray) -> np.ndar
         smooth = _smoothed(_smoothed(start))
         for step in product(range(-SEARCH, SEARCH + 1), repeat=2):
             offer(smooth + np.array(step, np.float32)[:, None, None])
-    for leap in LEAPS:
+    for leap in LEAPS[:: 1 if luma.size <= 4 * SEARCHED_PIXELS else 2]:
         for shift in _compass(leap):
             offer(_shifted(flow, shift))
     return flow
@@ -179,6 +196,10 @@ def _met(planes: np.ndarray, field: np.ndarray) -> np.ndarray:
 
 def _mismatch(luma: np.ndarray, other: np.ndarray, flow: np.ndarray) -> np.ndarray:
     return binomial(np.abs(_met(other, flow) - luma), WINDOW)
+
+
+def _misfit(luma: np.ndarray, other: np.ndarray, flow: np.ndarray) -> float:
+    return float(np.average(_mismatch(luma, other, flow), weights=_in_view(flow)))
 
 
 def _round_trip(flow: np.ndarray, back: np.ndarray) -> np.ndarray:
