@@ -25,6 +25,7 @@ DRIFTING = 0.42  # slides steadily against the picture, as a near post would
 FLEETING = 0.42  # is missing from the frames on one side
 # A line that does nothing that the picture does not must be ruled across it:
 RULED_SUPPORT = 0.6
+STARK_SUPPORT = 0.85  # with this and the contrast below, it may lean
 RULED_CLUTTER = 0.2
 RULED_LEAN = 0.012  # columns to a row
 RULED_CONTRAST = 25.0  # grey levels, if it ends within the frame; seams and grooves are fainter
@@ -50,27 +51,27 @@ def looks_like_a_scratch(line: Line, extent: Extent, bands: Bands) -> bool:
 
 
 def acts_like_a_scratch(line: Line, extent: Extent, said: Testimony, bands: Bands) -> bool:
-    seen = said.misfits < SAME
-    pinned = seen.sum() > 1 and np.median(np.abs(said.shifts[seen])) < STILL
+    seen, moving = said.misfits < SAME, np.abs(said.moves)
+    fixed = seen.sum() > 1 and np.median(np.abs(said.shifts[seen])) < STILL
     at_the_border = _margin(line, extent, bands) < BORDER * bands.steps.shape[1]
-    if said.clutter > MOST_CLUTTER or (at_the_border and (pinned or said.clutter > RULED_CLUTTER)):
+    if said.clutter > MOST_CLUTTER or (at_the_border and (fixed or said.clutter > RULED_CLUTTER)):
         return False
     # Flow is the less sure the more the picture moves, and a match the wider or fainter its line.
-    moving = np.abs(said.moves)
     doubts = bands.scale * (STILL + 0.2 * min(moving.max(initial=0), 1)) + 0.15 * moving
     doubts += said.misfits * (1 + line.width / 2)
     needed = _length_needed(said, doubts, bands.scale)
-    if extent.support[extent.along].mean() < DIM_SUPPORT and extent.contrast < DIM_CONTRAST:
-        # Grain alone gives so dim a line a match somewhere, or none; but not again in one place.
-        needed = DRIFTING if _stays(said, doubts) else np.inf
+    if extent.support[extent.along].mean() < DIM_SUPPORT:
+        # Grain alone gives a dim line a match somewhere, or none; but not again in one place.
+        trusted = extent.contrast >= DIM_CONTRAST or _stays(said, doubts)
+        needed = max(needed, DRIFTING) if trusted else np.inf
     if extent.length * (1 - said.clutter / 2) >= needed:
         return True
-    carried = seen & (moving > 2 * doubts) & (np.abs(said.shifts - said.moves) < doubts)
-    return bool(
-        carried.sum() < max(2, seen.sum() / 2 + 0.5)
-        and said.clutter <= RULED_CLUTTER
-        and _is_ruled(line, extent, bands, bool(pinned))
-    )
+    slips = np.abs(said.shifts - said.moves)
+    carried = seen & (moving > 2 * doubts) & (slips < doubts)
+    if carried.sum() >= max(2, seen.sum() / 2 + 0.5) or said.clutter > RULED_CLUTTER:
+        return False
+    planted = seen.sum() > 1 and slips[seen].max() < STILL / 2 + 0.3 * moving.max()
+    return _is_ruled(line, extent, bands, bool(planted))
 
 
 def _length_needed(said: Testimony, doubts: np.ndarray, scale: float) -> float:
@@ -95,16 +96,18 @@ def _stays(said: Testimony, doubts: np.ndarray) -> bool:
     return bool((loose & (np.abs(said.shifts) < 0.4 * np.abs(said.moves))).sum() > 1)
 
 
-def _is_ruled(line: Line, extent: Extent, bands: Bands, pinned: bool) -> bool:
+def _is_ruled(line: Line, extent: Extent, bands: Bands, planted: bool) -> bool:
     """Upright and even: from edge to edge of the frame, or with the picture showing through."""
-    along = extent.along
-    if extent.support[along].mean() < RULED_SUPPORT or _lean(line, extent, bands) > RULED_LEAN:
+    along, support = extent.along, extent.support[extent.along].mean()
+    stark = support >= STARK_SUPPORT and extent.contrast >= RULED_CONTRAST
+    if not stark and (support < RULED_SUPPORT or _lean(line, extent, bands) > RULED_LEAN):
         return False
-    beside, within = np.diff(line.grounds[along]), np.diff((line.grounds + line.contrasts)[along])
+    middle = np.rint(line.centres[along]).astype(int).clip(0, bands.levels.shape[1] - 1)
+    beside, within = np.diff(line.grounds[along]), np.diff(bands.levels[along, middle])
     edges = np.abs(beside) > CROSSING
     through = np.median(within[edges] / beside[edges]) if edges.sum() >= 4 else np.nan
     if len(along) == len(bands.rows):
-        return not (pinned and through < OPAQUE)
+        return not (planted and through < OPAQUE)
     return bool(
         through >= OPAQUE
         and extent.length >= DRIFTING
