@@ -50,7 +50,7 @@ def wavering(rng: np.random.Generator, shape: tuple[int, ...], memory: float) ->
 
 
 def variation(clip: np.ndarray, truth: np.ndarray) -> float:
-    """The rms change, from frame to frame, of the error in each block's and channel's mean level."""
+    """The rms change from frame to frame of the error in each block's mean, channel by channel."""
     error = clip.astype(np.float32) - truth
     for axis in (1, 2):
         error = np.stack([each.mean(axis) for each in np.array_split(error, BLOCKS, axis)], axis)

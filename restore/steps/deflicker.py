@@ -23,7 +23,7 @@ DIMMEST = 0.1  # of the brightest frame; flicker is not taken to shrink further 
 MOST_GAIN = 2.5  # either way; more would show nothing but grain
 MOST_FOG = 0.5  # of the mean level
 UNSEEN = 0.002  # rms share of the level; less is not worth changing a frame for
-# How the light may really shift over the frame: at random, and steadily. Shares of the level a frame.
+# How light may really shift over the picture, at random and steadily: shares of the level a frame.
 DRIFT, TREND = 0.002, 0.002
 TOE = 16.0  # levels over which a lift tapers off, so that black stays black
 

@@ -18,7 +18,7 @@ MATTE_RIPPLE = 3  # and this even,
 MATTE_DIRT = 0.05  # but for this share of its length, since dirt may lie on it
 WIDEST = 0.4  # of the frame; more is a dark picture
 SOFT_LINES = 8  # the edge of a border, or the shadow of the gate, is at most so wide,
-SOFT_RATIO = 0.93  # and each line of that has less than this share of the next one's level
+SOFT_RATIO = 0.96  # and each line of that has less than this share of the next one's level
 STAYS = 0.7  # share of the frames in which a matte has just the same width
 
 
@@ -83,7 +83,7 @@ def within(sides: np.ndarray, shape: Sequence[int]) -> tuple[slice, slice]:
 
 def matte(sides: Sequence[np.ndarray], *, soft: bool) -> np.ndarray:
     """The `borders` that stay put through these frames, unlike the black round a weaving title."""
-    black, edges = np.moveaxis(sides, 1, 0)
-    usual = np.sort(black, axis=0)[len(black) // 2]
-    stays = np.mean(black == usual, axis=0) > STAYS
-    return stays * (usual + soft * np.sort(edges, axis=0)[len(edges) // 2])
+    widths = np.cumsum(sides, axis=1)
+    usual = np.sort(widths, axis=0)[len(widths) // 2]
+    stays = np.mean(widths == usual, axis=0).max(axis=0) > STAYS
+    return stays * usual[int(soft)]

@@ -17,6 +17,7 @@ MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher mo
 SMALLEST = 480  # rows; a smaller frame is allowed as much weave as that
 UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
 TAPS = np.arange(-4, 6)  # pixels; fewer would soften the grain, and unevenly from frame to frame
+STRETCH = 3  # times, of the picture beside an edge that a move uncovers
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 
 
@@ -43,14 +44,14 @@ def measure(scene: Scene) -> Record:
 def apply(
     pixels: np.ndarray, tone: Tone, records: Sequence[Record], times: Sequence[int], place: int
 ) -> np.ndarray:
-    """The frame without its weave. A matte stays where it is."""
+    """The frame without its weave. A matte stays where it is, and so does alpha."""
     right, down, roll = gate_weave(records, times, place, pixels.shape[:2])
     if max(abs(right), abs(down), abs(roll) * max(pixels.shape) / 2) < UNSEEN:
         return pixels
-    inside = pairs.within(pairs.matte([each.borders for each in records], soft=True), pixels.shape)
-    moved = np.dstack(
-        [_moved(plane, right, down, roll) for plane in np.moveaxis(perceived(pixels[inside]), 2, 0)]
-    )
+    matte = pairs.matte([each.borders for each in records], soft=True)
+    inside = *pairs.within(matte, pixels.shape), slice(tone.colours)
+    planes = np.moveaxis(perceived(pixels[inside]), 2, 0)
+    moved = np.dstack([_moved(plane, right, down, roll) for plane in planes])
     steadied = pixels.copy()
     steadied[inside] = encoded(moved, pixels.dtype, tone.full)
     if tone.colour == "yuv" and tone.chroma_cell != (1, 1):
@@ -89,7 +90,7 @@ def _moved(plane: np.ndarray, right: float, down: float, roll: float) -> np.ndar
 
 
 def _slid(lines: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Read each line so much further on, through a windowed sinc. Past its end the end repeats."""
+    """Read each line so much further on, through a windowed sinc."""
     wholes = np.floor(shifts).astype(int)
     distances = TAPS - (shifts - wholes)[:, None]
     taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (distances / TAPS[-1]) ** 2))
@@ -99,4 +100,14 @@ def _slid(lines: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     slid = np.empty(lines.shape, np.float32)
     for n, first in enumerate((margin + wholes + TAPS[0]).tolist()):
         slid[n] = np.correlate(padded[n, first : first + length], taps[n])
+    _fill_start(slid, lines, -shifts)
+    _fill_start(slid[:, ::-1], lines[:, ::-1], shifts)
     return slid
+
+
+def _fill_start(slid: np.ndarray, lines: np.ndarray, gaps: np.ndarray) -> None:
+    """Stretch each line's first pixels over the gap before them; repeating one would streak."""
+    places = np.arange(int(np.clip(STRETCH * gaps.max() / (STRETCH - 1), 0, lines.shape[1] - 1)))
+    first, share = divmod(places, STRETCH)
+    stretched = lines[:, first] * (1 - share / STRETCH) + lines[:, first + 1] * (share / STRETCH)
+    np.copyto(slid[:, : len(places)], stretched, where=places - gaps[:, None] < places / STRETCH)
