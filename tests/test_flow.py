@@ -3,11 +3,13 @@ import numpy as np
 import pytest
 from clips import pan, texture, to_bytes
 from scipy import ndimage
+from skimage import data
 
 import restore
 from restore.flow.relax import _step
 from restore.numerics.solver import pull
 from restore.settings import PENALTIES
+from restore.simulate import move_still
 from restore.simulate.scores import angular_error
 
 
@@ -31,6 +33,17 @@ def test_a_zoom_is_within_a_degree(method):
     zoomed = ndimage.map_coordinates(still, 74.5 + offsets / 1.02)
     flow = restore.estimate_flow(to_bytes([still, zoomed]), level=0, method=method).forward(0)
     assert angular_error(flow, 0.02 * np.dstack(offsets[::-1])).mean() < 1
+
+
+def test_a_smooth_sky_follows_a_zoom():
+    clip, truth = move_still(data.camera()[::2, ::2, None], 2, (240, 240), zoom=1.02, pan=(0, 0))
+    flow = restore.estimate_flow(to_bytes(clip), level=0).forward(0)
+    assert np.mean(angular_error(flow, truth)) < 1
+
+
+def test_classic_leaves_the_picture_that_a_zoom_takes_out_of_view():
+    clip = to_bytes(move_still(data.gravel()[..., None], 3, (200, 200), zoom=1.03, pan=(0, 0))[0])
+    assert not restore.detect_dirt(clip, restore.estimate_flow(clip, method="classic")).any()
 
 
 def test_the_edge_of_a_moving_object_is_kept():

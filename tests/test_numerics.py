@@ -1,5 +1,6 @@
 """Each fast kernel against a short NumPy or SciPy twin."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,12 +10,13 @@ from scipy import ndimage
 from restore import runs as rows
 from restore.detect.classic import opening
 from restore.detect.network import log_odds, lone_log_odds
+from restore.flow.solve import Solution, chained
 from restore.numerics.align import Ring, best_shift
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
 from restore.numerics.regions import connect
 from restore.numerics.solver import bordered, diffusivity, link_weights, pull
-from restore.numerics.warp import bicubic, full_size, warp
+from restore.numerics.warp import bicubic, full_size, sample, warp
 from restore.parallel.tile import Tile
 from restore.records import Tone
 
@@ -92,6 +94,24 @@ def test_warp():
     expected = ndimage.map_coordinates(IMAGE, places, order=1, mode="nearest")
     np.testing.assert_allclose(
         warp(IMAGE[None], (0, 0), field, 0, (0, 53, 0, 61))[0], expected, atol=2e-3
+    )
+
+
+def test_sample():
+    rng = np.random.default_rng(0)
+    image, (y, x) = rng.integers(0, 256, (9, 13), np.uint8), rng.integers(0, 9, (2, 50), np.int32)
+    (dy, dx), out = rng.normal(0, 3, (2, 50)).astype(np.float32), np.empty((3, 50), np.float32)
+    numba.njit(lambda *arrays: sample(*arrays))(image, y, x, dy, dx, out)
+    twin = ndimage.map_coordinates(image.astype(float), [y + dy, x + dx], order=1, mode="nearest")
+    np.testing.assert_allclose(out[0], twin, atol=0.5)
+
+
+def test_flows_are_chained_at_the_nearest_pixel():
+    first, second = np.random.default_rng(0).normal(0, 3, (2, 2, 9, 13)).astype(np.float32)
+    tile, places = Tile.alone((9, 13)), np.indices((9, 13)) + first[::-1]
+    met = [ndimage.map_coordinates(field, places, order=0, mode="nearest") for field in second]
+    assert np.array_equal(
+        chained(Solution(first, tile, 0), Solution(second, tile, 0)).flow, first + met
     )
 
 

@@ -28,9 +28,18 @@ def blotch_runs(
     mask = tile.box.of(opening(mask), tile.halo_box(OPENING_REACH))
     # Each pixel is a run of its own, so that a run's score does not depend on where tiles cut it.
     y, x = np.nonzero(mask)
+    seen = _is_seen(y + tile.box.top, x + tile.box.left, motion, tile.frame.shape)
+    y, x = y[seen], x[seen]
     pixels = np.column_stack([y + tile.box.top, x + tile.box.left, x + tile.box.left + 1])
     scores = np.where(first[:, y, x].sum(0) > 0, 1, -1).astype(np.float32)
     return pixels.astype(np.int32), scores
+
+
+def _is_seen(y: np.ndarray, x: np.ndarray, motion: Motion, shape: tuple[int, int]) -> np.ndarray:
+    """Picture that has left both neighbours, as at the start of a zoom, cannot be tested."""
+    across, down = np.moveaxis(motion.vectors[:2, :, y >> motion.level, x >> motion.level], 1, 0)
+    rows, columns = np.rint(y + down), np.rint(x + across)
+    return ((rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])).any(0)
 
 
 def blotch_mask(first: np.ndarray, second: np.ndarray, threshold: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from restore.flow.relax import Energy
 from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
 from restore.numerics.picture import Picture, Scene
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
+from restore.numerics.warp import warp
 from restore.records import Motion
 from restore.settings import PENALTIES, FlowSettings
 
@@ -30,6 +31,7 @@ CLASSIC = Recipe(Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=
 FILM = Recipe(Energy(smoothness=20.0, edge=0.03, least_residual=0.5, outlier=7.0), 0.1)
 # For -l 0. Far stiffer where the flow is smooth, as strong at its edges, and slower to relax.
 FINE = Recipe(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5)
+QUICK = FlowSettings()
 
 
 def estimate(scene: Scene, settings: FlowSettings) -> Motion:
@@ -44,7 +46,9 @@ def estimate(scene: Scene, settings: FlowSettings) -> Motion:
         """Between two steps of the cast. A pair serves several frames, so it is kept."""
 
         def solve() -> Solution:
-            ours, theirs = (_levels(pictures[step], finest, recipe) for step in (start, end))
+            ours = _levels(pictures[start], finest, recipe)
+            like = pictures[start] if recipe is FINE else None
+            theirs = _levels(pictures[end], finest, recipe, like)
             plan = _plan(recipe, settings, len(ours))
             if end < start and _is_thrifty(settings):
                 return solve_back(solved(end, start), ours[0], theirs[0], plan[0][0]).whole()
@@ -96,7 +100,15 @@ def _plan(recipe: Recipe, settings: FlowSettings, count: int) -> list[tuple[Ener
     return plan
 
 
-def _levels(picture: Picture, finest: int, recipe: Recipe) -> list[Level]:
+def _levels(
+    picture: Picture, finest: int, recipe: Recipe, like: Picture | None = None
+) -> list[Level]:
+    """The pyramid in a standard exposure, or in the one that matches `like`.
+
+    A frame's mean also changes with what comes into view. Where lighting counts for much, that
+    would set a smooth sky in motion.
+    """
+
     def make() -> list[Level]:
         if recipe.lighting is not None and finest >= picture.working.level:
             _, luma, level, tile, *_ = picture.working
@@ -107,11 +119,23 @@ def _levels(picture: Picture, finest: int, recipe: Recipe) -> list[Level]:
         levels = [Level(block.astype(np.float32, copy=False), tile) for block, tile in levels]
         if recipe.lighting is None:
             return levels
-        top, tile = levels[-1]
+        top, tile = _levels(like, finest, CLASSIC)[-1] if like else levels[-1]
         exposure = (float(tile.whole(top).mean()) + DARK) / (128 + DARK)
+        exposure *= _gain(picture, like) if like else 1
         return [_detail(level, recipe.lighting / exposure) for level in levels]
 
-    return picture.derived(("flow", finest, recipe.lighting), make)
+    return make() if like else picture.derived(("flow", finest, recipe.lighting), make)
+
+
+def _gain(picture: Picture, other: Picture) -> float:
+    """How much brighter a picture is than another, where they show the same things."""
+    level = finest_level(picture.tile.frame.shape, QUICK)
+    ours, theirs = (_levels(each, level, FILM) for each in (picture, other))
+    flow = coarse_to_fine(ours, theirs, _plan(FILM, QUICK, len(ours))).whole().flow
+    plain = (_levels(each, 0, CLASSIC)[level] for each in (picture, other))
+    here, there = (binomial(tile.whole(block), 2) for block, tile in plain)
+    there = warp(there[None], (0, 0), flow, 0, (0, len(here), 0, here.shape[1]))[0]
+    return float(np.median((here + 1) / (there + 1)))
 
 
 def _detail(level: Level, lighting: float) -> Level:

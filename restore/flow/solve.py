@@ -16,7 +16,7 @@ from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
 LEAST_RESCUED = 2000  # pixels; on a smaller level a huge blotch is too near everything
-BACK_ROUNDS = 1
+BACK_ROUNDS = 1  # the reversed flow is wrong only where something is covered or bared
 HOPELESS = 1.0  # times the outlier residual
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 

@@ -107,12 +107,17 @@ def _checked_folder(folder: Path, film: Film, beside: bool = False) -> Path:
     own = film.kind == "sequence" and not beside and _identity(film.path)
     if own and own == _identity(folder):
         raise InputError(f"{folder}: is the source's own folder; choose another for the output")
+    require_writable(folder)
+    return folder
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that can be neither written to nor made."""
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{existing}: is a file, but the output needs a folder there")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing}: no permission to write there")
-    return folder
 
 
 def _refuse_source_files(paths: Iterable[Path], film: Film) -> None:

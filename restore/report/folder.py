@@ -9,6 +9,7 @@ from typing import Any
 
 from restore.errors import InputError
 from restore.media.atomic import replacing
+from restore.media.output import require_writable
 from restore.reel import Reel
 
 SIGNATURE = "film-restore report"  # near the start of every text file, so that it is known again
@@ -72,11 +73,7 @@ def _check_place(place: Path, reel: Reel) -> None:
         raise InputError(f"{place}: is in the source's folder; choose another with -o")
     if real.is_relative_to(os.path.realpath(reel.path)):
         raise InputError(f"{place}: is inside the reel; choose another folder with -o")
-    existing = next(path for path in (real, *real.parents) if os.path.lexists(path))
-    if not existing.is_dir():
-        raise InputError(f"{existing}: is a file, but the report needs a folder there")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing}: no permission to write there")
+    require_writable(real)
 
 
 def _page_names() -> set[str]:
