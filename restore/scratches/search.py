@@ -103,7 +103,7 @@ def _apart_from(dirt: Mask, scratched: np.ndarray, level: int) -> Mask:
     """
     fringe = FRINGE << level
     zone = rows.union(scratched + np.array([0, -fringe, fringe], np.int32).clip(-scratched))[0]
-    outside, sources = rows.without(dirt.runs, zone)
+    _, sources = rows.without(dirt.runs, zone)
     kept = np.zeros(len(dirt.runs), bool)
     kept[sources] = True
     # A blotch that sticks out keeps its rows just above and below, where it narrows.

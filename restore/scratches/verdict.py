@@ -18,6 +18,7 @@ MOST_CLUTTER = 0.5
 BORDER = 0.025  # of the width; a line this near the side that never stirs is the gate's edge
 SAME, GONE = 0.45, 0.65  # misfits of a line that is in another frame, and of one that is not
 STILL = 0.12  # pixels; the least shift that can be told from none
+FAINT_DOUBT = 0.2  # pixels more, for a line as faint as a seam: there is little to gain
 # The share of the frame's height that a line must cross to be a scratch, if it:
 ERRATIC = 0.25  # shakes against the picture
 STAYING = 0.3  # stays put while the picture moves
@@ -30,7 +31,7 @@ RULED_CLUTTER = 0.2
 RULED_LEAN = 0.012  # columns to a row
 RULED_CONTRAST = 25.0  # grey levels, if it ends within the frame; seams and grooves are fainter
 CROSSING = 10.0  # grey levels from band to band: an edge in the picture
-OPAQUE = 0.2  # share of such edges that shows through a post
+OPAQUE, CLEAR = 0.1, 0.25  # share of such edges that shows through a post, and through a scratch
 
 
 def is_upright(trail: Trail, bands: Bands) -> bool:
@@ -58,6 +59,7 @@ def acts_like_a_scratch(line: Line, extent: Extent, said: Testimony, bands: Band
         return False
     # Flow is the less sure the more the picture moves, and a match the wider or fainter its line.
     doubts = bands.scale * (STILL + 0.2 * min(moving.max(initial=0), 1)) + 0.15 * moving
+    doubts += FAINT_DOUBT * (extent.contrast < RULED_CONTRAST)
     doubts += said.misfits * (1 + line.width / 2)
     needed = _length_needed(said, doubts, bands.scale)
     if extent.support[extent.along].mean() < DIM_SUPPORT:
@@ -68,17 +70,17 @@ def acts_like_a_scratch(line: Line, extent: Extent, said: Testimony, bands: Band
         return True
     slips = np.abs(said.shifts - said.moves)
     carried = seen & (moving > 2 * doubts) & (slips < doubts)
-    if carried.sum() >= max(2, seen.sum() / 2 + 0.5) or said.clutter > RULED_CLUTTER:
+    if carried.sum() >= max(2, seen.sum() / 2 + 0.5):
         return False
     planted = seen.sum() > 1 and slips[seen].max() < STILL / 2 + 0.3 * moving.max()
-    return _is_ruled(line, extent, bands, bool(planted))
+    return _is_ruled(line, extent, bands, said.clutter, bool(planted))
 
 
 def _length_needed(said: Testimony, doubts: np.ndarray, scale: float) -> float:
     steps, seen, slips = said.steps, said.misfits < SAME, said.shifts - said.moves
     near = seen & (np.abs(said.shifts) <= WANDER * scale * np.abs(steps))
     loose = near & (np.abs(slips) > doubts)
-    sure = said.clutter <= RULED_CLUTTER and (said.misfits[loose] < SAME / 3).any()
+    sure = said.clutter <= RULED_CLUTTER and (said.misfits[loose] < SAME / 2).any()
     if (loose.sum() > 1 or sure) and 2 * near.sum() > seen.sum():
         pace = (slips * steps)[near].sum() / np.square(steps[near]).sum()
         if (near & (np.abs(slips - pace * steps) > doubts + 0.1 * np.abs(slips))).sum() > 1:
@@ -96,10 +98,12 @@ def _stays(said: Testimony, doubts: np.ndarray) -> bool:
     return bool((loose & (np.abs(said.shifts) < 0.4 * np.abs(said.moves))).sum() > 1)
 
 
-def _is_ruled(line: Line, extent: Extent, bands: Bands, planted: bool) -> bool:
+def _is_ruled(line: Line, extent: Extent, bands: Bands, clutter: float, planted: bool) -> bool:
     """Upright and even: from edge to edge of the frame, or with the picture showing through."""
     along, support = extent.along, extent.support[extent.along].mean()
     stark = support >= STARK_SUPPORT and extent.contrast >= RULED_CONTRAST
+    if clutter > RULED_CLUTTER * (1 + stark / 2):
+        return False
     if not stark and (support < RULED_SUPPORT or _lean(line, extent, bands) > RULED_LEAN):
         return False
     middle = np.rint(line.centres[along]).astype(int).clip(0, bands.levels.shape[1] - 1)
@@ -109,7 +113,7 @@ def _is_ruled(line: Line, extent: Extent, bands: Bands, planted: bool) -> bool:
     if len(along) == len(bands.rows):
         return not (planted and through < OPAQUE)
     return bool(
-        through >= OPAQUE
+        through >= CLEAR
         and extent.length >= DRIFTING
         and extent.contrast >= RULED_CONTRAST
         and np.ptp(line.centres[along]) <= bands.scale

@@ -15,6 +15,8 @@ NEAR = 0.06  # of the frame's height; motion this far from a line counts half
 CLEARANCE = 8.0  # pixels; nearer to a line, the flow follows the line itself
 WANDER = 6.0  # pixels that a scratch may stray between frames
 PARALLAX = 3.0  # times the motion of its background, at which a post may pass
+PLAIN_STEP = 8.0  # grey levels; a greater step counts no more, lest another scratch outvote all
+FLOW_ERROR = 0.8  # pixels by which upright detail may correct the flow
 FINE = 4  # samples to a pixel in a pooled profile
 
 
@@ -71,7 +73,9 @@ class Witnesses:
                 key=lambda match: match[1],
             )
             beside = np.clip(shift, min(moves), max(moves))
-            found[:, n] = shift, misfit, min(beside, self.cameras[n], key=lambda m: abs(m - shift))
+            move = _nearest(shift, beside, self.cameras[n])
+            move = _nearest(shift, move, self._alongside(line, bands, other, move))
+            found[:, n] = shift, misfit, move
         wide = _pooled(bands, along, centres, trust, half + 4 * FINE)
         away = (np.arange(len(wide)) - len(wide) // 2) / FINE
         model = profile(away + 0.5, line.width, line.blur) - profile(
@@ -79,6 +83,22 @@ class Witnesses:
         )
         plain = (wide * model).sum() ** 2 / ((wide**2).sum() * (model**2).sum() + 1e-9)
         return Testimony(self.steps, found[0], found[1], found[2], 1 - plain)
+
+    def _alongside(self, line: Line, bands: Bands, other: Bands, move: float) -> float:
+        """The move of the upright detail near a line: flow can be half a pixel out at a blotch."""
+        width = bands.steps.shape[1]
+        away = np.abs(np.arange(width) - np.median(line.centres))
+        x = np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
+        lags = round(move) + np.arange(-2, 3)
+        ours = bands.steps[:, x].clip(-PLAIN_STEP, PLAIN_STEP)
+        theirs = other.steps.clip(-PLAIN_STEP, PLAIN_STEP)
+        misfits = np.array(
+            [np.square(theirs.take(x + lag, axis=1, mode="clip") - ours).sum() for lag in lags]
+        )
+        best = int(misfits[1:-1].argmin()) + 1
+        found = lags[best] + _vertex(*misfits[best - 1 : best + 2])
+        sure = misfits[best] < 0.9 * misfits[[0, -1]].min() and abs(found - move) < FLOW_ERROR
+        return float(found) if sure else move
 
     def _sides(self, line: Line, along: np.ndarray) -> list[np.ndarray]:
         """Weights for the flow on each side of a line, unless one has too little detail to tell."""
@@ -107,9 +127,16 @@ def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[flo
     shifts = (np.arange(len(misfits)) - len(misfits) // 2) / FINE
     strays = np.abs(shifts - shifts.clip(min(moves), max(moves)))
     best = int((misfits + 0.3 * strays / (strays + 4))[1:-1].argmin()) + 1
-    before, at, after = misfits[best - 1 : best + 2]
-    nudge = np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1)
-    return shifts[best] + nudge / FINE, at
+    return shifts[best] + _vertex(*misfits[best - 1 : best + 2]) / FINE, misfits[best]
+
+
+def _nearest(shift: float, *moves: float) -> float:
+    return min(moves, key=lambda move: abs(move - shift))
+
+
+def _vertex(before: float, at: float, after: float) -> float:
+    """Where the parabola through three values is least, from the middle one."""
+    return float(np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1))
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:
