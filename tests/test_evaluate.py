@@ -242,6 +242,14 @@ def test_wild_vectors_are_dropped_first_and_a_zoom_keeps_its_margins():
     assert angular[0] < 0.9 * angular[-3]  # the same error is a smaller angle on a longer vector
 
 
+def test_a_smooth_wrong_flow_over_a_grainy_sky_is_not_trusted():
+    picture, truth = texture((90, 120)), np.ones((90, 120, 2))
+    picture[:30] = np.random.default_rng(0).normal(128, 4, (30, 120))
+    flow = truth - np.clip(1 - np.arange(90) / 30, 0, 1)[:, None, None] / 5
+    endpoint = errors_by_density(picture, flow, -flow, truth)[:, 1]
+    assert endpoint[4] < endpoint[-1] / 10
+
+
 def test_a_frame_that_has_converged_adds_nothing_to_later_rounds():
     rounds = mean_updates([[4.0, 1.0], [2.0], []])
     assert [(each["frames"], each["update"]) for each in rounds] == [(2, 3.0), (1, 0.5)]

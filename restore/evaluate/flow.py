@@ -9,8 +9,9 @@ PUBLISHED_DENSITY = 56  # percent; that of the published result
 DENSITIES = (10, 20, 30, 40, 50, PUBLISHED_DENSITY, 60, 70, 80, 90, 100)
 NEIGHBOURHOOD = 6.0  # pixels; the flow is smoothed over about this far
 FAULT_REACH = 1.5  # pixels; a bad vector casts doubt only on those next to it
-LEAST_TEXTURE = 1e-3  # grey levels a pixel; on a flat picture, doubt alone decides
-LEAST_DOUBT = 1e-5  # squared pixels; where the flow is this sure, texture alone decides
+GRAIN_BLUR = 2.5  # pixels; enough that grain does not pass for texture
+NOISE = 1e-3  # squared grey levels; over the squared gradient, the variance of a vector
+FLAT = 1e-6  # squared gradient; keeps that variance finite on a blank picture
 UNKNOWN = 1e9  # Middlebury marks unknown flow with anything larger
 
 
@@ -31,17 +32,18 @@ def reliability(grey: np.ndarray, flow: np.ndarray, back: np.ndarray) -> np.ndar
     ]
     smooth = ndimage.gaussian_filter(flow, NEIGHBOURHOOD, axes=(0, 1))
     faults = (flow + np.dstack(returned)) ** 2 + (flow - smooth) ** 2
-    doubt = ndimage.gaussian_filter(faults.sum(axis=2), FAULT_REACH) + LEAST_DOUBT
+    doubt = ndimage.gaussian_filter(faults.sum(axis=2), FAULT_REACH)
+    doubt += NOISE / (_texture(ndimage.gaussian_filter(grey, GRAIN_BLUR)) + FLAT)
     # An error in pixels is a smaller angle on a longer vector. The length is the neighbourhood's,
     # or a wild vector would vouch for itself.
-    return inside * (_texture(grey) + LEAST_TEXTURE) * (1 + (smooth**2).sum(axis=2)) / doubt
+    return inside * (1 + (smooth**2).sum(axis=2)) / doubt
 
 
 def _texture(grey: np.ndarray) -> np.ndarray:
-    """The rms gradient round each pixel, in the direction in which it is least."""
+    """The mean squared gradient round each pixel, in the direction in which it is least."""
     gy, gx = (np.gradient(grey, axis=k) if grey.shape[k] > 1 else 0 * grey for k in (0, 1))
     xx, xy, yy = (ndimage.gaussian_filter(f, NEIGHBOURHOOD) for f in (gx * gx, gx * gy, gy * gy))
-    return np.sqrt(np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0))
+    return np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0)
 
 
 def errors_by_density(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from restore.evaluate.checks import Figures
-from restore.evaluate.flow import PUBLISHED_DENSITY
+from restore.evaluate.flow import DENSITIES, PUBLISHED_DENSITY
 from restore.evaluate.measure import Evaluation
 from restore.numerics.solver import CONVERGED
 
@@ -66,12 +66,13 @@ def _flow(figure: Figure, evaluation: Evaluation) -> None:
     titles = {"angular_deg": "Angular error, degrees", "endpoint_px": "Endpoint error, pixels"}
     for axes, (key, title) in zip(graphs, titles.items(), strict=True):
         _curve(axes, records, "density_pct", key, BLUE, "")
-        for each in records:
-            if each["density_pct"] in (PUBLISHED_DENSITY, 100):
-                axes.annotate(
-                    f"{each[key]:.3f} at {each['density_pct']}%", (each["density_pct"], each[key]),
-                    xytext=(-4, 6), textcoords="offset points", ha="right",
-                )  # fmt: skip
+        for density, colour in ((100, INK), (PUBLISHED_DENSITY, RED)):
+            value = records[DENSITIES.index(density)][key]
+            axes.plot(
+                density, value, "o", color=colour, markersize=7, clip_on=False,
+                label=f"{value:.3f} at {density}%",
+            )  # fmt: skip
+        axes.legend(handletextpad=0.1)
         top = 1.15 * _column(records, key).max() or 1
         axes.set(title=title, xlabel="density: most reliable vectors, %")
         axes.set(xlim=(0, 100), ylim=(0, top))
