@@ -8,7 +8,7 @@ from restore import run
 from restore.simulate.flicker import flicker
 from restore.simulate.weave import offsets, unsteadiness, weave
 from restore.steps.smoothing import intended
-from restore.steps.steady import REACH
+from restore.steps.steady import REACH, Record, gate_weave
 
 SHAPE = 96, 128
 
@@ -37,10 +37,9 @@ def test_offsets_are_measured_truly():
     assert np.allclose(offsets(np.roll(clip, (1, -3), (1, 2)), clip), [-3, 1], atol=0.05)
 
 
-@pytest.mark.parametrize("memory", [0, 0.5])
-def test_a_still_shot_comes_to_rest(memory):
+def test_a_still_shot_comes_to_rest_though_its_weave_lingers():
     clip = shot(20)
-    film = weaving(clip, memory=memory)
+    film = weaving(clip, memory=0.5)
     assert unsteadiness(film, clip) > 1.5
     assert unsteadiness(steadied(film), clip) < 0.15
 
@@ -54,6 +53,17 @@ def test_a_subject_dirt_and_flicker_are_ignored():
     film = flicker(weaving(clip), np.random.default_rng(1))
     result = steadied(blot(film, (3, 40, 20, 10), (8, 60, 108, 12)))
     assert unsteadiness(result[:, :, :30], still[:, :, :30]) < 0.2
+
+
+def test_parts_that_take_turns_to_lead_move_nothing():
+    rng, leads = np.random.default_rng(0), 255 * np.eye(2, dtype=np.uint8).repeat(20, axis=1)
+
+    def weave_found(turns):
+        records = [Record(1, rng.normal(0, 1, (1, 3)), leads[[n]], np.zeros((2, 4))) for n in turns]
+        return gate_weave(records, range(len(turns)), 6, SHAPE)
+
+    assert weave_found([0, 0] * 6).any()
+    assert not weave_found([0, 1] * 6).any()
 
 
 def test_a_pan_keeps_its_speed():

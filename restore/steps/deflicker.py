@@ -66,7 +66,7 @@ def apply(
     inside = pairs.within(pairs.matte([each.borders for each in records], soft=False), pixels.shape)
     means = np.array([each.level for each in records])
     spreads = np.stack([each.spread for each in records], axis=1).astype(np.float32)
-    for n, white in enumerate(highlights.ceiling(spreads).ravel()):
+    for n, white in enumerate(highlights.ceiling(spreads)):
         plane = levels[..., n]
         evened = _evened(plane[None], terms[[here], n], means[[here], n])[0]
         clipped = np.abs(plane - white) <= highlights.MARGIN

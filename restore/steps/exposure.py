@@ -88,7 +88,7 @@ def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.nd
     """Two aligned frames' cell means, over what neither has clipped, and their ratio's weight."""
     usable = np.minimum(ours, theirs) > 0.5
     for each in ours, theirs:
-        usable &= each < highlights.ceiling(each) - highlights.MARGIN
+        usable &= each < highlights.ceiling(each)[:, None, None] - highlights.MARGIN
     share = _cells(usable.astype(np.float32), side)
     now, then = (_cells(each * usable, side) / share.clip(1e-6) + DARK for each in (ours, theirs))
     misfit = ours - theirs * np.float32(np.median(now / then))

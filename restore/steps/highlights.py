@@ -11,6 +11,7 @@ from scipy.special import softmax
 GRID = 12, 16  # rows and columns of parts
 SAMPLES = 8  # along each side of a part, and also the quantiles that are kept of it
 LOWEST_WHITE = 232.0  # levels; video clips at 235, and nothing clips much lower
+OVERSHOOT = 0.1  # share of the highlights that chroma or a codec may carry past white
 MARGIN = 2.0  # levels below white that count as clipped
 HEADROOM = 5.0  # levels; a neighbour that saw so much further counts e times as much,
 MEMORY = 3.0  # frames; and so does one that is so much nearer
@@ -19,8 +20,9 @@ FEATHER = 0.004  # of the frame's height; softens the outline of what is lifted
 
 def ceiling(levels: np.ndarray) -> np.ndarray:
     """The level at which each channel of (colours, ...) may have been clipped."""
-    others = tuple(range(1, levels.ndim))
-    return levels.max(axis=others, keepdims=True).clip(LOWEST_WHITE, 255)
+    tops = (plane[plane >= LOWEST_WHITE] for plane in levels)
+    whites = [np.quantile(top, 1 - OVERSHOOT) if top.size else LOWEST_WHITE for top in tops]
+    return np.minimum(whites, 255, dtype=np.float32)
 
 
 def spread(levels: np.ndarray) -> np.ndarray:

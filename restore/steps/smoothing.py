@@ -14,7 +14,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import ndimage
 from scipy.linalg import solve_triangular, toeplitz
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 # Costs are in nats: a thing is believed when it gains more likelihood than that. They are tuned on
 # simulated still shots, pans and fades of 12 to 60 frames, and on the paths of hand-held cameras.
@@ -92,12 +92,9 @@ def _explained(limits: tuple[float, float], *parts: tuple[float, ...]) -> np.nda
     middle = path.copy()
     middle[1:-1] = np.median([path[:-2] + rises[:-1], path[1:-1], path[2:] - rises[1:]], axis=0)
     path = np.where(np.abs(path - middle) > SPIKE * rough * scale, middle, path)
-    fits, evidence = zip(
-        _pieced(path, times, rough * scale, limits[1] / rough),
-        _by_hand(path, times, rough * scale),
-        strict=True,
-    )
-    return np.average(fits, axis=0, weights=softmax(evidence))
+    pieced, for_pieces = _pieced(path, times, rough * scale, limits[1] / rough)
+    free, for_hand = _by_hand(path, times, rough * scale)
+    return pieced + expit(for_hand - for_pieces) * (free - pieced)
 
 
 def _bends(times: np.ndarray) -> np.ndarray:

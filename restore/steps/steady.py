@@ -17,6 +17,10 @@ MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher mo
 SMALLEST = 480  # rows; a smaller frame is allowed as much weave as that
 UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
 TAPS = np.arange(-4, 6)  # pixels; fewer would soften the grain, and unevenly from frame to frame
+# The cosine between two frames' votes at which a motion is not believed, and fully. A rigid
+# background gives 0.8 or more, a close subject before a blank wall 0.5 or less.
+LOYALTY = 0.45, 0.7
+MEMORY = 8.0  # frames over which that is averaged
 STRETCH = 3  # times, of the picture beside an edge that a move uncovers
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 
@@ -67,20 +71,29 @@ def gate_weave(
     if len(records) < 3:
         return np.zeros(3)
     pixel = np.array([1, 1, 2 / max(shape)])
-    paths = summed(_background(records), [each.back for each in records]) / pixel
+    motions, voters = _background(records[1:])
+    paths = summed(np.vstack([np.zeros(3), motions]), [each.back for each in records]) / pixel
     limits = UNSEEN / 4, MOST_WEAVE * max(shape[0], SMALLEST)
     meant = [intended(path, when, here, REACH, limits)[here] for path in paths.T]
-    return (paths[here] - meant) * pixel
+    return (paths[here] - meant) * pixel * _belief(voters, when[2:] - when[here])
 
 
-def _background(records: Sequence[Record]) -> np.ndarray:
-    """Each frame's motion in the parts that mostly lead, even while a subject outvotes them."""
+def _background(records: Sequence[Record]) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's motion and votes in the parts that mostly lead, even while they are outvoted."""
     votes = [each.votes.astype(float) for each in records]
     chosen = [0] * len(records)
     for _ in range(3):
         usual = sum(each[n] for each, n in zip(votes, chosen, strict=True))
         chosen = [int(np.sum(each * usual, axis=1).argmax()) for each in votes]
-    return np.array([each.motions[n] for each, n in zip(records, chosen, strict=True)])
+    motions = [each.motions[n] for each, n in zip(records, chosen, strict=True)]
+    return np.array(motions), np.array([each[n] for each, n in zip(votes, chosen, strict=True)])
+
+
+def _belief(votes: np.ndarray, ages: np.ndarray) -> float:
+    """From 1 down to 0 where the lead passes from part to part, which would look like weave."""
+    votes = votes / np.linalg.norm(votes, axis=1, keepdims=True)
+    likeness = np.average(np.sum(votes[1:] * votes[:-1], axis=1), weights=1 / (MEMORY**2 + ages**2))
+    return float(np.interp(likeness, LOYALTY, (0, 1)))
 
 
 def _moved(plane: np.ndarray, right: float, down: float, roll: float) -> np.ndarray:

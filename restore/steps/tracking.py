@@ -75,7 +75,8 @@ def layers(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
     places, moves, trust = patches
     votes = (np.einsum("pii->p", trust).clip(0) * SURE**2 / 2) ** 0.25
     votes[votes < FAINTEST] = 0
-    motions, ballots, effects = [], [], _effects_at(places)
+    motions: list[np.ndarray] = []
+    ballots, effects = [], _effects_at(places)
     while len(motions) < LAYERS and np.count_nonzero(votes) >= FEWEST:
         guesses = _guesses(places, moves, votes)
         misses = moves - np.einsum("pik,gk->gpi", effects, guesses)
@@ -137,7 +138,7 @@ def _cut(picture: Picture, corners: np.ndarray, side: int) -> tuple[np.ndarray, 
     for t in (corners - whole).T[::-1, :, None, None].astype(np.float32):
         first, last = (1 - t) ** 3 / 6, t**3 / 6
         taps = first, 1 - t - 2 * first + last, t - 2 * last + first, last
-        cut = sum(tap * cut[:, n : n + side + 2] for n, tap in enumerate(taps)).swapaxes(1, 2)
+        cut = np.swapaxes(sum(tap * cut[:, n : n + side + 2] for n, tap in enumerate(taps)), 1, 2)
     across, down = cut[:, 1:-1, 2:] - cut[:, 1:-1, :-2], cut[:, 2:, 1:-1] - cut[:, :-2, 1:-1]
     parts = np.stack([cut[:, 1:-1, 1:-1], across / 2, down / 2], 1).reshape(len(cut), 3, -1)
     parts -= parts.mean(axis=2, keepdims=True)
