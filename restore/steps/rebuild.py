@@ -48,7 +48,7 @@ AGREEMENT = 2.0  # grey levels; two sides that differ by less are not believed m
 class Source(NamedTuple):
     """What one neighbour gives to each pixel of the lost frame."""
 
-    index: int
+    frame: int
     offsets: np.ndarray
     weight: np.ndarray
 
@@ -180,9 +180,8 @@ def _origins(path: np.ndarray, order: np.ndarray) -> np.ndarray:
     inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
     backmost_first = np.argsort(order, axis=None, kind="stable")
     ranks = np.flatnonzero(inside.ravel()[backmost_first])
-    foremost = np.full(order.size, -1)
-    np.maximum.at(foremost, (y * width + x).ravel()[backmost_first[ranks]], ranks)
-    foremost = foremost.reshape(order.shape)
+    foremost = np.full(order.shape, -1)
+    np.maximum.at(foremost.ravel(), (y * width + x).ravel()[backmost_first[ranks]], ranks)
     y, x = ndimage.distance_transform_edt(foremost < 0, return_distances=False, return_indices=True)
     return backmost_first[foremost[y, x]]
 
@@ -231,12 +230,12 @@ def _shifted(field: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
 def _painted(pictures: Sequence[Picture], sources: Sequence[Source]) -> np.ndarray:
     """The sources' weighted mean at full size, through cubic splines, which keep fine detail."""
     level, total = pictures[0].working.level, sum(source.weight for source in sources)
-    samples = {source.index: pictures[source.index].samples for source in sources}
+    samples = {source.frame: pictures[source.frame].samples for source in sources}
     values = np.zeros(pictures[0].samples.shape, np.float32)
     for index, spline in samples.items():
         for axis in (0, 1):
             spline = ndimage.spline_filter1d(spline, 3, axis, np.float32, "reflect")
-        for _, offsets, weight in (source for source in sources if source.index == index):
+        for _, offsets, weight in (source for source in sources if source.frame == index):
             _add(values, spline, np.stack([*offsets * 2**level, weight / total], dtype="f4"), level)
     # A spline overshoots at a hard edge: past legal video levels, or to negative light.
     least, most = min(map(np.min, samples.values())), max(map(np.max, samples.values()))
