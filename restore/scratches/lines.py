@@ -143,10 +143,8 @@ def measured(bands: Bands, trail: Trail) -> Line:
 
     for turn in range(ROUNDS):
         steps, away, noise, _ = _window(bands, centres, half)
-        # A trail keeps to whole pixels, but a line of even width lies between two.
-        offsets = np.array([0.0] if turn else [0.0, -0.5, 0.5])[:, None, None]
-        misfits = _fits(steps, np.diff(_profiles(away - offsets, shapes), axis=-1), signs)[1]
-        width, blur = shapes[(np.log(misfits + noise) * inside).sum(2).min(1).argmin()]
+        misfits = _fits(steps, np.diff(_profiles(away, shapes), axis=-1), signs)[1]
+        width, blur = shapes[(np.log(misfits + noise) * inside).sum(1).argmin()]
         shifts = SHIFTS * max(1, width / WIDEST) / (1 + turn)
         tried = np.diff(_profiles(away - shifts[:, None, None], [(width, blur)])[0], axis=-1)
         contrasts, misfits = _fits(steps, tried, signs)

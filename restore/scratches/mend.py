@@ -81,7 +81,7 @@ def _site(scratches: list[Scratch], box: Box, shape: tuple[int, int]) -> Site:
     for scratch, image in zip(scratches, images, strict=True):
         y, x = rows.coordinates(rows.within(scratch.runs(shape), rows.from_box(*box)))
         image[y - box.top, x - box.left] = True
-    own, damaged = images[0].copy(), images.any(0)
+    own, damaged = images[0].copy(), np.logical_or.reduce(images)
     for scratch, image in zip(scratches[1:], images[1:], strict=True):
         if (image & own).any():
             own &= ~image | (scratch.cover(box, shape[0]) <= first.cover(box, shape[0]))

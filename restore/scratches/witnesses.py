@@ -8,7 +8,7 @@ from scipy import ndimage
 from restore.records import Motion
 from restore.scratches.bands import Bands
 from restore.scratches.extent import Extent
-from restore.scratches.lines import Line, profile
+from restore.scratches.lines import Line, peeled
 
 STRIDE = 4  # columns between samples of the picture's motion, on a frame of plain height
 NEAR = 0.06  # of the frame's height; motion this far from a line counts half
@@ -76,13 +76,11 @@ class Witnesses:
             move = _nearest(shift, beside, self.cameras[n])
             move = _nearest(shift, move, self._alongside(line, bands, other, move))
             found[:, n] = shift, misfit, move
-        wide = _pooled(bands, along, centres, trust, half + 4 * FINE)
-        away = (np.arange(len(wide)) - len(wide) // 2) / FINE
-        model = profile(away + 0.5, line.width, line.blur) - profile(
-            away - 0.5, line.width, line.blur
+        whole, rest = (
+            np.square(_pooled(each, along, centres, trust, half + 4 * FINE)).sum()
+            for each in (bands, peeled(bands, line, along))
         )
-        plain = (wide * model).sum() ** 2 / ((wide**2).sum() * (model**2).sum() + 1e-9)
-        return Testimony(self.steps, found[0], found[1], found[2], 1 - plain)
+        return Testimony(self.steps, found[0], found[1], found[2], rest / (whole + 1e-9))
 
     def _alongside(self, line: Line, bands: Bands, other: Bands, move: float) -> float:
         """The move of the upright detail near a line: flow can be half a pixel out at a blotch."""
