@@ -4,7 +4,19 @@ import shutil
 
 import numpy as np
 import pytest
-from clips import blot, error, info, inodes, load, pan, refusal, restore, save, states, to_bytes
+from clips import (
+    blot,
+    error,
+    info,
+    inodes,
+    load,
+    pan,
+    refusal,
+    restore,
+    save,
+    states,
+    to_bytes,
+)
 
 import restore as api
 
@@ -97,6 +109,13 @@ def test_nothing_is_smoothed_across_a_cut():
     out = api.run(np.concatenate([first, second]), cuts=[7], **steps)
     other = api.run(np.concatenate([first, second[::-1]]), cuts=[7], **steps)
     assert error(out[:7], other[:7]).max() <= 1
+
+
+def test_a_pan_is_bridged_across_three_lost_frames():
+    clip = pan(10, (64, 96), grain=0.5)
+    lost = clip.copy()
+    lost[4:7] = 0
+    assert error(api.run(lost, rebuild="4-6"), clip)[4:7].mean((1, 2)).max() < 1.5
 
 
 def test_a_step_runs_alone_on_some_frames(tmp_path):

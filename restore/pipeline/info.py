@@ -5,7 +5,7 @@ from typing import Any
 
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.pipeline.status import SURVEY, tally
+from restore.pipeline.status import SURVEY, Tally, tally
 from restore.reel import Reel
 
 
@@ -14,7 +14,10 @@ def describe(reel: Reel) -> dict[str, Any]:
     film, numbers = reel.film, reel.film.numbers
     plan = Plan.of(reel) if reel.note("timeline") else None
     shown = [*PROGRAMS, *(plan.steps if plan else ())]
-    tallies = {s: tally(reel, plan, s, range(len(film)), reel.chunks()) for s in (SURVEY, *shown)}
+    tallies = {name: Tally() for name in (SURVEY, *shown)}
+    for chunk in reel.chunks():  # all stages at once, while the plan remembers their stamps
+        for name in tallies:
+            tallies[name] += tally(reel, plan, name, range(len(film)), [chunk])
     stages = {
         name: {
             "state": each.state,

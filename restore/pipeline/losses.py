@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from restore.errors import InputError
+from restore.records import Tone
 from restore.steps import MOST_LOST
 from restore.survey.timeline import Timeline
 
@@ -57,8 +58,6 @@ class Losses:
 
     def seams(self, surveyed: Timeline, read: Callable[[int], np.ndarray]) -> tuple[int, ...]:
         """The real cuts at the losses, found by surveying the film again without them."""
-        from restore.survey.measure import Surveyor
-
         bridged, seams = surveyed.without(self.stretches, ()), []
         for loss in self.stretches:
             near = range(max(loss.start - 4 * WITNESSES, 0), loss.stop + 4 * WITNESSES)
@@ -71,8 +70,32 @@ class Losses:
             unseen = any(surveyed.is_lost(n) for n in loss)
             if before and after and (seen or unseen):
                 clip = [read(n) for n in before + after]
-                surveyor = Surveyor(clip.__getitem__, len(clip), surveyed.tone.colour)
-                measures = [surveyor(n) for n in range(len(clip))]
-                if len(before) in Timeline.drawn_up(measures, surveyed.tone).cuts:
+                split, tone = len(before), surveyed.tone
+                if _is_cut(clip, split, tone) and _is_cut(_overlaid(clip, split), split, tone):
                     seams.append(seen[0] if len(seen) == 1 else loss.stop)
         return tuple(seams)
+
+
+def _is_cut(clip: list[np.ndarray], split: int, tone: Tone) -> bool:
+    from restore.survey.measure import Surveyor
+
+    measures = list(map(Surveyor(clip.__getitem__, len(clip), tone.colour), range(len(clip))))
+    return split in Timeline.drawn_up(measures, tone).cuts
+
+
+def _overlaid(clip: list[np.ndarray], split: int) -> list[np.ndarray]:
+    """What both sides show. During a loss, a pan goes further than the survey looks."""
+    from skimage.registration import phase_cross_correlation
+
+    greys = (
+        np.nan_to_num(clip[n][..., 0].astype(np.float32), posinf=0) for n in (split - 1, split)
+    )
+    slopes = [np.add(*np.gradient(np.pad(grey, 1, "edge"))) for grey in greys]
+    if not all(slope.any() for slope in slopes):
+        return clip
+    shift = phase_cross_correlation(*slopes, normalization=None)[0].astype(int)
+    before, after = (
+        tuple(slice(max(s, 0), min(s, 0) or None) for s in sign * shift) for sign in (1, -1)
+    )
+    cropped = [frame[before if n < split else after] for n, frame in enumerate(clip)]
+    return cropped if cropped[0].size else clip

@@ -64,8 +64,11 @@ def tally(
                 total.counts["stale"] += 1
                 total.wanting.append(index)
             else:
-                blotches, pixels = (note["values"].get(key, 0) for key in ("blotches", "pixels"))
-                total.counts.update(done=1, blotches=blotches, pixels=pixels, dirty=blotches > 0)
+                total.counts["done"] += 1
+                if (values := note["values"]).get("blotches"):
+                    total.counts.update(
+                        dirty=1, blotches=values["blotches"], pixels=values["pixels"]
+                    )
                 total.seconds[note["job"], note["team"]] += note["seconds"]
                 total.versions.add(note["version"])
     return total
