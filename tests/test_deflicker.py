@@ -1,18 +1,18 @@
 """Flicker goes; fades, cuts, highlights, mattes and steady footage stay."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from clips import blot, error, load, pan, restore, save, to_bytes
+from test_steady import alone
 
 from restore import run
 from restore.simulate.flicker import flicker, variation
 from restore.simulate.weave import weave
 
 SHAPE = 72, 96
-
-
-def evened(clip, **settings):
-    return run(clip, deflicker=True, **settings)
+evened = partial(alone, "deflicker")
 
 
 def shot(count=16, colour=False, **how):
@@ -58,7 +58,7 @@ def test_a_passing_subject_is_not_flicker():
     clip = shot()
     for n, frame in enumerate(clip):
         frame[10:60, 5 * n : 5 * n + 24] //= 4
-    assert error(evened(clip), run(clip)).mean() < 0.2
+    assert error(evened(clip), clip).mean() < 0.2
 
 
 def test_nothing_is_smoothed_across_a_cut():
@@ -78,7 +78,7 @@ def test_a_matte_stays_as_it_is():
     film = np.pad(flickering(shot(8)), ((0, 0), (9, 9), (0, 0), (0, 0)), constant_values=16)
     result = evened(film)
     bars = np.r_[:9, -9:0]
-    assert np.array_equal(result[:, bars], run(film)[:, bars])
+    assert np.array_equal(result[:, bars], film[:, bars])
     assert error(result, film).mean() > 2
 
 
@@ -104,9 +104,9 @@ def test_a_repeated_frame_stays_a_repeat():
 
 
 def test_two_ranks_give_what_the_library_does(tmp_path):
-    film = flickering(weave(shot(8, colour=True), np.random.default_rng(0)))
+    film = flickering(weave(shot(5, colour=True), np.random.default_rng(0)))
     source = save(tmp_path / "source", film)
     restore(
         "run", source, "-o", tmp_path / "out", "--deflicker", "--steady", "--grid", "1x2x1", ranks=2
     )
-    assert np.array_equal(load(tmp_path / "out"), evened(film, steady=True))
+    assert np.array_equal(load(tmp_path / "out"), run(film, deflicker=True, steady=True))

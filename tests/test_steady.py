@@ -1,10 +1,13 @@
 """Weave goes; pans, subjects, sharpness, mattes and steady footage stay."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from clips import blot, error, pan, texture, to_bytes
 
-from restore import run
+from restore.api import _Clip
+from restore.pipeline.layers import Layers
 from restore.simulate.flicker import flicker
 from restore.simulate.weave import offsets, unsteadiness, weave
 from restore.steps.smoothing import intended
@@ -13,8 +16,15 @@ from restore.steps.steady import REACH, Record, gate_weave
 SHAPE = 96, 128
 
 
-def steadied(clip, **settings):
-    return run(clip, steady=True, **settings)
+def alone(step, clip, cuts=None):
+    """A measured step without the removal of dirt, which would take most of the time."""
+    job = _Clip(clip, [step], {step: True}, cuts=cuts)
+    records = [job.records(n, {}) for n in range(len(clip))]
+    layers = Layers(job.plan, job.frames.__getitem__, lambda name, n: records[n][name], job.tone)
+    return np.reshape([layers.pictures(n) for n in range(len(clip))], clip.shape)
+
+
+steadied = partial(alone, "steady")
 
 
 def shot(count=16, step=(0, 0), **how):
@@ -75,7 +85,7 @@ def test_a_pan_keeps_its_speed():
 @pytest.mark.parametrize("step", [(0, 0), (1, 2)])
 def test_steady_footage_is_left_alone(step):
     clip = shot(8, step)
-    assert error(steadied(clip), run(clip)).mean() < 0.05
+    assert error(steadied(clip), clip).mean() < 0.05
 
 
 def test_no_softening_and_no_dark_edges():
