@@ -19,6 +19,7 @@ BORDER = 0.025  # of the width; a line this near the side that never stirs is th
 SAME, GONE = 0.45, 0.65  # misfits of a line that is in another frame, and of one that is not
 STILL = 0.12  # pixels; the least shift that can be told from none
 FAINT_DOUBT = 0.2  # pixels more, for a line as faint as a seam: there is little to gain
+CARRIED = 4.0  # doubts; over less, a scratch may wander along with the picture by chance
 # The share of the frame's height that a line must cross to be a scratch, if it:
 ERRATIC = 0.25  # shakes against the picture
 STAYING = 0.3  # stays put while the picture moves
@@ -69,10 +70,10 @@ def acts_like_a_scratch(line: Line, extent: Extent, said: Testimony, bands: Band
     if extent.length * (1 - said.clutter / 2) >= needed:
         return True
     slips = np.abs(said.shifts - said.moves)
-    carried = seen & (moving > 2 * doubts) & (slips < doubts)
-    if carried.sum() >= max(2, seen.sum() / 2 + 0.5):
+    carried = seen & (moving > CARRIED * doubts) & (slips < doubts)
+    if carried.sum() >= max(2, seen.sum() / 2):
         return False
-    planted = seen.sum() > 1 and slips[seen].max() < STILL / 2 + 0.3 * moving.max()
+    planted = seen.sum() > 1 and _is_planted(said, seen)
     return _is_ruled(line, extent, bands, said.clutter, bool(planted))
 
 
@@ -91,6 +92,14 @@ def _length_needed(said: Testimony, doubts: np.ndarray, scale: float) -> float:
     if gone.sum() > 1 and one_side and np.abs(said.moves / steps).max() < WANDER * scale:
         return FLEETING
     return np.inf
+
+
+def _is_planted(said: Testimony, seen: np.ndarray) -> bool:
+    """At one with a still or gliding picture. In a shaky one, a scratch drags the flow along."""
+    steps, shifts, moves = said.steps[seen], said.shifts[seen], said.moves[seen]
+    jolts = shifts - steps * (shifts * steps).sum() / np.square(steps).sum()
+    slack = STILL / 2 + 0.1 * np.abs(moves).max()
+    return bool(np.abs(shifts - moves).max() < slack and np.abs(jolts).max() < slack)
 
 
 def _stays(said: Testimony, doubts: np.ndarray) -> bool:
