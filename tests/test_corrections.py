@@ -151,7 +151,7 @@ def test_the_list_of_repairs_keeps_a_formula_as_text(tmp_path):
 def test_compare_shows_before_beside_after(first, reel, tmp_path):
     restore("export", reel, tmp_path / "pairs", "--what", "compare")
     pairs = load(tmp_path / "pairs")[..., 0]
-    assert np.array_equal(pairs[..., :131] != pairs[..., 131:], DIRTY != load(first / "out"))
+    assert np.array_equal(pairs[..., :131] != pairs[..., 131:], load(first / "out") != DIRTY)
     assert pairs[1, 30, 40] < pairs[1, 30, 131 + 40] - 50
     restore("export", reel, tmp_path / "pairs.mp4", "--what", "compare")
     video = open_source(str(tmp_path / "pairs.mp4"))

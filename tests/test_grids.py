@@ -14,7 +14,7 @@ from restore.numerics.cache import cache_root
 from restore.parallel.desk import Shares
 from restore.parallel.grid import Grid, automatic_grid
 from restore.parallel.launch import mpiexec
-from restore.pipeline.plan import Plan
+from restore.pipeline.notes import load_plan
 from restore.pipeline.views import Views
 from restore.reel import Reel
 
@@ -25,7 +25,7 @@ SPOTS = [(1, 111, 125, 9), (2, 110, 83, 6), (3, 40, 167, 7), (4, 112, 126, 4), (
 
 
 def records(path):
-    views = Views(reel := Reel(path), Plan.of(reel))
+    views = Views(reel := Reel(path), load_plan(reel))
     return [asdict(views.record(s, n)) for s in ("flow", "detect", "remove") for n in range(6)]
 
 

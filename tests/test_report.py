@@ -8,19 +8,14 @@ from base64 import b64decode
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from clips import blot, error, load, pan, restore, save
+from clips import blot, error, inline, load, pan, restore, save
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from restore.cli.commands import TOGETHER
-from restore.cli.display import Terminal
-from restore.cli.parser import parse
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.viewing import viewable
-from restore.parallel.team import Team
-from restore.pipeline.job import Job
 from restore.records import Mask, Tone
 from restore.report import choice, frames, sheets
 from restore.runs import from_box
@@ -87,12 +82,6 @@ class Page:
         clip = {"x": x, "y": y, "width": 1, "height": 1, "scale": 1}
         shot = self.driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip})
         return iio.imread(b64decode(shot["data"]))[0, 0, :3].astype(int)
-
-
-def inline(*arguments):
-    """A command in this process, which has the kernels loaded already."""
-    args = parse(list(map(str, arguments)), True)
-    TOGETHER[args.command](Job(Team(), Terminal(quiet=True)), args)
 
 
 @pytest.fixture(scope="module")

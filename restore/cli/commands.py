@@ -23,9 +23,9 @@ from restore.pipeline.export import export
 from restore.pipeline.info import describe
 from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
+from restore.pipeline.notes import load_plan
 from restore.pipeline.order import Order
 from restore.pipeline.painted import ADDED, PROTECTED
-from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes
 from restore.pipeline.stages import PROGRAMS
 from restore.pipeline.status import Tally
@@ -78,7 +78,10 @@ def step(job: Job, args: Namespace) -> None:
         return
     reel = Reel(args.reel)
     if args.command == REBUILD and args.lost:  # a list that grows as lost frames come to light
-        held, named = set(Plan.of(reel).losses.lost), set(STEPS[REBUILD].asked(args.lost).arguments)
+        held, named = (
+            set(load_plan(reel).losses.lost),
+            set(STEPS[REBUILD].asked(args.lost).arguments),
+        )
         args.options = {REBUILD: sorted(held - named if args.off else held | named)}
     plan = tasks.run_step(job, reel, args.command, _order(args))
     if args.command == REBUILD:
@@ -96,7 +99,7 @@ def correct_reel(job: Job, args: Namespace) -> None:
         frames = listed([reel.film.numbers[index] for index in concerned])
         job.say(f"The reel holds {held}. Frames redone: {frames}")
     elif job.world.leads:
-        within, kept = order.indices(reel.film), Plan.of(reel).corrections
+        within, kept = order.indices(reel.film), load_plan(reel).corrections
         rows = [(reel.film.numbers[n], each) for n in kept if n in within for each in kept[n]]
         print(corrections_text(rows, reel.identity), flush=True)
 
@@ -181,7 +184,7 @@ def _intake(args: Namespace) -> Intake:
 
 def _flaws(job: Job, reel: Reel) -> None:
     if job.world.leads:
-        plan, film = Plan.of(reel), reel.film
+        plan, film = load_plan(reel), reel.film
         timeline, lost = plan.timeline, plan.losses.lost
         if timeline.gaps:
             gaps = listed([f"{film.numbers[n - 1]}-{film.numbers[n]}" for n in timeline.gaps])

@@ -22,6 +22,7 @@ from restore.evaluate.truth import Truth, form
 from restore.numerics.warp import full_size
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
+from restore.pipeline.notes import load_plan
 from restore.pipeline.plan import Plan
 from restore.pipeline.scenes import Scenes
 from restore.pipeline.stages import PROGRAMS, STAGES
@@ -44,7 +45,7 @@ class Evaluation(NamedTuple):
 
 
 def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
-    plan, film = Plan.of(reel), reel.film
+    plan, film = load_plan(reel), reel.film
     _require_same_film(reel, truth)
     require(job, reel, plan, PROGRAMS, range(len(film)))
     methods = {(s, plan.settings(s, n).method) for s in PROGRAMS[:2] for n in range(len(film))}

@@ -6,7 +6,7 @@ from dataclasses import replace
 from restore.errors import InputError
 from restore.media.corrections import Row, read_corrections
 from restore.pipeline.job import Job
-from restore.pipeline.notes import save_plan
+from restore.pipeline.notes import load_plan, save_plan
 from restore.pipeline.order import Order
 from restore.pipeline.plan import Plan
 from restore.pipeline.tasks import claim, stretches, update
@@ -25,7 +25,7 @@ def correct(
     def keep() -> tuple[Plan, list[int]]:
         within = order.indices(reel.film, reel.chunk_length)
         with reel.locks.planning():
-            old = Plan.of(reel)
+            old = load_plan(reel)
             if "detect" not in old.spans:
                 cure = " && ".join(map(reel.command, ("flow", "detect")))
                 raise InputError(f"{reel.path}: has no masks to correct yet. Run: {cure}")

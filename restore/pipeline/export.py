@@ -10,7 +10,8 @@ from restore.media import Frame, write_flo
 from restore.pipeline.delivery import Delivery, Destination
 from restore.pipeline.job import Job
 from restore.pipeline.ledger import Ledger
-from restore.pipeline.plan import Plan, digest
+from restore.pipeline.notes import load_plan
+from restore.pipeline.plan import digest
 from restore.pipeline.space import require_space
 from restore.pipeline.status import require, require_picture
 from restore.pipeline.views import Views, forward_flow
@@ -25,7 +26,7 @@ NEEDS = {"mask": ("flow", "detect"), "repairs": ("flow", "detect"), "flow": ("fl
 def export(job: Job, reel: Reel, delivery: Delivery, indices: range) -> None:
     """Write what is missing or out of date. A file that is as it should be is left alone."""
     what = delivery.what
-    plan = None if what == "original" else job.world.once(lambda: Plan.of(reel))
+    plan = None if what == "original" else job.world.once(lambda: load_plan(reel))
     destination = Destination(delivery, reel.film, reel.path, plan)
     if plan and what in NEEDS:
         require(job, reel, plan, NEEDS[what], indices)

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from restore.pipeline.notes import load_plan
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import SURVEY, Tally, tally
@@ -12,7 +13,7 @@ from restore.reel import Reel
 def describe(reel: Reel) -> dict[str, Any]:
     """Frames are named by the source's own numbers."""
     film, numbers = reel.film, reel.film.numbers
-    plan = Plan.of(reel) if reel.note("timeline") else None
+    plan = load_plan(reel) if reel.note("timeline") else None
     shown = [*PROGRAMS, *(plan.steps if plan else ())]
     tallies = {name: Tally() for name in (SURVEY, *shown)}
     for chunk in reel.chunks():  # all stages at once, while the plan remembers their stamps

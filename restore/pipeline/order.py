@@ -12,7 +12,7 @@ from restore.media.text import read_cuts
 from restore.parallel.grid import Grid
 from restore.pipeline.job import Job
 from restore.pipeline.layers import shape_after
-from restore.pipeline.notes import save_plan
+from restore.pipeline.notes import load_plan, save_plan
 from restore.pipeline.painted import ADDED, store_painted
 from restore.pipeline.plan import Plan
 from restore.pipeline.status import SURVEY
@@ -78,7 +78,7 @@ def revise(job: Job, reel: Reel, stages: Sequence[str], indices: range, order: O
 
     def keep() -> Plan:
         with reel.locks.planning():
-            old = Plan.of(reel)
+            old = load_plan(reel)
             plan = order.laid_over(old, reel.film, stages, indices)
             painted = dict(old.painted)
             for kind in {*stored, *(painted if order.afresh and "detect" in stages else ())}:
@@ -88,6 +88,6 @@ def revise(job: Job, reel: Reel, stages: Sequence[str], indices: range, order: O
             if plan.losses.lost != old.losses.lost:
                 plan = replace(plan, seams=plan.losses.seams(plan.surveyed, reel.pixels))
             save_plan(reel, plan, old)
-            return Plan.of(reel)
+            return load_plan(reel)
 
     return job.world.once(keep)

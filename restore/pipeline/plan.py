@@ -17,7 +17,6 @@ from typing import Any
 from restore.pipeline.losses import Losses
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.records import Cast, Correction, Edits
-from restore.reel import Reel
 from restore.settings import Settings
 from restore.steps import REBUILD, STEPS
 from restore.survey.timeline import Timeline
@@ -36,12 +35,6 @@ class Plan:
     seams: tuple[int, ...] = ()  # the cuts found across frames that are rebuilt
     painted: Mapping[str, Mapping[int, int]] = field(default_factory=dict)  # keys; see `painted`
     corrections: Mapping[int, tuple[Correction, ...]] = field(default_factory=dict)
-
-    @staticmethod
-    def of(reel: Reel) -> "Plan":
-        from restore.pipeline.notes import load_plan
-
-        return load_plan(reel)
 
     @cached_property
     def losses(self) -> Losses:

@@ -13,6 +13,7 @@ from restore.pipeline.export import export
 from restore.pipeline.ingest import Intake, check_same_film, ingest, is_surveyed
 from restore.pipeline.job import Job
 from restore.pipeline.loop import run_stages
+from restore.pipeline.notes import load_plan
 from restore.pipeline.order import Order, revise
 from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes, reel_bytes, require_space
@@ -60,7 +61,7 @@ def take_in(
 def run_program(job: Job, reel: Reel, program: str, order: Order) -> Tally:
     """Returns the tally of the masks, or of the flow."""
     indices = _begin(job, reel, order)
-    require(job, reel, job.world.once(lambda: Plan.of(reel)), STAGES[program].needs, indices)
+    require(job, reel, job.world.once(lambda: load_plan(reel)), STAGES[program].needs, indices)
     plan = revise(job, reel, [program], indices, order)
     run_stages(job, reel, plan, [program], indices, order.grid)
     _save_pictures(job, reel, plan, [program], indices, order)
@@ -177,7 +178,7 @@ def _draft(
     order.mask_sources(film)
     blank = Plan(Timeline(len(film), plain_tone(film), (), ()), film.numbers)
     return order.laid_over(
-        Plan.of(old) if old and is_surveyed(old) else blank, film, stages, indices
+        load_plan(old) if old and is_surveyed(old) else blank, film, stages, indices
     )
 
 

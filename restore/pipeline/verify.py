@@ -9,8 +9,8 @@ from restore.errors import InputError
 from restore.media import Film, open_source, read_frames
 from restore.media.colour import convert, encoding_of
 from restore.pipeline.job import Job
+from restore.pipeline.notes import load_plan
 from restore.pipeline.painted import CURE, FOLDER
-from restore.pipeline.plan import Plan
 from restore.pipeline.stages import STAGES
 from restore.pipeline.status import SURVEY, require
 from restore.pipeline.views import Views
@@ -26,7 +26,7 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
     files, faults = 0, []
     if job.world.leads:
         check_all(reel.path / HEADER)
-        Plan.of(reel)
+        load_plan(reel)
     with job.showing("checksums", len(indices)):
         for chunk in job.share(reel.chunks(indices)):
             for stage in (FRAMES, SURVEY, FOLDER, *STAGES):
@@ -45,7 +45,7 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
 
 def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
     """Compare an output with the source's frames. Returns how many pixels differ inside masks."""
-    plan = job.world.once(lambda: Plan.of(reel))
+    plan = job.world.once(lambda: load_plan(reel))
     if plan.steps:
         raise InputError(
             f"{reel.path}: has --{plan.steps[0]} on, which changes pixels outside the masks; "

@@ -10,6 +10,7 @@ from restore.errors import InputError
 from restore.media.viewing import mapping
 from restore.pipeline.blotches import Blotch
 from restore.pipeline.job import Job
+from restore.pipeline.notes import load_plan
 from restore.pipeline.plan import Plan
 from restore.pipeline.status import require_picture, tally
 from restore.pipeline.tasks import stretches
@@ -34,7 +35,7 @@ def write_report(job: Job, reel: Reel, folder: Path, indices: range | None, forc
             f"{choice.MOST_FRAMES}; make several, or leave it out to have the frames chosen"
         )
     job.world.once(lambda: files.check(folder, reel, force))
-    plan = job.world.once(lambda: Plan.of(reel))
+    plan = job.world.once(lambda: load_plan(reel))
     if indices:
         require_picture(job, reel, plan, indices)
     warm_up(job, film, kernels_of(plan, [name for name in plan.steps if not STEPS[name].drawn]))
