@@ -1,6 +1,7 @@
 """The result does not depend on the process grid."""
 
 import math
+import os
 import subprocess
 import sys
 from dataclasses import asdict
@@ -10,7 +11,6 @@ import pytest
 from clips import TIME_OUT, blot, error, load, pan, restore, save
 
 import restore as api
-from restore.numerics.cache import cache_root
 from restore.parallel.desk import Shares
 from restore.parallel.grid import Grid, automatic_grid
 from restore.parallel.launch import mpiexec
@@ -44,9 +44,10 @@ def alone(request, tmp_path_factory):
 def test_flow_masks_and_output_are_bit_identical(alone, grid):
     folder, options = alone
     ranks = math.prod(Grid.parse(grid))
-    compiled = sorted(cache_root().rglob("*.nbc"))
-    restore("run", folder / "in", "-o", folder / grid, "--grid", grid, *options, ranks=ranks)
-    assert sorted(cache_root().rglob("*.nbc")) == compiled  # or ranks could race on the cache
+    line = "run", folder / "in", "-o", folder / grid, "--grid", grid, *options
+    cache = restore(*line, ranks=ranks, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    assert "data loaded" in cache
+    assert "data saved" not in cache  # or each rank would compile for itself
     np.testing.assert_equal(records(folder / f"{grid}.reel"), records(folder / "out.reel"))
     assert np.array_equal(load(folder / grid), load(folder / "out"))
 

@@ -44,9 +44,8 @@ def reel(whole, tmp_path):
     return shutil.copytree(whole[0] / "out.reel", tmp_path / "copy.reel")
 
 
-@pytest.mark.parametrize(("grid", "ranks"), [("2x1x1", 2), ("1x2x2", 4)])
-def test_every_grid_gives_the_same(whole, grid, ranks):
-    folder, _ = whole
+def test_a_grid_of_time_and_rows_gives_the_same(whole):
+    (folder, _), grid, ranks = whole, "2x2x1", 4
     restore("run", folder / "in", "-o", folder / grid, *EVERY, "--grid", grid, ranks=ranks)
     assert np.array_equal(load(folder / grid), load(folder / "out"))
 

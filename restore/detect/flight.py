@@ -201,20 +201,30 @@ def _twin(
     ground = (like.tone if like.sign > 0 else 255 - like.tone) - LEAST_CONTRAST - slack
     below = np.uint8(min(max(ground, 0), 255))
     lives, end, novel = np.empty(LANES, np.uint8), last + 1, frames.novelties
-    for y in range(up, down + 1, stride):
+    words = lives.view(np.uint64)
+    for band in range(up // BAND, down // BAND + 1):
+        top = max(band * BAND, up)
+        top += (up - top) % stride
         for x in range(first - first % LANES, end, LANES):
-            most = novel[at(k % 2), at(like.sign < 0), at(y) // at(BAND), at(x) // at(LANES)]
+            most = novel[at(k % 2), at(like.sign < 0), at(band), at(x) // at(LANES)]
             if k < 2 and (most < low if like.sign > 0 else most > high):
                 continue
-            if not _screened(luma, other, like, y, x, by, bx, low, high, int(below), lives):
-                continue
-            for i in range(max(first - x, 0), min(LANES, end - x)):
-                if lives[i]:
+            for y in range(top, min((band + 1) * BAND, down + 1), stride):
+                if not _screened(luma, other, like, y, x, by, bx, low, high, int(below), lives):
+                    continue
+                i, stop = max(first - x, 0) - 1, min(LANES, end - x)
+                while (i := i + 1) < stop:
+                    if not lives[at(i)]:
+                        if not words[at(i >> 3)]:
+                            i |= 7
+                        continue
                     fy, fx = flow_at(field, frames.level, y - by, x + i - bx)
                     ty, tx = f32(y - cy), f32(x + i - cx)
                     cost = _difference(luma, other, gain, offset, like, ty, tx, fy, fx, best, False)
                     if cost < best:
                         best, sy, sx, gy, gx = cost, ty, tx, fy, fx
+                    elif cost == NONE:  # nor will the next pixel be a twin's middle
+                        i += stride - 1
     step = f32(max(stride, 1.4)) / f32(2)
     while best < ROUGHLY and step > 0.15:
         for n in range(4):

@@ -1,10 +1,13 @@
 """Where compiled kernels are kept. Imports no compiler, so that asking is quick."""
 
+import fcntl
 import getpass
 import hashlib
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +26,15 @@ def cache_root() -> Path:
     if _usable(folder) and folder.stat().st_uid == os.getuid():
         return folder
     return Path(tempfile.mkdtemp(prefix="film-restore-"))
+
+
+@contextmanager
+def turn(name: str) -> Iterator[None]:
+    """Exclude the other processes that use this cache."""
+    with open(cache_root() / f"{name}.lock", "a") as lock:
+        with suppress(OSError):  # a file system without locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def _usable(folder: Path) -> bool:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.core.runtime import rtsys
 
-from restore.numerics.cache import cache_folder
+from restore.numerics.cache import cache_folder, turn
 
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
 REGIONAL = tuple(
@@ -39,6 +39,8 @@ def kernel(function: F) -> F:
         config.CACHE_DIR = theirs
     load = compiled._cache.load_overload
     compiled._cache.load_overload = lambda kinds, context: load(kinds, _Loading(context))
+    # Two processes that add to one kernel's index at once can leave it naming the wrong code.
+    compiled._cache.save_overload = turn("saving")(compiled._cache.save_overload)
     return cast(F, compiled)
 
 

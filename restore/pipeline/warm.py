@@ -1,16 +1,15 @@
 """Getting the kernels ready before the work starts, so that ranks never race to compile them.
 
-Two processes that add to one kernel's cache at once can leave it wrong. So compiling is done under
-a lock, by rehearsing each program on tiny frames; everyone else waits, and then only loads.
+One process compiles, under a lock, by rehearsing each program on tiny frames; everyone else waits,
+and then only loads.
 """
 
-import fcntl
+import gc
 import hashlib
 import platform
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -19,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.media import Film
-from restore.numerics.cache import cache_folder, cache_root
+from restore.numerics.cache import cache_folder, turn
 from restore.parallel.grid import usable_cores
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
@@ -70,8 +69,13 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
         job.world.once(lambda: _compile(parts))
     if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
         _compile(parts)
-    for part in parts:
-        _rehearse(part)
+    gc.disable()  # loading makes a million objects that last, and no garbage worth the search
+    try:
+        for part in parts:
+            _rehearse(part)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @cache
@@ -83,7 +87,7 @@ def _machine() -> tuple[str, ...]:
 
 
 def _compile(parts: list[Part]) -> None:
-    with _turn():
+    with turn("compiling"):
         due = sorted((part for part in parts if not part.mark.exists()), key=_is_slow)
         helper = None
         if due and _is_slow(due[-1]) and usable_cores() > 1:
@@ -100,14 +104,6 @@ def _compile(parts: list[Part]) -> None:
 
 def _is_slow(part: Part) -> bool:
     return (part.name, part.method) == ("detect", "film")
-
-
-@contextmanager
-def _turn() -> Iterator[None]:
-    with open(cache_root() / "lock", "a") as lock:
-        with suppress(OSError):  # a file system without locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
 
 
 @cache
