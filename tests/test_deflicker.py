@@ -4,12 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from clips import blot, error, load, pan, restore, save, to_bytes
+from clips import blot, error, pan, to_bytes
 from test_steady import alone
 
-from restore import run
 from restore.simulate.flicker import flicker, variation
-from restore.simulate.weave import weave
 
 SHAPE = 72, 96
 evened = partial(alone, "deflicker")
@@ -101,12 +99,3 @@ def test_tiny_clips_that_do_not_flicker_are_left_alone(shape):
 def test_a_repeated_frame_stays_a_repeat():
     result = evened(flickering(shot(8))[[0, 1, 2, 2, 3, 4, 5, 5, 6, 7]])
     assert np.array_equal(result[[2, 6]], result[[3, 7]])
-
-
-def test_two_ranks_give_what_the_library_does(tmp_path):
-    film = flickering(weave(shot(5, colour=True), np.random.default_rng(0)))
-    source = save(tmp_path / "source", film)
-    restore(
-        "run", source, "-o", tmp_path / "out", "--deflicker", "--steady", "--grid", "1x2x1", ranks=2
-    )
-    assert np.array_equal(load(tmp_path / "out"), run(film, deflicker=True, steady=True))

@@ -1,8 +1,6 @@
 """A command's life: starting its ranks, and turning whatever stops it into one message."""
 
-import atexit
 import ctypes
-import gc
 import os
 import signal
 import sys
@@ -26,7 +24,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     launched = launch.launcher()
     speaks = not launched or launched[2] == 0
     _keep_to_one_core()
-    atexit.register(gc.freeze)  # spares a last search through the compiler's objects
     try:
         _start(parse(arguments, speaks), arguments, speaks)
     except (RestoreError, OSError, KeyboardInterrupt) as error:

@@ -74,7 +74,6 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
         for part in parts:
             _rehearse(part)
     finally:
-        gc.freeze()
         gc.enable()
 
 
