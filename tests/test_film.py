@@ -144,6 +144,17 @@ def test_a_repair_has_the_grain_of_its_surroundings(sigma, size):
     assert inside == pytest.approx(sigma, rel=0.15)
 
 
+def test_a_stain_round_a_blotch_is_not_taken_for_grain():
+    streaks = rng().normal(0, 3, (7, 1, SHAPE[1]))
+    clip = to_bytes(grainy(120, sigma=0.7) + streaks + texture(SHAPE, contrast=4) - 128)
+    distance, masks = np.hypot(*(np.indices(SHAPE) - 90)), np.zeros(clip.shape, bool)
+    masks[3] = distance < 30
+    dirty = blot(clip, (3, 90, 90, 29))
+    dirty[3] = to_bytes(dirty[3] + (distance < 36) * (texture(SHAPE, 1, contrast=12) - 128))
+    out = restore.remove_dirt(dirty, restore.estimate_flow(clip), masks)
+    assert np.diff(out[3, 75:105, 75:105].astype(float), axis=0).std() < 1.5
+
+
 def test_a_soft_blotch_leaves_no_ring():
     clip = grainy(160, sigma=3)
     distance = np.hypot(*(np.indices(SHAPE) - 90))

@@ -33,6 +33,7 @@ from restore.pipeline.verify import verify_output, verify_reel
 from restore.reel import Reel
 from restore.steps import REBUILD, STEPS
 
+STEP_COST = 5  # about how much slower a job is with an optional step
 _opened = cache(open_source)
 
 
@@ -43,7 +44,8 @@ def ranks_wanted(args: Namespace) -> int:
         return 1
     film = _source(args) if hasattr(args, "source") else Reel(args.reel).film
     pixels = len(_order(args).indices(film)) * film.height * film.width
-    return worthwhile_ranks(pixels, frame_bytes(film))
+    stepped = args.command in STEPS or any(map(args.options.get, ("scratches", *STEPS)))
+    return worthwhile_ranks(pixels * (STEP_COST if stepped else 1), frame_bytes(film))
 
 
 def run(job: Job, args: Namespace) -> None:

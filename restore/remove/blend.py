@@ -8,6 +8,7 @@ from restore.numerics.align import RING_POINTS, follow, motion_at, ring_of
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, robust_mean, smoothed, some
 from restore.numerics.warp import bicubic, flow_at, split
+from restore.remove.grain import COARSE, roughness
 
 CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pixels
 FAR = 0.25  # the say of a frame two or three steps away, beside one that is next to this
@@ -37,8 +38,9 @@ class Sources(NamedTuple):
 @inner
 def blend(
     sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The fill (colours, pixels) over a patch, and the share of the grain's variance left in it.
+) -> tuple[np.ndarray, float, float]:
+    """The fill (colours, pixels) over a patch, the share of the grain's variance left in it, and
+    the roughness of one frame's grain there, as far as the nearest two differ.
 
     `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
     """
@@ -74,7 +76,13 @@ def blend(
             grain += share * share * kept[k]
             for c in range(colours):
                 fill[c, i] += share * theirs[k, c, i]
-    return fill, grain / f32(size)
+    rough = f32(1e9)
+    if count > 1:
+        for i in range(patch.ends[0]):
+            greys[0, i] -= greys[1, i]
+        rough = roughness(greys[0], beside, patch.ends[0], COARSE)
+        rough /= np.sqrt(kept[0] + kept[1] + f32(1e-6))
+    return fill, grain / f32(size), rough
 
 
 @inner

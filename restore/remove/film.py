@@ -75,8 +75,8 @@ def _fill(
                 clean[count], count = i, count + 1
         clean = clean[:count]
 
-        picture, kept = blend(sources, patch, beside, ours, clean)
-        grain = missing_grain(patch, beside, ours, picture, clean, kept, key)
+        picture, kept, rough = blend(sources, patch, beside, ours, clean)
+        grain = missing_grain(patch, beside, ours, picture, clean, kept, rough, key)
         trust = _trust(ours, picture, clean) if len(sources.steps) else f32(0)
         if count or trust:
             _join(patch, beside, ours, picture, grain, clean, trust, how, progress)

@@ -8,6 +8,7 @@ from restore.numerics.patch import ABOVE, BELOW, LEFT, RIGHT, Patch, slope
 MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
 LEAST_SAMPLES = 12
 ROUGHER = 1.2  # the grain added may be this much more than the fill suggests
+COARSE = 2  # pixels; at this distance a stain is rough too, which next to a pixel it is not
 
 
 @leaf
@@ -22,7 +23,7 @@ def _scramble(key: int, y: int, x: int) -> int:
 @inner
 def missing_grain(
     patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray,
-    kept: float, key: int,
+    kept: float, rough: float, key: int,
 ) -> np.ndarray:  # fmt: skip
     """(colours, hole pixels) to add to a fill that has `kept` of the grain's variance.
 
@@ -48,11 +49,13 @@ def missing_grain(
         for i in range(hole):
             out[i] = scale * (rows[i] + side * (rows[beside[ABOVE, i]] + rows[beside[BELOW, i]]))
     # Where the ring itself is soiled or misplaced, its residuals are far more than grain. The
-    # fill's own roughness shows how much there can have been.
-    most = f32(ROUGHER * np.sqrt(max(1 - kept, 0) / kept)) * _roughness(
-        fill[colours // 2], beside, hole
-    )
-    share = min(most / (_roughness(grain[colours // 2], beside, hole) + f32(1e-6)), f32(1))
+    # fill's own roughness, and that of its frames' difference, show how much there can have been.
+    lacking, added, filled = f32(np.sqrt(max(1 - kept, 0))), grain[colours // 2], fill[colours // 2]
+    most = f32(ROUGHER / np.sqrt(kept)) * lacking * roughness(filled, beside, hole, 1)
+    fine = most / (roughness(added, beside, hole, 1) + f32(1e-6))
+    most = f32(ROUGHER) * lacking * rough + f32(1e-6)
+    coarse = most / (roughness(added, beside, hole, COARSE) + f32(1e-6))
+    share = min(fine, coarse, f32(1))
     for c in range(colours):
         for i in range(hole):
             grain[c, i] *= share * share
@@ -60,12 +63,19 @@ def missing_grain(
 
 
 @inner
-def _roughness(values: np.ndarray, beside: np.ndarray, hole: int) -> float:
-    """The usual second difference within the hole, edges counting for little."""
+def roughness(values: np.ndarray, beside: np.ndarray, hole: int, distance: int) -> float:
+    """The usual second difference within the hole, edges counting for little.
+
+    A coarse one is taken downwards, where the streaks of a worn print do not count.
+    """
+    back, on = (beside[LEFT], beside[RIGHT]) if distance == 1 else (beside[ABOVE], beside[BELOW])
     total, count = f32(0), 0
-    for i in range(hole):
-        if beside[LEFT, i] < hole and beside[RIGHT, i] < hole:
-            bend = values[beside[LEFT, i]] + values[beside[RIGHT, i]] - f32(2) * values[i]
+    for i in range(0, hole, distance):
+        before, after = back[i], on[i]
+        for _ in range(1, distance):
+            before, after = back[before], on[after]
+        if before < hole and after < hole:
+            bend = values[before] + values[after] - f32(2) * values[i]
             total, count = total + np.sqrt(abs(bend)), count + 1
     return (total / f32(max(count, 1))) ** 2
 
