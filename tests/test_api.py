@@ -1,8 +1,11 @@
+import gc
+
 import numpy as np
 import pytest
 from clips import blot, error, pan
 
 import restore
+from restore.numerics.picture import Picture
 
 METHODS = ["film", "classic"]
 
@@ -80,3 +83,16 @@ def test_bad_input_is_refused(frames, settings, cause):
 def test_an_unknown_setting_is_a_type_error():
     with pytest.raises(TypeError, match="threshold"):
         restore.run(pan(3), treshold=9)
+
+
+def test_frames_are_freed_without_the_collector():
+    """A cycle of references would hold whole frames until the collector happens to run."""
+    clip, steps = blot(pan(5), (2, 40, 60, 5)), {"deflicker": True, "steady": True}
+    restore.run(clip, scratches=True, **steps)
+    gc.collect()
+    gc.disable()
+    try:
+        restore.run(pan(12), scratches=True, **steps)
+        assert sum(isinstance(each, Picture) for each in gc.get_objects()) <= 5
+    finally:
+        gc.enable()

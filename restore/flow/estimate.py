@@ -36,36 +36,38 @@ QUICK = FlowSettings()
 
 def estimate(scene: Scene, settings: FlowSettings) -> Motion:
     """Flow to each of the scene's others, whole on every rank."""
-    shape, cast = scene.frame.tile.frame.shape, scene.cast
+    shape, steps = scene.frame.tile.frame.shape, scene.cast.steps
     finest = finest_level(shape, settings)
+    if not steps:
+        rows, columns = (-(-side >> finest) for side in shape)
+        return Motion(np.empty((0, 2, rows, columns), np.int16), 1.0, finest, 0.0, [])
+    found: dict[int, Solution] = {}
+    for step in sorted(steps, key=abs):
+        if abs(step) == 1 or settings.method == "classic":
+            found[step] = _solved(scene, 0, step, settings)
+        else:
+            between = step - step // abs(step)
+            found[step] = chained(found[between], _solved(scene, between, step, settings))
+    return _fixed_point([found[step] for step in steps], finest)
+
+
+def _solved(scene: Scene, start: int, end: int, settings: FlowSettings) -> Solution:
+    """Between two steps of the cast. A pair serves several frames, so it is kept."""
+    cast, finest = scene.cast, finest_level(scene.frame.tile.frame.shape, settings)
     recipe = CLASSIC if settings.method == "classic" else FINE if settings.level == 0 else FILM
     pictures = {0: scene.frame, **dict(zip(cast.steps, scene.others, strict=True))}
     indices = {0: cast.frame, **dict(zip(cast.steps, cast.others, strict=True))}
 
-    def solved(start: int, end: int) -> Solution:
-        """Between two steps of the cast. A pair serves several frames, so it is kept."""
+    def solve() -> Solution:
+        ours = _levels(pictures[start], finest, recipe)
+        theirs = _levels(pictures[end], finest, recipe, pictures[start] if recipe is FINE else None)
+        plan = _plan(recipe, settings, len(ours))
+        if end < start and _is_thrifty(settings):
+            there = _solved(scene, end, start, settings)
+            return solve_back(there, ours[0], theirs[0], plan[0][0]).whole()
+        return coarse_to_fine(ours, theirs, plan).whole()
 
-        def solve() -> Solution:
-            ours = _levels(pictures[start], finest, recipe)
-            like = pictures[start] if recipe is FINE else None
-            theirs = _levels(pictures[end], finest, recipe, like)
-            plan = _plan(recipe, settings, len(ours))
-            if end < start and _is_thrifty(settings):
-                return solve_back(solved(end, start), ours[0], theirs[0], plan[0][0]).whole()
-            return coarse_to_fine(ours, theirs, plan).whole()
-
-        return pictures[start].derived((indices[end], settings), solve)
-
-    def towards(step: int) -> Solution:
-        if abs(step) == 1 or settings.method == "classic":
-            return solved(0, step)
-        between = step - step // abs(step)
-        return chained(towards(between), solved(between, step))
-
-    if not cast.steps:
-        rows, columns = (-(-side >> finest) for side in shape)
-        return Motion(np.empty((0, 2, rows, columns), np.int16), 1.0, finest, 0.0, [])
-    return _fixed_point([towards(step) for step in cast.steps], finest)
+    return pictures[start].derived((indices[end], settings), solve)
 
 
 def _is_thrifty(settings: FlowSettings) -> bool:
