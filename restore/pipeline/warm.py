@@ -65,7 +65,7 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
     wanted = [(SHARED, ""), *sorted(programs)]
     parts = [Part(*program, film.dtype, film.colour, film.channels) for program in wanted]
     if not job.world.once(lambda: all(part.mark.exists() for part in parts)):
-        job.say_once("Compiling for this machine. It takes about a minute, and is done only once.")
+        job.say_once("Compiling for this machine. It takes up to two minutes, and only once.")
         job.world.once(lambda: _compile(parts))
     if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
         _compile(parts)
