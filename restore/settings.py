@@ -25,6 +25,14 @@ def percentage(text: str) -> float:
     return float(text.removesuffix("%"))
 
 
+def frame_span(text: str) -> tuple[int, int] | None:
+    """The first and last frame of `A-B` or of one number; None if the text is neither."""
+    match = re.fullmatch(r"\s*(\d{1,18})\s*(?:-\s*(\d{1,18})\s*)?", text)
+    if not match or int(match[1]) > int(match[2] or match[1]):
+        return None
+    return int(match[1]), int(match[2] or match[1])
+
+
 def _area(area: str | Sequence[Any]) -> str:
     parts = [str(part).strip() for part in (area.split(",") if isinstance(area, str) else area)]
     valid = len(parts) == 4 and all(re.fullmatch(r"\d{1,6}|\d{1,3}(\.\d+)?%", p) for p in parts)

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from restore.cli import measuring
 from restore.errors import InputError
 from restore.parallel.grid import Grid
-from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings
+from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings, frame_span
 from restore.steps import REBUILD, STEPS, Step
 from restore.version import VERSION
 
@@ -287,10 +287,9 @@ def _rank_options(parser: ArgumentParser) -> None:
 
 
 def _frames(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*(\d{1,18})\s*(?:-\s*(\d{1,18})\s*)?", text)
-    if not match or int(match[1]) > int(match[2] or match[1]):
+    if not (span := frame_span(text)):
         raise InputError(f"--frames is {text!r}; give one number, or first-last such as 120-180")
-    return int(match[1]), int(match[2] or match[1])
+    return span
 
 
 def _part(text: str) -> tuple[int, int]:

@@ -15,13 +15,12 @@ A *drawn* step takes arguments, comes after those, and keeps its pictures in the
 `rebuild` alone is drawn from other frames, and changes the timeline.
 """
 
-import re
 from collections.abc import Callable, Iterable
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from restore.errors import InputError
-from restore.settings import StepSettings
+from restore.settings import StepSettings, frame_span
 
 REBUILD = "rebuild"
 MOST_LOST = 3  # frames in a row; motion is not followed further
@@ -56,10 +55,9 @@ class Step(NamedTuple):
 def _frame_numbers(lists: Iterable[Any]) -> list[int]:
     numbers: set[int] = set()
     for text in (part for each in lists for part in str(each).split(",")):
-        match = re.fullmatch(r"\s*(\d{1,18})\s*(?:-\s*(\d{1,18})\s*)?", text)
-        if not match or int(match[1]) > int(match[2] or match[1]):
+        if not (span := frame_span(text)):
             raise InputError(f"--rebuild has {text!r}; give frames such as 57 or 57-59,1200")
-        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1)[: MOST_LOST + 1])
+        numbers.update(range(span[0], span[1] + 1)[: MOST_LOST + 1])
     for first in sorted(numbers):
         if numbers.issuperset(range(first, first + MOST_LOST + 1)):
             raise InputError(
