@@ -12,9 +12,9 @@ from restore.errors import InputError
 from restore.evaluate.checks import Figures
 from restore.evaluate.flow import PUBLISHED_DENSITY
 from restore.evaluate.measure import Evaluation
-from restore.evaluate.soiling import require_folder
 from restore.evaluate.truth import FOLDERS, Truth
 from restore.media.atomic import replacing
+from restore.media.output import require_writable
 from restore.reel import Reel
 
 JSON, TABLE = "evaluation.json", "evaluation.txt"
@@ -43,7 +43,7 @@ def check_folder(text: str, reel: Reel, truth: Truth) -> None:
     for kept in (reel.path, Path(reel.film.path), *(truth.path / name for name in FOLDERS)):
         if Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(kept)):
             raise InputError(f"{folder}: is in {kept}, which is only read; choose another output")
-    require_folder(folder)
+    require_writable(folder)
     for path in (folder / TABLE, *(folder / f"{name}.png" for name in PLOTS)):
         if os.path.lexists(path) and not (folder / JSON).is_file():
             raise InputError(f"{path}: exists, and is not an evaluation's; choose another output")

@@ -14,6 +14,7 @@ from restore.evaluate.recipe import STILL_LENGTH, Recipe
 from restore.evaluate.truth import FOLDERS, FORMAT, RECORD, Scale, flow_name
 from restore.media import Film, Frame, open_source, plan_output, read_frames, write_flo
 from restore.media.colour import convert, encoding_of
+from restore.media.output import require_writable
 from restore.media.stills import extension, is_still
 from restore.pipeline.job import Display
 from restore.pipeline.space import LOSSLESS, frame_bytes, require_space
@@ -142,21 +143,11 @@ def _checked_folder(output: str, source: Film, force: bool) -> Path:
     if len(source.names) > 1 and os.path.realpath(folder) == source.path:
         raise InputError(f"{folder}: is the source's own folder; choose another for the output")
     for place in places:
-        require_folder(place)
+        require_writable(place)
     for place in (folder / RECORD, *places[: len(FOLDERS)]):
         if not force and (any(place.iterdir()) if place.is_dir() else os.path.lexists(place)):
             raise InputError(f"{place}: exists; choose another output, or replace it with --force")
     return folder
-
-
-def require_folder(folder: Path) -> None:
-    """Refuse a folder that can be neither written to nor made."""
-    full = folder.absolute()
-    existing = next(path for path in (full, *full.parents) if os.path.lexists(path))
-    if not existing.is_dir():
-        raise InputError(f"{existing}: is a file, but the output needs a folder there")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing}: no permission to write there")
 
 
 def _move_in(work: Path, folder: Path) -> None:

@@ -113,6 +113,7 @@ def _checked_folder(folder: Path, film: Film, beside: bool = False) -> Path:
 
 def require_writable(folder: Path) -> None:
     """Refuse a folder that can be neither written to nor made."""
+    folder = folder.absolute()
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{existing}: is a file, but the output needs a folder there")
