@@ -12,6 +12,7 @@ import numpy as np
 from numba.core.runtime import rtsys
 
 from restore.numerics.cache import cache_folder, turn
+from restore.numerics.linking import whole_kernels
 
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
 REGIONAL = tuple(
@@ -37,6 +38,7 @@ def kernel(function: F) -> F:
         compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = theirs
+    compiled._compiler.compile = whole_kernels()(compiled._compiler.compile)
     load = compiled._cache.load_overload
     compiled._cache.load_overload = lambda kinds, context: load(kinds, _Loading(context))
     # Two processes that add to one kernel's index at once can leave it naming the wrong code.
@@ -75,6 +77,8 @@ def _callee(function: F, **options: Any) -> F:
         if not options.get("forceinline"):  # a leaf may be inlined into a sweep over a tile
             options["fastmath"].add("reassoc")
     compiled: Any = numba.njit(**options)(function)
+    linked = whole_kernels(options["fastmath"] or ())
+    compiled._compiler.compile = linked(compiled._compiler.compile)
     # numba would compile it again for every constant that it is called with.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: resolve(

@@ -1,0 +1,55 @@
+"""A kernel's machine code does not depend on what else the process has compiled or loaded."""
+
+import importlib
+import re
+
+import numba
+import numpy as np
+
+from restore.numerics import jit
+from restore.numerics.regions import connect
+
+
+def ours(decorator, module):
+    def compiled(function):
+        function.__module__ = importlib.import_module(f"restore.{module}").__name__
+        return decorator(function)
+
+    return compiled
+
+
+def test_a_kernel_shares_no_callee(monkeypatch, tmp_path):
+    monkeypatch.setattr(jit, "cache_folder", lambda _: tmp_path)
+
+    @ours(jit.inner, "remove.inpaint")
+    def total(values):
+        result = jit.f32(0)
+        for value in values:
+            result += value
+        return result
+
+    @ours(jit.kernel, "remove.inpaint")
+    def twice(values):
+        return 2 * total(values)
+
+    assert twice(np.ones(100, np.float32)) == 200
+    defined = re.findall(r"^define .*", twice.inspect_llvm(twice.signatures[0]), re.MULTILINE)
+    assert any("5total" in line for line in defined)
+    (exported,) = [line for line in defined if " internal " not in line]
+    assert "cpython" in exported
+
+
+def test_fast_math_does_not_leak_through_a_power():
+    loose = ours(jit.inner, "remove.inpaint")(lambda x, n: x**n)
+    strict = ours(jit.inner, "flow.relax")(lambda x, n: x**n)
+    for function in (loose, strict):
+        function.compile((numba.float64, numba.int16))
+    assert "reassoc" in loose.inspect_llvm(loose.signatures[0])
+    assert "reassoc" not in strict.inspect_llvm(strict.signatures[0])
+
+
+def test_a_callers_own_numba_code_is_compiled_as_usual():
+    assert len(connect(np.array([[0, 0, 3]], np.int32)).boxes) == 1
+    theirs = numba.njit(lambda count: np.ones(count, np.int32).sum())
+    assert theirs(5) == 5
+    assert type(theirs.overloads[theirs.signatures[0]].library).__module__.startswith("numba")
