@@ -8,6 +8,7 @@ import numpy as np
 
 from restore.numerics import jit
 from restore.numerics.regions import connect
+from restore.numerics.warp import sample
 
 
 def ours(decorator, module):
@@ -35,7 +36,7 @@ def test_a_kernel_shares_no_callee(monkeypatch, tmp_path):
     assert twice(np.ones(100, np.float32)) == 200
     defined = re.findall(r"^define .*", twice.inspect_llvm(twice.signatures[0]), re.MULTILINE)
     assert any("5total" in line for line in defined)
-    (exported,) = [line for line in defined if " internal " not in line]
+    (exported,) = [line for line in defined if " private " not in line]
     assert "cpython" in exported
 
 
@@ -53,3 +54,14 @@ def test_a_callers_own_numba_code_is_compiled_as_usual():
     theirs = numba.njit(lambda count: np.ones(count, np.int32).sum())
     assert theirs(5) == 5
     assert type(theirs.overloads[theirs.signatures[0]].library).__module__.startswith("numba")
+
+
+def test_a_callers_own_code_does_not_bind_to_a_kernels_callee(monkeypatch, tmp_path):
+    """Within a kernel the optimiser drops unused arguments, so that copy would misread them."""
+    monkeypatch.setattr(jit, "cache_folder", lambda _: tmp_path)
+    image, places = np.full((4, 4), 7, np.uint8), np.ones(3, np.int32)
+    still = np.zeros(3, np.float32)
+    for compiled in (ours(jit.kernel, "remove.inpaint"), numba.njit):
+        out = np.zeros((3, 3), np.float32)
+        compiled(lambda *arrays: sample(*arrays))(image, places, places, still, still, out)
+        assert out[0].tolist() == [7, 7, 7]

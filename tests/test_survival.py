@@ -41,7 +41,12 @@ def work(done, tmp_path, monkeypatch):
 
 
 def start(*arguments, ranks=None):
-    return subprocess.Popen(command(*arguments, ranks=ranks), stderr=subprocess.PIPE, text=True)
+    """With Ctrl-C heeded, which it is not when a shell has put pytest in the background."""
+    theirs = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command(*arguments, ranks=ranks), stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, theirs)
 
 
 def family(pid):

@@ -55,7 +55,7 @@ class _Library(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.is_declaration or function.name in entries:
                 continue
-            function.linkage = "internal"
+            function.linkage = "private"  # the engine would bind other code to an internal name
             is_leaf = b"alwaysinline" in b" ".join(function.attributes)
             if function.name.startswith(OURS) and not is_leaf:
                 function.add_function_attribute("noinline")  # one huge function runs slower
