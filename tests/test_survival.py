@@ -118,6 +118,24 @@ def test_a_signal_stops_every_rank_and_says_how_to_resume(work, ranks, sent):
     assert states("out.reel")[0] == "stale"
 
 
+@pytest.mark.parametrize("library", ["raise SystemError", "time.sleep(60)"])
+def test_ctrl_c_is_heeded_when_a_library_turns_it_into_an_error_or_drops_it(work, library):
+    script = (
+        "import signal, time, restore.pipeline.tasks as t; from restore.cli import main\n"
+        "def run(*_):\n"
+        "    try: signal.raise_signal(signal.SIGINT)\n"
+        "    except KeyboardInterrupt: pass\n"
+        f"    {library}\n"
+        "t.run = run; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "main(['run', 'in', '-o', 'out', '-q', '-n', '1'])"
+    )
+    ended = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=30
+    )
+    assert ended.returncode == 1
+    assert ended.stderr.startswith("restore: interrupted.")
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_failed_write_loses_nothing(work, ranks):
     """Every write past 30 kB fails, as on a full disk, once the ranks have started."""

@@ -15,6 +15,7 @@ from restore.errors import InputError, RestoreError, Stopped
 from restore.parallel import launch
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+INSIST = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
 
 
@@ -55,6 +56,7 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     # Not from the handler itself, which may interrupt a message to the desk.
     signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=job.desk.stop_soon).start())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
+    ctrl_c = _CtrlC()
     try:
         commands.TOGETHER[args.command](job, args)
         job.desk.close()
@@ -63,7 +65,27 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
         if isinstance(error, Stopped) and args.requeue and job.world.leads:
             job.say(f"restore: {error}")  # first, since the scheduler ends the job at once
             launch.requeue()
-        job.desk.fail(*_verdict(error, job.world.rank))
+        job.desk.fail(*_verdict(KeyboardInterrupt() if ctrl_c.heard else error, job.world.rank))
+
+
+class _CtrlC:
+    """Raises KeyboardInterrupt until it is heeded, and remembers that it did.
+
+    Raised in Python code that a kernel or HDF5 has called, it comes out as some other error, and in
+    a finaliser it is dropped.
+    """
+
+    def __init__(self) -> None:
+        self.heard = False
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, self._raise)
+
+    def _raise(self, *_: object) -> None:
+        self.heard = True
+        again = threading.Timer(INSIST, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+        again.daemon = True
+        again.start()
+        raise KeyboardInterrupt
 
 
 def _verdict(error: BaseException, rank: int = 0) -> tuple[int, str]:
