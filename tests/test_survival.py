@@ -169,7 +169,7 @@ def test_one_rank_raising_stops_a_grid_that_waits_for_it(work):
 
 def flip(path):
     with h5py.File(path) as file:
-        place = next(item for item in file.values() if item.size).id.get_chunk_info(0).byte_offset
+        place = next(item for item in file.values() if item.size).id.get_offset()
     data = bytearray(Path(path).read_bytes())
     data[place + 3] ^= 4
     Path(path).write_bytes(data)

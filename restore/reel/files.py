@@ -1,7 +1,6 @@
 """HDF5 files that appear whole or not at all, and that show it when they are damaged."""
 
 import io
-import json
 import os
 import secrets
 from collections.abc import Iterator
@@ -10,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from restore.errors import InputError, RestoreError
+from restore.reel.arrays import Stored
 
-# From HDF5 1.10 on, a file's own structure carries checksums; Fletcher-32 covers the data.
+# From HDF5 1.10 on, a file's own structure carries checksums.
 LAYOUT = ("v110", "v110")
-PIECE = 1 << 18  # bytes in one checksummed piece of a dataset
 PARTIAL = ".part"
 
 
@@ -58,7 +56,7 @@ def writing(path: Path) -> Iterator[h5py.File]:
             sink = _Sink(temporary, "w+")
         with sink:
             try:
-                with h5py.File(sink, "w", libver=LAYOUT, rdcc_nbytes=0) as file:
+                with h5py.File(sink, "w", libver=LAYOUT) as file:
                     yield file
             finally:
                 with _as_failure(path):
@@ -101,33 +99,12 @@ def checked(path: Path, cure: str = "") -> Iterator[None]:
 
 def opened(path: Path) -> h5py.File:
     # No HDF5 locks: shared file systems handle them badly, and a finished file never changes.
-    return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
-
-
-def put_array(file: h5py.File, name: str, array: np.ndarray) -> None:
-    if array.size:
-        rows = min(max(PIECE // array[0].nbytes, 1), len(array))
-        file.create_dataset(name, data=array, chunks=(rows, *array.shape[1:]), fletcher32=True)
-    else:
-        file.create_dataset(name, array.shape, array.dtype)
-
-
-def put_json(file: h5py.File, name: str, value: Any) -> None:
-    """As a dataset of bytes: HDF5 keeps no checksum of strings."""
-    put_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
-
-
-def get_json(file: h5py.File, name: str) -> Any:
-    return json.loads(file[name][()].tobytes())
+    return h5py.File(path, "r", driver="sec2", locking=False)
 
 
 def check_all(path: Path) -> None:
-    """Read every piece of a file, so that its checksums are tested."""
-
-    def read(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and not item.is_virtual:
-            for part in range(len(item)) if item.nbytes > 64 * PIECE and item.ndim > 2 else [()]:
-                item[part]
-
+    """Test every checksum of a file."""
     with checked(path), opened(path) as file:
-        file.visititems(read)
+        for name in file:
+            if not file[name].is_virtual:
+                Stored(file, name).check()

@@ -1,14 +1,17 @@
 """The source's frames, a chunk to a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
-from restore.reel.files import PIECE, checked, get_json, opened, put_array, put_json, writing
+from restore.reel.arrays import PIECE, Stored, get_json, put_array, put_json, put_slabs
+from restore.reel.files import checked, opened, writing
+
+BAND = 16 * PIECE  # bytes of whole rows that are read at a time for a block of fewer columns
 
 
 def stored_shape(film: Film) -> tuple[int, ...]:
@@ -17,22 +20,16 @@ def stored_shape(film: Film) -> tuple[int, ...]:
 
 
 def write_frames(path: Path, film: Film, frames: Iterable[Frame], fingerprints: list[str]) -> None:
-    shape = stored_shape(film)
-    # Bands of rows, so that a rank reads little more than its own block.
-    most = max(PIECE // (film.width * film.channels * np.dtype(film.dtype).itemsize), 1)
-    band = -(-film.height // -(-film.height // most))
-    with writing(path) as file:
-        pixels = file.create_dataset(
-            "frames", (len(fingerprints), *shape), film.dtype, chunks=(1, band, *shape[1:]),
-            fletcher32=True, fill_time="never",
-        )  # fmt: skip
-        wrappers, verbatim = [], []
-        for place, frame in zip(range(len(fingerprints)), frames, strict=False):
-            pixels[place] = frame.pixels.reshape(shape)
+    wrappers, verbatim = [], []
+
+    def pixels() -> Iterator[np.ndarray]:
+        for frame in islice(frames, len(fingerprints)):
             wrappers.append(frame.wrapper)
             verbatim.append(frame.verbatim)
-        if len(wrappers) < len(fingerprints):
-            raise ValueError(f"{path}: too few frames")
+            yield frame.pixels
+
+    with writing(path) as file:
+        put_slabs(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype, pixels())
         put_array(file, "wrappers", np.frombuffer(b"".join(wrappers), np.uint8))
         ends = np.cumsum([0, *map(len, wrappers)]).tolist()
         put_json(
@@ -48,20 +45,34 @@ class FrameFile:
     def __init__(self, path: Path, film: Film, cure: str) -> None:
         self.path, self.film, self.cure = path, film, cure
         with checked(path, cure):
-            self._file: h5py.File = opened(path)
-            self._pixels = self._file["frames"]
-            notes = get_json(self._file, "notes")
+            file = opened(path)
+            self._pixels, self._wrappers = Stored(file, "frames"), Stored(file, "wrappers")
+            notes = get_json(file, "notes")
         self.fingerprints: list[str] = notes["fingerprints"]
         self.verbatim: list[bool] = notes["verbatim"]  # damaged: the wrapper is the whole file
         self._ends: list[int] = notes["wrapper_ends"]
 
     def pixels(self, place: int, box: Box | None = None) -> np.ndarray:
         """(rows, columns, channels) of the chunk's frame `place`, whole or within `box`."""
-        top, bottom, left, right = box or Box(0, self.film.height, 0, self.film.width)
-        with checked(self.path, self.cure):
-            block = self._pixels[place, top:bottom, left:right]
-        return block.reshape(bottom - top, right - left, self.film.channels)
+        film = self.film
+        top, bottom, left, right = box or Box(0, film.height, 0, film.width)
+        stride = film.width * film.channels * np.dtype(film.dtype).itemsize
+
+        def rows(first: int, stop: int) -> np.ndarray:
+            with checked(self.path, self.cure):
+                data = self._pixels.part(place, first * stride, stop * stride)
+            return data.view(film.dtype).reshape(-1, film.width, film.channels)
+
+        if right - left == film.width:
+            return rows(top, bottom)
+        block, band = (
+            np.empty((bottom - top, right - left, film.channels), film.dtype),
+            BAND // stride + 1,
+        )
+        for y in range(top, bottom, band):
+            block[y - top : y - top + band] = rows(y, min(y + band, bottom))[:, left:right]
+        return block
 
     def wrapper(self, place: int) -> bytes:
         with checked(self.path, self.cure):
-            return self._file["wrappers"][self._ends[place] : self._ends[place + 1]].tobytes()
+            return self._wrappers.part(0, *self._ends[place : place + 2]).tobytes()

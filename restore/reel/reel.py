@@ -16,6 +16,7 @@ from restore.errors import InputError
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
 from restore.reel import files
+from restore.reel.arrays import get_json, put_json
 from restore.reel.frames import FrameFile, stored_shape, write_frames
 from restore.reel.locks import Locks
 from restore.reel.results import Results, ResultWriter, rewriting
@@ -47,9 +48,9 @@ class Reel:
                     f"to {FORMAT}; install a newer film-restore"
                 )
             self.format = version
-            self.identity: str = files.get_json(file, "identity")
+            self.identity: str = get_json(file, "identity")
             self.chunk_length = int(file.attrs["chunk_length"])
-            self.film = Film.from_json(files.get_json(file, "film"))
+            self.film = Film.from_json(get_json(file, "film"))
         self.locks = Locks(self.path)
         self.frame_file = lru_cache(3)(self._frame_file)
 
@@ -145,11 +146,11 @@ class Reel:
         if not path.exists():
             return None
         with files.checked(path, cure), files.opened(path) as file:
-            return files.get_json(file, "notes")
+            return get_json(file, "notes")
 
     def put_note(self, name: str, value: Any) -> None:
         with files.writing(self.path / f"{name}.h5") as file:
-            files.put_json(file, "notes", value)
+            put_json(file, "notes", value)
 
     def sweep(self, chunks: range) -> None:
         """Remove what killed jobs left half written in chunks that this job holds."""
@@ -175,6 +176,6 @@ def _write_header(path: Path, film: Film) -> None:
         layout[start : start + held] = source
     with files.writing(path) as file:
         file.attrs["format"], file.attrs["chunk_length"] = FORMAT, length
-        files.put_json(file, "identity", secrets.token_hex(8))
-        files.put_json(file, "film", film.to_json())
+        put_json(file, "identity", secrets.token_hex(8))
+        put_json(file, "film", film.to_json())
         file.create_virtual_dataset("frames", layout)

@@ -12,7 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from restore.reel.files import checked, get_json, opened, put_array, put_json, writing
+from restore.reel.arrays import Stored, get_json, put_array, put_json
+from restore.reel.files import checked, opened, writing
 
 Note = dict[str, Any]
 
@@ -31,7 +32,9 @@ class Results:
     def record(self, index: int, kind: type) -> Any:
         with checked(self.path, self.cure):
             note = self.notes[index]
-            arrays = {name: self._file[f"{index}.{name}"][()] for name in note["arrays"]}
+            arrays = {
+                name: Stored(self._file, f"{index}.{name}").whole() for name in note["arrays"]
+            }
         return kind(**arrays, **note["values"])
 
 

@@ -1,0 +1,77 @@
+"""Plain HDF5 datasets with a checksum for each piece, so that a part can be read and trusted.
+
+HDF5's own Fletcher-32 takes several times as long as the reading, and cannot tell a black
+16-bit sample from a white one.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import h5py
+import numpy as np
+from xxhash import xxh3_64_intdigest as checksum
+
+PIECE = 1 << 18  # bytes
+SUMS = "xxh3"  # the attribute, (slabs, pieces); a slab is one frame of many, or else the whole
+
+
+def put_array(file: h5py.File, name: str, array: np.ndarray) -> None:
+    file.create_dataset(name, data=array).attrs[SUMS] = np.array([_sums(array)], np.uint64)
+
+
+def put_slabs(
+    file: h5py.File, name: str, shape: tuple[int, ...], dtype: str, slabs: Iterable[np.ndarray]
+) -> None:
+    """An array that comes one index of its first axis at a time."""
+    dataset, sums = file.create_dataset(name, shape, dtype, fill_time="never"), []
+    for place, slab in zip(range(shape[0]), slabs, strict=True):
+        dataset[place] = slab = np.asarray(slab, dtype).reshape(shape[1:])
+        sums.append(_sums(slab))
+    dataset.attrs[SUMS] = np.array(sums, np.uint64)
+
+
+def put_json(file: h5py.File, name: str, value: Any) -> None:
+    put_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
+
+
+def get_json(file: h5py.File, name: str) -> Any:
+    return json.loads(Stored(file, name).whole().tobytes())
+
+
+def _sums(array: np.ndarray) -> list[int]:
+    data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+    return [checksum(data[start : start + PIECE]) for start in range(0, len(data), PIECE)]
+
+
+class Stored:
+    """A dataset of an open file. Reading it raises ValueError where a checksum fails."""
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        dataset = file[name]
+        self._file, self._offset = file, dataset.id.get_offset()
+        self._shape, self._dtype = dataset.shape, dataset.dtype
+        self._sums = dataset.attrs[SUMS].tolist()
+        self._slab = math.prod(self._shape) * self._dtype.itemsize // len(self._sums)
+
+    def whole(self) -> np.ndarray:
+        """An array that was put in one go."""
+        return self.part(0, 0, self._slab).view(self._dtype).reshape(self._shape)
+
+    def part(self, slab: int, start: int, stop: int) -> np.ndarray:
+        """These bytes of a slab."""
+        first, last = start - start % PIECE, min(stop + -stop % PIECE, self._slab)
+        data, handle = np.empty(last - first, np.uint8), self._file.id.get_vfd_handle()
+        for at in range(first, last, PIECE):
+            piece = data.data[at - first : at - first + PIECE]
+            count = os.preadv(handle, [piece], self._offset + slab * self._slab + at)
+            if count < len(piece) or checksum(piece) != self._sums[slab][at // PIECE]:
+                raise ValueError("a checksum is wrong")
+        return data[start - first : stop - first]
+
+    def check(self) -> None:
+        for slab in range(len(self._sums)):
+            for start in range(0, self._slab, PIECE):
+                self.part(slab, start, start + 1)
