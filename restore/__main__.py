@@ -1,3 +1,3 @@
-from restore.cli import main
+from restore.cli import command
 
-main()
+command()

@@ -37,9 +37,10 @@ HEADING = (
 )
 # A rank that reports its peak resident memory, in kilobytes on Linux.
 RANK = """import resource, sys
-from restore.cli import main
+from restore.cli.main import leave, main
 main(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"""
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+leave()"""
 
 
 class Run(NamedTuple):

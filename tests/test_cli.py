@@ -166,6 +166,19 @@ def test_a_bad_frame_on_one_rank_stops_all_with_one_message(tmp_path):
     assert ".png" in refusal("run", tmp_path / "in", "-o", tmp_path / "out", ranks=3)
 
 
+@pytest.mark.skipif(
+    not os.path.isdir("/proc/self/task"), reason="counts threads as Linux shows them"
+)
+def test_libraries_start_no_threads_of_their_own(reel):
+    script = (
+        "import os, sys; from restore.cli import main; main(sys.argv[1:])\n"
+        "import numpy as np; np.eye(500) @ np.eye(500); print(len(os.listdir('/proc/self/task')))"
+    )
+    plain = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    line = [sys.executable, "-c", script, "info", reel]
+    assert subprocess.check_output(line, env=plain, text=True, timeout=60).split()[-1] == "1"
+
+
 def test_help_and_info_do_not_load_the_compiler(reel):
     assert restore("--version").stdout == f"film-restore {__version__}\n"
     for arguments in (["run", "--help"], ["info", reel]):

@@ -15,6 +15,7 @@ from restore.numerics.align import Ring, best_shift
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
 from restore.numerics.regions import connect
+from restore.numerics.simd import LANES, SIFTED, sift
 from restore.numerics.solver import bordered, diffusivity, link_weights, pull
 from restore.numerics.warp import bicubic, full_size, sample, warp
 from restore.parallel.tile import Tile
@@ -184,3 +185,27 @@ def test_union_and_difference_of_runs(mask):
     ours, theirs = rows.from_image(mask), rows.from_image(other)
     assert np.array_equal(rows.union(np.vstack([ours, theirs]))[0], rows.from_image(mask | other))
     assert np.array_equal(rows.without(ours, theirs)[0], rows.from_image(mask & ~other))
+
+
+@numba.njit
+def sifted(images, start, pitch, probes, lives):
+    left = np.zeros(SIFTED, np.uint32)
+    return sift(left, images, start, pitch, probes, lives), left
+
+
+def test_sifting_leaves_the_places_that_outlive_their_probes():
+    rng, outcomes = np.random.default_rng(3), set()
+    for _ in range(200):
+        images, start = rng.integers(0, 256, (2, 20, 50), np.uint8), rng.integers(-50, 1000)
+        probes = rng.integers([0, -120, 0, 0, 0, 1], [2, 120, 256, 256, 2, 3], (9, 6))
+        probes[:, 2:4].sort()
+        lost = np.zeros((SIFTED, LANES), int)
+        for which, offset, low, high, within, cost in probes:
+            firsts = np.clip(start + offset + 50 * np.arange(SIFTED), 0, 1000 - LANES)
+            seen = images[which].ravel()[firsts[:, None] + np.arange(LANES)]
+            lost += cost * (((low <= seen) & (seen <= high)) == within)
+        found, left = sifted(tuple(images), start, 50, probes, 3)
+        assert np.array_equal(left, (lost < 3) @ (1 << np.arange(LANES)))
+        assert found == (lost < 3).any()
+        outcomes.add(found)
+    assert outcomes == {True, False}

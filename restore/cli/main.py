@@ -9,6 +9,7 @@ import traceback
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NoReturn
 
 from restore.cli.parser import parse
 from restore.errors import InputError, RestoreError, Stopped
@@ -17,6 +18,23 @@ from restore.parallel import launch
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 INSIST = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
+
+
+def command() -> NoReturn:
+    """`restore`, as a process of its own."""
+    main()
+    leave()
+
+
+def leave() -> NoReturn:
+    """Exit with 0, and without the quarter of a second that Python takes to dismantle numba."""
+    if "numba" not in sys.modules or launch.launcher():  # MPI must be shut down in order
+        sys.exit(0)
+    with suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+    sys.exit(1)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -7,13 +7,14 @@ a third sighting on the same course. A difference is a share of the twin's contr
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from restore.detect.evidence import BEST, SECOND, Evidence, Frames
 from restore.detect.exposure import Exposure
 from restore.detect.verdict import Piece, bounding_box
 from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.patch import some
-from restore.numerics.simd import LANES, strike
+from restore.numerics.simd import LANES, SIFTED, sift
 from restore.numerics.warp import bilinear, clamp, flow_at
 
 FASTEST = 0.27  # of the frame's shorter side, in one frame
@@ -33,6 +34,7 @@ SMALLEST = 7  # pixels; a speck has no shape to be known by
 SLENDER = 6.0  # length squared over area; more is a hair
 BAND = 8  # rows of a block of `novelties`, which is LANES wide
 NONE = 9.0
+FATAL = 127  # more lives than a place has in the search for a twin
 
 
 class Likeness(NamedTuple):
@@ -194,37 +196,34 @@ def _twin(
     first, last = max(cx + dx - radius, 0, bx), min(cx + dx + radius, width - 1, width - 1 + bx)
     up, down = max(cy + dy - radius, 0, by), min(cy + dy + radius, height - 1, height - 1 + by)
     best, sy, sx, gy, gx = f32(ROUGHLY), f32(0), f32(0), f32(0), f32(0)
-    # Most places are ruled out on bytes: the tone must be there, and not in this frame.
-    slack = f32(2) * like.noise
-    low = np.uint8(min(max((like.tone - TONE - slack - offset) / gain, 0), 255))
-    high = np.uint8(min(max((like.tone + TONE + slack - offset) / gain + 1, 0), 255))
-    ground = (like.tone if like.sign > 0 else 255 - like.tone) - LEAST_CONTRAST - slack
-    below = np.uint8(min(max(ground, 0), 255))
-    lives, end, novel = np.empty(LANES, np.uint8), last + 1, frames.novelties
-    words = lives.view(np.uint64)
-    for band in range(up // BAND, down // BAND + 1):
-        top = max(band * BAND, up)
+    probes, lives = _probes(like, gain, offset, by * width + bx, width)
+    low, high, left = probes[0, 2], probes[0, 3], np.empty(SIFTED, np.uint32)
+    for band in range(up // BAND, down // BAND + 1 if luma.size >= LANES else 0):
+        top, bottom = max(band * BAND, up), min((band + 1) * BAND, down + 1)
         top += (up - top) % stride
-        for x in range(first - first % LANES, end, LANES):
-            most = novel[at(k % 2), at(like.sign < 0), at(band), at(x) // at(LANES)]
+        novel = frames.novelties[at(k % 2), at(like.sign < 0), at(band)]
+        for x in range(first - first % LANES, last + 1, LANES):
+            most = novel[at(x) // at(LANES)]
             if k < 2 and (most < low if like.sign > 0 else most > high):
                 continue
-            for y in range(top, min((band + 1) * BAND, down + 1), stride):
-                if not _screened(luma, other, like, y, x, by, bx, low, high, int(below), lives):
+            wanted = (1 << min(LANES, last + 1 - x)) - (1 << max(first - x, 0))
+            for y in range(top, bottom, SIFTED * stride):
+                if not sift(left, (other, luma), y * width + x, stride * width, probes, lives):
                     continue
-                i, stop = max(first - x, 0) - 1, min(LANES, end - x)
-                while (i := i + 1) < stop:
-                    if not lives[at(i)]:
-                        if not words[at(i >> 3)]:
-                            i |= 7
-                        continue
-                    fy, fx = flow_at(field, frames.level, y - by, x + i - bx)
-                    ty, tx = f32(y - cy), f32(x + i - cx)
-                    cost = _difference(luma, other, gain, offset, like, ty, tx, fy, fx, best, False)
-                    if cost < best:
-                        best, sy, sx, gy, gx = cost, ty, tx, fy, fx
-                    elif cost == NONE:  # nor will the next pixel be a twin's middle
-                        i += stride - 1
+                for n in range(SIFTED):
+                    row = y + n * stride
+                    places = np.int64(left[n]) & wanted if row < bottom else 0
+                    while places:
+                        i = trailing_zeros(places)
+                        fy, fx = flow_at(field, frames.level, row - by, x + i - bx)
+                        ty, tx = f32(row - cy), f32(x + i - cx)
+                        cost = _difference(
+                            luma, other, gain, offset, like, ty, tx, fy, fx, best, False
+                        )
+                        if cost < best:
+                            best, sy, sx, gy, gx = cost, ty, tx, fy, fx
+                        # After a hopeless place, the next pixel is no twin's middle either.
+                        places &= -1 << (i + (stride if cost == NONE else 1))
     step = f32(max(stride, 1.4)) / f32(2)
     while best < ROUGHLY and step > 0.15:
         for n in range(4):
@@ -236,35 +235,33 @@ def _twin(
     return best, round(sy), round(sx)
 
 
-@leaf
-def _screened(
-    luma: np.ndarray, other: np.ndarray, like: Likeness, y: int, x: int, by: int, bx: int,
-    low: np.uint8, high: np.uint8, below: int, lives: np.ndarray,
-) -> bool:  # fmt: skip
-    """Whether a twin's middle may be in LANES pixels from (y, x) on; `lives` shows where.
+@inner
+def _probes(
+    like: Likeness, gain: float, offset: float, motion: int, width: int
+) -> tuple[np.ndarray, int]:
+    """What `sift` needs to rule out most places for a twin's middle, on bytes alone.
 
     The piece's tone must be there and not in this frame; and, but for a few misses, at its solid
-    points and not at its bare ones.
+    points and not at its bare ones. `motion` is the background's, as an offset.
     """
-    tests, width = min(like.tests.size, TESTS), other.shape[1]
-    start, limit = y * width + x, other.size - LANES  # a vector must not read past the picture
-    for i in range(LANES):
-        lives[i] = 1 + tests // 3
-    if limit < 0 or not strike(lives, 0, other, min(start, limit), low, high, False, 255):
-        return False
+    slack = f32(2) * like.noise
+    low = int(min(max((like.tone - TONE - slack - offset) / gain, 0), 255))
+    high = int(min(max((like.tone + TONE + slack - offset) / gain + 1, 0), 255))
+    ground = (like.tone if like.sign > 0 else 255 - like.tone) - LEAST_CONTRAST - slack
+    below = int(min(max(ground, 0), 255))
     least, most = (below, 255) if like.sign > 0 else (0, 255 - below)
-    ground = min(max(start - by * width - bx, 0), limit)
-    if not strike(lives, 0, luma, ground, least, most, True, 255):
-        return False
-    for n in range(tests):
-        k = like.tests[n]
-        place = min(max(start + (like.y[k] - like.y[0]) * width + like.x[k] - like.x[0], 0), limit)
-        if not strike(lives, 0, other, place, low, high, like.cover[k] < 0.5, 1):
-            return False
-        ground = min(max(place - by * width - bx, 0), limit)
-        if like.cover[k] > 0.5 and not strike(lives, 0, luma, ground, least, most, True, 1):
-            return False
-    return True
+    tests = min(like.tests.size, TESTS)
+    probes, count = np.empty((2 * tests + 2, 6), np.int64), 0
+    for n in range(-1, tests):
+        k, cost = (0, FATAL) if n < 0 else (like.tests[n], 1)
+        place = (like.y[k] - like.y[0]) * width + like.x[k] - like.x[0]
+        bare = int(n >= 0 and like.cover[k] < 0.5)
+        pair = (0, place, low, high, bare, cost), (1, place - motion, least, most, 1, cost)
+        for image in range(2 - bare):
+            for column in range(6):
+                probes[count, column] = pair[image][column]
+            count += 1
+    return probes[:count], 1 + tests // 3
 
 
 @leaf

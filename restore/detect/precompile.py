@@ -1,10 +1,10 @@
-"""Run as a program, compiles the largest kernel and no other, from arguments of the right types."""
+"""Run as a program, compiles the two kernels that judge suspects, from arguments of the right types."""
 
 import numpy as np
 
 from restore.detect.evidence import Frames
 from restore.detect.exposure import Exposure
-from restore.detect.film import Suspects, judge
+from restore.detect.film import Suspects, glance, judge
 from restore.detect.network import network
 
 
@@ -21,3 +21,4 @@ if __name__ == "__main__":
     )  # fmt: skip
     nobody = Suspects(_empty(2, np.int32), np.empty((0, 3), np.int64))
     judge(frames, nobody, network("pixel"), network("region"), 0.0)
+    glance(frames, nobody, network("triage"))

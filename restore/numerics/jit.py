@@ -15,9 +15,9 @@ from restore.numerics.cache import cache_folder, turn
 from restore.numerics.linking import whole_kernels
 
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
-REGIONAL = tuple(
-    f"restore.{name}"
-    for name in ("detect.", "remove.", "numerics.align", "numerics.patch", "numerics.warp")
+REGIONAL = (
+    *(f"restore.{name}." for name in ("detect", "remove", "survey")),
+    *(f"restore.numerics.{name}" for name in ("align", "patch", "warp")),
 )
 
 F = TypeVar("F", bound=Callable[..., Any])

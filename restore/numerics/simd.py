@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 32
+SIFTED = 4  # rows at a time: one branch serves them all, and branches are what a search waits for
 vector_step: Any = intrinsic  # untyped: callers do not pass the first argument
 
 
@@ -79,42 +80,66 @@ def square_of_four(typing: Any, image: Any, start: Any, stride: Any) -> Any:
 
 
 @vector_step
-def strike(
-    typing: Any,
-    lives: Any,
-    place: Any,
-    image: Any,
-    start: Any,
-    low: Any,
-    high: Any,
-    within: Any,
-    cost: Any,
+def sift(
+    typing: Any, left: Any, images: Any, start: Any, pitch: Any, probes: Any, lives: Any
 ) -> Any:
-    """Take `cost` off lives[place + i] where (low ≤ image[start + i] ≤ high) equals `within`.
+    """Whether any of SIFTED rows of LANES places, `pitch` apart from `start`, outlives the probes.
 
-    Lives stop at zero. Returns whether any of the LANES has one left.
+    A probe is a row of int64: image (of two uint8 ones, alike in shape), offset, low, high, within,
+    cost. It takes `cost` lives from a place where (low ≤ image[place + offset] ≤ high) equals
+    `within`. If any is left, each row's survivors are the bits of a uint32 in `left`. Reads are
+    moved in to fit the image.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target = _pointer(context, builder, lives, values[0], values[1], LANES)
-        seen = builder.load(_pointer(context, builder, image, values[2], values[3], LANES), align=1)
-        least, most, wanted, price = (_repeated(builder, value, LANES) for value in values[4:])
-        inside = builder.and_(
-            builder.icmp_unsigned(">=", seen, least), builder.icmp_unsigned("<=", seen, most)
+        byte, word, index = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+        first, second = (
+            context.make_array(images.dtype)(context, builder, each)
+            for each in cgutils.unpack_tuple(builder, values[1])
         )
-        left = builder.load(target, align=1)
-        price = builder.select(builder.icmp_unsigned("<", left, price), left, price)
-        struck = builder.icmp_unsigned("==", inside, wanted)
-        left = builder.select(struck, builder.sub(left, price), left)
-        builder.store(left, target, align=1)
-        alive = builder.icmp_unsigned("!=", left, ir.Constant(left.type, None))
-        bits = builder.bitcast(alive, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        table = context.make_array(probes)(context, builder, values[4])
+        last, full = builder.sub(first.nitems, index(LANES)), _repeated(builder, values[5], LANES)
+        rows = [cgutils.alloca_once_value(builder, full) for _ in range(SIFTED)]
+        found = cgutils.alloca_once_value(builder, cgutils.true_bit)
 
-    byte = types.uint8
-    return types.boolean(
-        lives, types.intp, image, types.intp, byte, byte, types.boolean, byte
-    ), generate
+        def alive(counts: Any) -> Any:
+            some = builder.icmp_unsigned("!=", counts, ir.Constant(counts.type, None))
+            return builder.bitcast(some, word)
+
+        with cgutils.for_range(builder, builder.extract_value(table.shape, 0)) as loop:
+            probe = builder.gep(table.data, [builder.mul(loop.index, index(6))])
+            which, offset, *levels = (
+                builder.load(builder.gep(probe, [index(k)])) for k in range(6)
+            )
+            low, high, within, cost = (
+                _repeated(builder, builder.trunc(level, kind), LANES)
+                for level, kind in zip(levels, (byte, byte, ir.IntType(1), byte), strict=True)
+            )
+            data = builder.select(cgutils.is_true(builder, which), second.data, first.data)
+            place, either = builder.add(values[2], offset), ir.Constant(full.type, None)
+            for row in rows:
+                fitted = _limited(builder, "<", _limited(builder, ">", place, index(0)), last)
+                source = builder.bitcast(builder.gep(data, [fitted]), full.type.as_pointer())
+                above = builder.sub(builder.load(source, align=1), low)  # wraps round below `low`
+                inside = builder.icmp_unsigned("<=", above, builder.sub(high, low))
+                before, struck = builder.load(row), builder.icmp_unsigned("==", inside, within)
+                after = builder.sub(before, _limited(builder, "<", before, cost))
+                builder.store(now := builder.select(struck, after, before), row)
+                place, either = builder.add(place, values[3]), builder.or_(either, now)
+            with builder.if_then(builder.icmp_unsigned("==", alive(either), word(0))):
+                builder.store(cgutils.false_bit, found)
+                loop.do_break()
+        bits = context.make_array(left)(context, builder, values[0]).data
+        for k, row in enumerate(rows):
+            builder.store(alive(builder.load(row)), builder.gep(bits, [index(k)]))
+        return builder.load(found)
+
+    return types.boolean(left, images, types.intp, types.intp, probes, types.int8), generate
+
+
+def _limited(builder: Any, order: str, value: Any, limit: Any) -> Any:
+    """The lesser for "<", and the greater for ">"."""
+    return builder.select(builder.icmp_signed(order, value, limit), value, limit)
 
 
 @vector_step(prefer_literal=True)

@@ -8,10 +8,12 @@ import sysconfig
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from restore.errors import InputError
-from restore.parallel.team import Team
+
+if TYPE_CHECKING:
+    from restore.parallel.team import Team
 
 TERMINAL = "RESTORE_TERMINAL_COLUMNS"  # tells ranks that their launcher writes to a terminal
 OPEN_MPI_LIBRARY = "libmpi.so.40"
@@ -33,8 +35,11 @@ def launcher() -> tuple[str, int, int] | None:
     return None
 
 
-def join() -> Team:
+def join() -> "Team":
     """Every rank of this job. A lone process needs no MPI, and does not wait for it to start."""
+    # Only now: NumPy starts its threads on import, and must first be told to have none.
+    from restore.parallel.team import Team
+
     name, size, _ = launcher() or ("", 1, 0)
     if size == 1:
         return Team()

@@ -65,7 +65,7 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
     wanted = [(SHARED, ""), *sorted(programs)]
     parts = [Part(*program, film.dtype, film.colour, film.channels) for program in wanted]
     if not job.world.once(lambda: all(part.mark.exists() for part in parts)):
-        job.say_once("Compiling for this machine. It takes up to two minutes, and only once.")
+        job.say_once("Compiling for this machine. It takes about a minute, and only once.")
         job.world.once(lambda: _compile(parts))
     if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
         _compile(parts)
@@ -94,7 +94,7 @@ def _compile(parts: list[Part]) -> None:
             helper = subprocess.Popen(line, stdin=subprocess.DEVNULL)
         for part in due:
             if helper and _is_slow(part):
-                _rehearse(part, dirty=False)  # which stops short of the helper's kernel
+                _rehearse(part, dirty=False)  # which stops short of the largest kernel
                 helper.wait()
             _rehearse(part)
             part.mark.parent.mkdir(exist_ok=True)

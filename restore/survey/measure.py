@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from restore.numerics.jit import f32, kernel
+from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import perceived
 from restore.records import Measures
 from restore.survey.timeline import full_scale
@@ -40,7 +40,7 @@ class Surveyor:
         frame = self.samples(index)
         sparse, _, level = self.sampled(index)
         # The very darkest and brightest samples are likely to be dirt.
-        ordered = np.sort(sparse[::2, ::2], axis=None)
+        ordered = np.sort(sparse[::2, ::2], axis=None, kind="stable")  # by radix, for integers
         spare = len(ordered) // 1000
         tones = (
             float(ordered[spare]),
@@ -73,11 +73,11 @@ class Surveyor:
         """A sparse copy of a frame, its thumbnail in grey levels, and the size of such a level."""
         frame = self.samples(index)
         step = max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
-        sparse = frame[::step, ::step, : self.colours].astype(np.float32)
+        sparse = frame[::step, ::step, : self.colours].copy()
         level = 1 / 255 if frame.dtype.kind == "f" else (full_scale(float(sparse.max())) + 1) / 256
         side = max(min(sparse.shape[:2]) // THUMBNAIL_ROWS, 1)
         rows, columns = (length // side for length in sparse.shape[:2])
-        bands = sparse[: rows * side, : columns * side].reshape(rows, side, -1).sum(1)
+        bands = sparse[: rows * side, : columns * side].reshape(rows, side, -1).sum(1, np.float32)
         sums = bands.reshape(rows, columns, -1).sum(2)
         return sparse, sums / f32(side * side * self.colours * level), level
 
@@ -121,11 +121,7 @@ def _matched(a: np.ndarray, b: np.ndarray) -> float:
     Slopes are correlated, not levels: any two pictures share patches of similar shading.
     """
     height, width = a.shape[0] - 1, a.shape[1] - 1
-    slopes = np.empty((4, max(height, 0), max(width, 0)), np.float32)
-    for y in range(height):
-        for x in range(width):
-            slopes[0, y, x], slopes[1, y, x] = a[y + 1, x] - a[y, x], a[y, x + 1] - a[y, x]
-            slopes[2, y, x], slopes[3, y, x] = b[y + 1, x] - b[y, x], b[y, x + 1] - b[y, x]
+    ours, theirs = _slopes(a), _slopes(b)
     floor = f32(FLAT * FLAT * PATCH * PATCH)
     total = weights = 1e-9
     for top in range(0, height - PATCH + 1, PATCH - 1):
@@ -136,14 +132,7 @@ def _matched(a: np.ndarray, b: np.ndarray) -> float:
                     for x in range(max(left - ring, 0), min(left + ring, width - PATCH) + 1):
                         if max(abs(y - top), abs(x - left)) < ring:
                             continue
-                        aa = bb = ab = floor
-                        for k in range(2 * PATCH):
-                            ours = slopes[k % 2, top + k // 2, left:]
-                            theirs = slopes[2 + k % 2, y + k // 2, x:]
-                            for i in range(PATCH):
-                                aa += ours[i] * ours[i]
-                                bb += theirs[i] * theirs[i]
-                                ab += ours[i] * theirs[i]
+                        aa, bb, ab = _products(ours[left, top:], theirs[x, y:], floor)
                         best = max(best, ab / np.sqrt(aa * bb))
                         if ring == 0:  # flat patches say little about either frame
                             weight = f32(1.05) - f32(2) * floor / (aa + bb)
@@ -152,3 +141,26 @@ def _matched(a: np.ndarray, b: np.ndarray) -> float:
             total += weight * best
             weights += weight
     return total / weights
+
+
+@inner
+def _slopes(image: np.ndarray) -> np.ndarray:
+    """[left, row] is a patch's row of slopes down and across, so that a patch is in one piece."""
+    height, width = image.shape[0] - 1, image.shape[1] - 1
+    slopes = np.empty((max(width - PATCH + 1, 0), max(height, 0), 2 * PATCH), np.float32)
+    for y in range(height):
+        for left in range(len(slopes)):
+            here, below, out = image[y, left:], image[y + 1, left:], slopes[left, y]
+            for i in range(PATCH):
+                out[i], out[PATCH + i] = below[i] - here[i], here[i + 1] - here[i]
+    return slopes
+
+
+@inner
+def _products(a: np.ndarray, b: np.ndarray, floor: float) -> tuple[float, float, float]:
+    """Over the first PATCH rows: Σ a², Σ b² and Σ ab, each from `floor` up."""
+    ours, theirs = a.ravel(), b.ravel()
+    aa = bb = ab = floor
+    for i in range(2 * PATCH * PATCH):
+        aa, bb, ab = aa + ours[i] ** 2, bb + theirs[i] ** 2, ab + ours[i] * theirs[i]
+    return aa, bb, ab
