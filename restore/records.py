@@ -111,8 +111,15 @@ class Motion:
     @cached_property
     def longest(self) -> int:
         """The greatest component, rounded up to whole pixels."""
-        counts = max(int(self.fields.max(initial=0)), -int(self.fields.min(initial=0)))
-        return int(counts * self.unit) + 1
+        return self._longest_of(self.fields)
+
+    def longest_within(self, box: tuple[int, int, int, int]) -> int:
+        """The same, over the cells that touch a box of full-size pixels."""
+        top, bottom, left, right = (max(side, 0) >> self.level for side in box)
+        return self._longest_of(self.fields[..., top : bottom + 2, left : right + 2])
+
+    def _longest_of(self, fields: np.ndarray) -> int:
+        return int(max(int(fields.max(initial=0)), -int(fields.min(initial=0))) * self.unit) + 1
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 
 FOLDER holds 8-bit PNG frames with dirt, best at 1080p; they are played back and forth. The peer's
 command gets such a folder as {in} and an empty one as {out}, and prints its frames a second last.
+Needs Linux.
 """
 
 import argparse
@@ -35,11 +36,11 @@ HEADING = (
     "| Run | Frames | flow, ms | detect, ms | remove, ms | survey, ms | Frames/s "
     "| Whole run / compute | Peak MB | Results, MB a frame |\n"
 )
-# A rank that reports its peak resident memory, in kilobytes on Linux.
-RANK = """import resource, sys
+# A rank that reports its peak resident kilobytes. getrusage would count those of its parent too.
+RANK = """import os, sys
 from restore.cli.main import leave, main
 main(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+os.write(1, b" " + open("/proc/self/status", "rb").read().split(b"VmHWM:")[1].split()[0])
 leave()"""
 
 

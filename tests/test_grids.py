@@ -11,11 +11,15 @@ import pytest
 from clips import TIME_OUT, blot, error, load, pan, restore, save
 
 import restore as api
+from restore.numerics.regions import share_out
 from restore.parallel.desk import Shares
 from restore.parallel.grid import Grid, automatic_grid
 from restore.parallel.launch import mpiexec
+from restore.parallel.team import Team
+from restore.parallel.tile import Tile
 from restore.pipeline.notes import load_plan
 from restore.pipeline.views import Views
+from restore.records import Motion
 from restore.reel import Reel
 
 GRIDS = ["2x1x1", "1x2x1", "1x2x2", "1x1x3", "2x2x1"]
@@ -128,3 +132,13 @@ def test_an_idle_worker_takes_over_from_a_slow_one():
     quick = list(iter(lambda: shares.draw(2), None))
     assert quick[:4] == [8, 9, 10, 11]
     assert sorted(slow + quick) == list(range(12))
+
+
+def test_a_window_follows_the_motion_near_its_own_blotches():
+    fields = np.zeros((1, 2, 125, 125), np.int16)
+    fields[0, 1, 100:, :20] = 400  # far from the first blotch, and under the second
+    motion, tile = Motion(fields, 1.0, 3, 0.0, []), Tile(Team(), (0, 500, 1000), (0, 1000))
+    tile.team.size = 2
+    boxes = np.array([[480, 495, 600, 620], [850, 860, 40, 50]])
+    windows = share_out(boxes, tile, lambda box: 10 + motion.longest_within(box))[1]
+    assert windows == [(0, 512, 0, 1000), (384, 1000, 0, 1000)]

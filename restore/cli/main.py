@@ -14,6 +14,7 @@ from typing import NoReturn
 from restore.cli.parser import parse
 from restore.errors import InputError, RestoreError, Stopped
 from restore.parallel import launch
+from restore.parallel.grid import Grid
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 INSIST = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
@@ -57,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     # A request to stop waits until there is a job to hear it.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    _keep_freed_memory(getattr(args, "grid", None))
     from restore.cli import commands
 
     if args.command in commands.ALONE:
@@ -124,10 +126,15 @@ def _verdict(error: BaseException, rank: int = 0) -> tuple[int, str]:
 
 
 def _keep_to_one_core() -> None:
-    """Ranks are the parallelism. Also keep freed memory, which is slow to fault in again."""
+    """Ranks are the parallelism."""
     for library in THREAD_POOLS:
         os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+def _keep_freed_memory(grid: Grid | None) -> None:
+    """It is slow to fault in again. But frames are split to save memory, so blocks go back."""
+    split = grid is not None and grid.rows * grid.columns > 1
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 1 << 25)  # the most that glibc takes
-        mallopt(M_TRIM_THRESHOLD, 1 << 27)
+        mallopt(M_MMAP_THRESHOLD, 1 << 22 if split else 1 << 25)  # the latter is glibc's most
+        mallopt(M_TRIM_THRESHOLD, 1 << 25 if split else 1 << 27)

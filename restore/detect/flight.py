@@ -7,14 +7,13 @@ a third sighting on the same course. A difference is a share of the twin's contr
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from restore.detect.evidence import BEST, SECOND, Evidence, Frames
 from restore.detect.exposure import Exposure
 from restore.detect.verdict import Piece, bounding_box
 from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.patch import some
-from restore.numerics.simd import LANES, SIFTED, sift
+from restore.numerics.simd import LANES, SIFTED, lowest_bit, sift
 from restore.numerics.warp import bilinear, clamp, flow_at
 
 FASTEST = 0.27  # of the frame's shorter side, in one frame
@@ -214,7 +213,7 @@ def _twin(
                     row = y + n * stride
                     places = np.int64(left[n]) & wanted if row < bottom else 0
                     while places:
-                        i = trailing_zeros(places)
+                        i = lowest_bit(places)
                         fy, fx = flow_at(field, frames.level, row - by, x + i - bx)
                         ty, tx = f32(row - cy), f32(x + i - cx)
                         cost = _difference(

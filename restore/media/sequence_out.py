@@ -28,17 +28,19 @@ class SequenceOutput:
         return [self._folder / self._names(index) for index in indices]
 
     def write(self, frames: Iterable[tuple[int, Frame]]) -> None:
-        codec = codec_for(self._names(0))
         self._folder.mkdir(parents=True, exist_ok=True)
-        for index, (pixels, wrapper, verbatim) in frames:
-            self._film.check(pixels)
-            if verbatim and self._same_format:
-                with replacing(self._folder / self._names(index)) as temporary:
-                    temporary.write_bytes(wrapper)
-                continue
-            wrapper = b"" if verbatim else wrapper
-            if wrapper and self._wrapped_by and self._wrapped_by is not codec:
-                wrapper = codec.wrap(self._wrapped_by.unwrap(wrapper))
-            still = Still(convert(pixels, self._source, self._target), self._target, wrapper)
+        for index, frame in frames:
             with replacing(self._folder / self._names(index)) as temporary:
-                codec.write(temporary, still)
+                self._write(temporary, frame)
+            del frame  # before the next is made
+
+    def _write(self, path: Path, frame: Frame) -> None:
+        (pixels, wrapper, verbatim), codec = frame, codec_for(self._names(0))
+        self._film.check(pixels)
+        if verbatim and self._same_format:
+            path.write_bytes(wrapper)
+            return
+        wrapper = b"" if verbatim else wrapper
+        if wrapper and self._wrapped_by and self._wrapped_by is not codec:
+            wrapper = codec.wrap(self._wrapped_by.unwrap(wrapper))
+        codec.write(path, Still(convert(pixels, self._source, self._target), self._target, wrapper))

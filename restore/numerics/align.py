@@ -20,6 +20,10 @@ BETTER = 0.85  # another guess must leave less than this share of the misfit, or
 SEARCH = 4  # pixels round the best guess that are tried when the ring fits badly
 RIGID = 0.3  # pixels; flow that varies less round a region is taken for one shift
 SMALL = 12  # cells of flow; a wider region may hide other motion within it
+SETTLING, STRIDE = 3, 2  # steps of a fit to the ring, and the pixels that each may go
+WIDEST_PAD = 4  # cells of flow round a thick region that are discarded with those under it
+HEEDED = WIDEST_PAD + 3  # cells of flow round a patch that `follow` may read
+SLACK = 2 * SETTLING * STRIDE + SEARCH + 1  # pixels that it may add to that flow
 FAR_OFF = 10_000  # the cost of a shift that leads out of the picture
 
 
@@ -152,7 +156,7 @@ def _from_outside(patch: Patch, shrink: int, field: np.ndarray, level: int) -> T
     up = level + shrink
     # A thick blotch bends the flow farther round itself.
     thickness = patch.ends[0] / max(patch.ends[1] - patch.ends[0], 1)
-    pad = min(int(thickness / (1 << up) + 0.5), 4)
+    pad = min(int(thickness / (1 << up) + 0.5), WIDEST_PAD)
     top, left = max((patch.top >> up) - pad - 1, 0), max((patch.left >> up) - pad - 1, 0)
     rows = min(((patch.top + patch.places.shape[0]) >> up) + pad + 2, field.shape[1]) - top
     columns = min(((patch.left + patch.places.shape[1]) >> up) + pad + 2, field.shape[2]) - left
@@ -239,7 +243,7 @@ def _settle(
     sy = sx = f32(0)
     misfit = _misfit(ring, other, gain, dy, dx, sy, sx, work)
     residuals, downs, acrosses = work[0], work[1], work[2]
-    for _ in range(3):
+    for _ in range(SETTLING):
         yy = xx = f32(2 * ring.y.size)  # so that a flat ring stays where it is
         xy = ry = rx = f32(0)
         reach = f32(1) / (f32(2) * misfit + f32(1)) ** 2
@@ -253,7 +257,8 @@ def _settle(
         step_y, step_x = (xy * rx - xx * ry) * inverse, (xy * ry - yy * rx) * inverse
         if abs(step_y) + abs(step_x) < 0.08:
             break
-        ty, tx = sy + min(max(step_y, f32(-2)), f32(2)), sx + min(max(step_x, f32(-2)), f32(2))
+        ty = sy + min(max(step_y, f32(-STRIDE)), f32(STRIDE))
+        tx = sx + min(max(step_x, f32(-STRIDE)), f32(STRIDE))
         trial = _misfit(ring, other, gain, dy, dx, ty, tx, work)
         if trial >= misfit:
             break

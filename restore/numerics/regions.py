@@ -1,5 +1,6 @@
 """Connected regions of runs, and sharing them out among the tiles."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
     return Mask(merged, strongest, len(connect(merged).boxes), rows.area(merged))
 
 
-def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, list[Box]]:
+def share_out(
+    boxes: np.ndarray, tile: Tile, reach: Callable[[Box], int]
+) -> tuple[np.ndarray, list[Box]]:
     """The regions centred in this rank's block, and the window that each rank needs for its own.
 
     A window holds everything within `reach` of the rank's regions, so a kernel can take its edges
@@ -47,14 +50,12 @@ def share_out(boxes: np.ndarray, tile: Tile, reach: int) -> tuple[np.ndarray, li
     q = np.searchsorted(tile.column_cuts, (boxes[:, 2] + boxes[:, 3]) // 2, "right") - 1
     owners = p * (len(tile.column_cuts) - 1) + q
     windows = list(tile.boxes)
-    for rank in np.unique(owners):
-        low, high = boxes[owners == rank].min(0).tolist(), boxes[owners == rank].max(0).tolist()
-        needed = Box(low[0], high[1], low[2], high[3]).grown(reach)
-        # In coarse steps, so that the windows of one frame often serve the next.
-        top, bottom, left, right = needed.join(tile.boxes[rank]).inside(tile.boxes[rank])
-        height, width = tile.boxes[rank].shape
-        margin = max(-top, -left, bottom - height, right - width)
-        windows[rank] = tile.boxes[rank].grown(-(-margin // STEP) * STEP).meet(tile.frame)
+    for rank, region in zip(owners.tolist(), map(Box._make, boxes.tolist()), strict=True):
+        top, bottom, left, right = region.grown(reach(region))
+        if (needed := Box(top, bottom, left, right).meet(tile.frame)) != needed.meet(windows[rank]):
+            # In coarse steps, so that the windows of one frame often serve the next.
+            ends = top // STEP, -(-bottom // STEP), left // STEP, -(-right // STEP)
+            windows[rank] = windows[rank].join(Box(*(STEP * end for end in ends)).meet(tile.frame))
     return np.flatnonzero(owners == tile.team.rank), windows
 
 

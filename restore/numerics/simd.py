@@ -137,6 +137,12 @@ def sift(
     return types.boolean(left, images, types.intp, types.intp, probes, types.int8), generate
 
 
+@vector_step
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return bits(bits), lambda context, builder, _, values: builder.cttz(*values, cgutils.true_bit)
+
+
 def _limited(builder: Any, order: str, value: Any, limit: Any) -> Any:
     """The lesser for "<", and the greater for ">"."""
     return builder.select(builder.icmp_signed(order, value, limit), value, limit)

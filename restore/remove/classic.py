@@ -19,8 +19,8 @@ EDGE = 1.0  # grey levels a pixel; the penalties take slopes as they are
 RIM = 3  # pixels round a blotch that its weights depend on
 
 
-def reach(scene: Scene, motion: Motion) -> int:
-    return RIM + motion.longest + 1
+def reach(scene: Scene, motion: Motion, region: Box) -> int:
+    return RIM + motion.longest_within(region.grown(RIM)) + 1
 
 
 def fill(

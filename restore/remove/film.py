@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from restore.numerics.align import HEEDED, SLACK
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
 from restore.numerics.picture import Scene
@@ -16,15 +17,17 @@ from restore.remove.inpaint import Inpainting, inpaint
 
 RING = 3  # pixels round a blotch on which the other frames are matched
 ROUNDS = 1  # the correction is smooth, and starts near its answer
-SLACK = 13  # working pixels that local alignment may add to the flow
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
 UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
 LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot discredit a fill
 
 
-def reach(scene: Scene, motion: Motion) -> int:
-    return RING + (SLACK << scene.frame.working.level) + motion.longest + 3
+def reach(scene: Scene, motion: Motion, region: Box) -> int:
+    """How far outside a region its fill may read."""
+    level = scene.frame.working.level
+    heeded = region.grown(RING + (HEEDED << max(level, motion.level)))
+    return RING + (SLACK << level) + motion.longest_within(heeded) + 3
 
 
 def fill(

@@ -1,5 +1,7 @@
 """Sharing a frame's blotches among the tiles, and gathering their repairs."""
 
+from functools import partial
+
 import numpy as np
 
 from restore import runs as rows
@@ -59,7 +61,7 @@ def _rid_of(picture: Picture, runs: np.ndarray, scene: Scene, settings: RemoveSe
 def _fill(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     frame, method = scene.frame, classic if settings.method == "classic" else film
     regions = connect(mask.runs)
-    mine, windows = share_out(regions.boxes, frame.tile, method.reach(scene, motion))
+    mine, windows = share_out(regions.boxes, frame.tile, partial(method.reach, scene, motion))
     holes = Holes.within(windows[frame.tile.team.rank], mask, regions, mine)
     how = Inpainting(
         PENALTIES.index(settings.penalty),

@@ -1,7 +1,6 @@
 """A few numbers for each frame, from which the timeline is drawn up."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +20,7 @@ MATCHED = 0.72  # a patch's correlation at which no better match is sought
 # Frames on the two sides of a possible cut, counted from it. A flash, or a huge blotch, may last
 # for two frames where frames repeat; some pair must step over it.
 STRADDLING = ((-2, 0), (-1, 1), (-3, 0), (-1, 2))
+NEAR = 5  # frames; the farthest apart that those can be
 
 
 class Surveyor:
@@ -31,7 +31,7 @@ class Surveyor:
         self.colours = 3 if colour == "rgb" else 1
         self.read = read
         self._held: dict[int, np.ndarray] = {}
-        self.sampled = lru_cache(8)(self._sampled)
+        self._small: dict[int, tuple[np.ndarray, np.ndarray, float]] = {}
 
     def __call__(self, index: int) -> Measures:
         before = self.samples(index - 1) if index else None
@@ -69,9 +69,14 @@ class Surveyor:
             self._held[index] = np.require(perceived(self.read(index)), requirements=["C", "W"])
         return self._held[index]
 
-    def _sampled(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
+    def sampled(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
         """A sparse copy of a frame, its thumbnail in grey levels, and the size of such a level."""
-        frame = self.samples(index)
+        if index not in self._small:
+            self._small = {n: each for n, each in self._small.items() if abs(n - index) <= NEAR}
+            self._small[index] = self._sampled(self.samples(index))
+        return self._small[index]
+
+    def _sampled(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         step = max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
         sparse = frame[::step, ::step, : self.colours].copy()
         level = 1 / 255 if frame.dtype.kind == "f" else (full_scale(float(sparse.max())) + 1) / 256
