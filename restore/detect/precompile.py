@@ -1,4 +1,4 @@
-"""Run as a program, compiles the two kernels that judge suspects, from arguments of the right types."""
+"""Run as a program, compiles the two kernels that judge suspects, and no others."""
 
 import numpy as np
 
