@@ -109,6 +109,14 @@ class Motion:
         return fields, max(self.level - level, 0)
 
     @cached_property
+    def cameras(self) -> np.ndarray:
+        """(others, 2): the shift, down and across, that most of the frame shares."""
+        skip = max(min(self.fields.shape[2:]) // 12, 1)
+        some = self.fields[:, ::-1, skip // 2 :: skip, skip // 2 :: skip]
+        ordered = np.sort(some.reshape(len(some), 2, some.shape[2] * some.shape[3]))
+        return ordered[..., ordered.shape[2] // 2] * np.float32(self.unit)
+
+    @cached_property
     def longest(self) -> int:
         """The greatest component, rounded up to whole pixels."""
         return self._longest_of(self.fields)

@@ -122,6 +122,21 @@ def test_a_huge_blotch_is_no_cut():
     assert gain_db(film, dirty, restore.run(dirty)) > 18
 
 
+def test_a_huge_blotch_that_has_dragged_the_flow_is_filled_by_the_cameras_motion():
+    clip = pan(5, (240, 320), step=(1, 2))
+    y, x = np.indices(clip.shape[1:])
+    distance, dragged = np.hypot(y - 120, x - 110), clip.copy()
+    dragged[2] = ndimage.map_coordinates(clip[2], [y + np.clip(30 - distance / 3, 0, 14), x])
+    masks = np.zeros(clip.shape, bool)
+    masks[2] = distance < 30
+    dirty = blot(clip, (2, 120, 110, 28))
+    misled, best = (
+        error(restore.remove_dirt(dirty, restore.estimate_flow(seen), masks), clip)[masks].mean()
+        for seen in (dragged, clip)
+    )
+    assert misled < 1.1 * best < 6
+
+
 def test_repeats_are_found_and_share_their_repair():
     order = [0, 0, 1, 2, 3, 3, 4, 5, 5, 5, 6, 7]
     film = scene()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.detect.exposure import Exposure, relit
-from restore.numerics.align import MISFIT, RING_POINTS, follow, motion_at, ring_of
+from restore.numerics.align import MISFIT, follow, motion_at, ring_of, ring_places
 from restore.numerics.jit import f32, inner
-from restore.numerics.patch import Patch, neighbours, robust_mean, some, surround
+from restore.numerics.patch import Patch, neighbours, robust_mean, surround
 from restore.numerics.warp import sample
 
 RIM = 3  # pixels round a suspect that may turn out to be dirt too
@@ -26,6 +26,7 @@ class Frames(NamedTuple):
     steps: np.ndarray
     fields: np.ndarray
     level: int  # of the fields, above the working level
+    cameras: np.ndarray
     halved: bool  # the working level is not the frame itself
     exposure: Exposure
     novelties: np.ndarray  # of the nearest two; see `flight.novelties`
@@ -109,7 +110,7 @@ def _matches(
     """Each other frame's levels on the patch, in this frame's exposure."""
     count, (colours, size), core = len(frames.steps), ours.shape, patch.ends[0]
     height, width = frames.luma.shape
-    places = some(patch.ends[RIM - 1], size, RING_POINTS)
+    places = ring_places(patch.ends[RIM - 1], size, 0)
     ring = ring_of(patch, places, frames.luma, 0)
     theirs, seen = np.empty((count, colours, size), np.float32), np.empty((count, size), np.bool_)
     misfits, shifts = np.empty(count, np.float32), np.zeros((count, 2), np.float32)
@@ -131,6 +132,7 @@ def _matches(
             gains[colours // 2],
             frames.fields[k],
             frames.level,
+            frames.cameras[k],
         )
         motion_at(track, patch.y, patch.x, 0, down, across)
         inside = seen[k]

@@ -87,16 +87,19 @@ def working_frames(scene: Scene, motion: Motion) -> Frames:
     views = [other.working for other in scene.others]
     ours, steps = scene.frame.working, np.array(scene.cast.steps)
     fields, level = motion.seen_from(ours.level)
+    cameras = motion.cameras / (1 << ours.level)
     if _turns_back(views):
         views, steps, fields = views[::2], steps[::2].copy(), fields[::2].copy()
+        cameras = cameras[::2].copy()
     views += views[:1] * (4 - len(views))
     planes = tuple(view.planes for view in views)
     exposure = Exposure(*measure_exposure(ours.planes, planes, fields, level))
     lumas = tuple(view.luma for view in views)
     novel = novelties(ours.luma, lumas, fields, level, exposure)
     return Frames(
-        ours.planes, ours.luma, planes, lumas, steps, fields, level, ours.level > 0, exposure, novel
-    )
+        ours.planes, ours.luma, planes, lumas, steps, fields, level, cameras, ours.level > 0,
+        exposure, novel,
+    )  # fmt: skip
 
 
 def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Suspects:

@@ -16,8 +16,8 @@ if __name__ == "__main__":
     planes, luma = _empty(3, np.uint8), _empty(2, np.uint8)
     exposure = Exposure(*map(_empty, (2, 2, 4, 1, 3)))
     frames = Frames(
-        planes, luma, (planes,) * 4, (luma,) * 4, _empty(1, np.int64), _empty(4), 0, False,
-        exposure, _empty(4, np.uint8),
+        planes, luma, (planes,) * 4, (luma,) * 4, _empty(1, np.int64), _empty(4), 0, _empty(2),
+        False, exposure, _empty(4, np.uint8),
     )  # fmt: skip
     nobody = Suspects(_empty(2, np.int32), np.empty((0, 3), np.int64))
     judge(frames, nobody, network("pixel"), network("region"), 0.0)

@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.jit import f32, inner
-from restore.numerics.patch import Patch, extent
+from restore.numerics.patch import Patch, extent, some
 from restore.numerics.simd import LANES, sum_gaps
 from restore.numerics.warp import flow_at, sample
 
-RING_POINTS = 48
+RING_POINTS = 48, 240  # the fewest and the most; more would overflow the sums of `best_shift`
+SPARSEST = 12  # ring pixels to a point, between those
 MISFIT = 25.0  # grey levels; a ring pixel that is further off counts no more
 GOOD_FIT = 2.5  # grey levels; a ring that fits this well needs no other guess
 BETTER = 0.85  # another guess must leave less than this share of the misfit, or it is chance
 SEARCH = 4  # pixels round the best guess that are tried when the ring fits badly
 RIGID = 0.3  # pixels; flow that varies less round a region is taken for one shift
 SMALL = 12  # cells of flow; a wider region may hide other motion within it
+HUGE = 1000  # pixels; from here on the camera's motion need only fit as well as the flow
 SETTLING, STRIDE = 3, 2  # steps of a fit to the ring, and the pixels that each may go
 WIDEST_PAD = 4  # cells of flow round a thick region that are discarded with those under it
 HEEDED = WIDEST_PAD + 3  # cells of flow round a patch that `follow` may read
@@ -48,6 +50,13 @@ class Track(NamedTuple):
 
 
 @inner
+def ring_places(start: int, stop: int, shrink: int) -> np.ndarray:
+    """Enough places from `start` to `stop` to align a region of that many ring pixels on."""
+    wanted = (stop - start) // SPARSEST >> shrink
+    return some(start, stop, min(max(wanted, RING_POINTS[0]), RING_POINTS[1]))
+
+
+@inner
 def ring_of(patch: Patch, places: np.ndarray, luma: np.ndarray, shrink: int) -> Ring:
     """Some pixels of a patch, on a level `shrink` halvings above the patch's own."""
     y, x = np.empty(places.size, np.int32), np.empty(places.size, np.int32)
@@ -67,8 +76,9 @@ def follow(
     gain: float,
     field: np.ndarray,
     level: int,
+    camera: np.ndarray,
 ) -> Track:
-    """The motion of a patch into `other`, given the flow `field`, `level` levels up."""
+    """The motion of a patch into `other`, from the flow `field`, `level` levels up, or `camera`."""
     track, count = _from_outside(patch, shrink, field, level), ring.y.size
     if count < 4:
         return track
@@ -94,6 +104,13 @@ def follow(
             best, wy, wx = _settle(ring, other, gain, dy, dx, work)
             if best < BETTER * misfit:
                 misfit, sy, sx, rigid = best, f32(by) + wy, f32(bx) + wx, True
+    # A huge blotch drags the flow far round itself, most where the picture has no hold on it.
+    if patch.ends[0] >> 2 * shrink >= HUGE:
+        for k in range(count):
+            dy[k], dx[k] = camera[0], camera[1]
+        best, wy, wx = _settle(ring, other, gain, dy, dx, work)
+        if best < misfit:
+            misfit, sy, sx, rigid = best, camera[0] + wy, camera[1] + wx, True
     return Track(sy, sx, rigid, local, track.top, track.left, level, misfit, track.spread)
 
 

@@ -3,6 +3,8 @@
 Left to itself, numba makes machine code of a callee once alone and again inside every caller, and
 a call goes to whichever copy the process met first. The copies round differently, so a run that
 compiled would not match one that loaded. Making them all also nearly doubles the time to compile.
+
+The price: only a kernel itself can reach Python. A `print` in a callee hangs.
 """
 
 import gc

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.align import RING_POINTS, follow, motion_at, ring_of
+from restore.numerics.align import follow, motion_at, ring_of, ring_places
 from restore.numerics.jit import f32, inner
-from restore.numerics.patch import Patch, robust_mean, smoothed, some
+from restore.numerics.patch import Patch, robust_mean, smoothed
 from restore.numerics.warp import bicubic, flow_at, split
 from restore.remove.grain import COARSE, roughness
 
@@ -32,6 +32,7 @@ class Sources(NamedTuple):
     steps: np.ndarray
     fields: np.ndarray
     level: int  # of the fields, above the working level
+    cameras: np.ndarray
     shrink: int  # of the working level, above the frame
 
 
@@ -48,7 +49,7 @@ def blend(
     theirs = np.empty((count, colours, size), np.float32)
     weights, greys = np.empty((count, size), np.float32), np.zeros((count, size), np.float32)
     kept, usual, used = np.empty(count, np.float32), f32(1e9), count
-    picks = some(0, clean.size, RING_POINTS)
+    picks = ring_places(0, clean.size, sources.shrink)
     for n in range(picks.size):
         picks[n] = clean[picks[n]]
     for k in range(count):
@@ -98,8 +99,9 @@ def _pull(
     ring = ring_of(patch, picks, sources.luma, shrink)
     gain = sources.gains[k]
     track = follow(
-        patch, shrink, ring, sources.other_lumas[k], gain, sources.fields[k], sources.level
-    )
+        patch, shrink, ring, sources.other_lumas[k], gain, sources.fields[k], sources.level,
+        sources.cameras[k],
+    )  # fmt: skip
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
     unit, kept = f32(1) / f32(sources.grey_level), f32(0)
     # Separate loops: one long chain a pixel would leave the processor waiting.

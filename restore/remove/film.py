@@ -27,7 +27,8 @@ def reach(scene: Scene, motion: Motion, region: Box) -> int:
     """How far outside a region its fill may read."""
     level = scene.frame.working.level
     heeded = region.grown(RING + (HEEDED << max(level, motion.level)))
-    return RING + (SLACK << level) + motion.longest_within(heeded) + 3
+    longest = max(motion.longest_within(heeded), int(np.abs(motion.cameras).max(initial=0)) + 1)
+    return RING + (SLACK << level) + longest + 3
 
 
 def fill(
@@ -46,7 +47,8 @@ def fill(
     gains = np.array([ours.gain_over(other.working) for other in scene.others], np.float32)
     sources = Sources(
         frame, others, holes.origin, (tone.white - tone.black) / 255, ours.luma, lumas, gains,
-        np.array(scene.cast.steps, np.int64), *motion.seen_from(ours.level), ours.level,
+        np.array(scene.cast.steps, np.int64), *motion.seen_from(ours.level),
+        motion.cameras / (1 << ours.level), ours.level,
     )  # fmt: skip
     _fill(sources, holes, scene.frame.tile.frame.shape, scene.cast.frame, how, values, progress)
 
