@@ -116,18 +116,20 @@ class Motion:
         ordered = np.sort(some.reshape(len(some), 2, some.shape[2] * some.shape[3]))
         return ordered[..., ordered.shape[2] // 2] * np.float32(self.unit)
 
-    @cached_property
+    @property
     def longest(self) -> int:
         """The greatest component, rounded up to whole pixels."""
-        return self._longest_of(self.fields)
+        return int(self._lengths.max() * self.unit) + 1
 
     def longest_within(self, box: tuple[int, int, int, int]) -> int:
-        """The same, over the cells that touch a box of full-size pixels."""
+        """The same, of the camera and of the cells that touch a box of full-size pixels."""
         top, bottom, left, right = (max(side, 0) >> self.level for side in box)
-        return self._longest_of(self.fields[..., top : bottom + 2, left : right + 2])
+        return int(self._lengths[top : bottom + 2, left : right + 2].max() * self.unit) + 1
 
-    def _longest_of(self, fields: np.ndarray) -> int:
-        return int(max(int(fields.max(initial=0)), -int(fields.min(initial=0))) * self.unit) + 1
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        camera = round(np.abs(self.cameras).max(initial=0) / self.unit)
+        return np.abs(self.fields).max((0, 1), initial=camera)
 
 
 @dataclass(frozen=True)

@@ -50,8 +50,11 @@ def share_out(
     q = np.searchsorted(tile.column_cuts, (boxes[:, 2] + boxes[:, 3]) // 2, "right") - 1
     owners = p * (len(tile.column_cuts) - 1) + q
     windows = list(tile.boxes)
-    for rank, region in zip(owners.tolist(), map(Box._make, boxes.tolist()), strict=True):
-        top, bottom, left, right = region.grown(reach(region))
+    farthest = boxes + reach(tile.frame) * np.array([-1, 1, -1, 1])
+    farthest = farthest.clip(0, np.repeat(tile.frame.shape, 2)) - np.array(tile.boxes)[owners]
+    near = (farthest * [-1, 1, -1, 1] > 0).any(1)  # to another block
+    for rank, box in zip(owners[near].tolist(), boxes[near].tolist(), strict=True):
+        top, bottom, left, right = Box(*box).grown(reach(Box(*box)))
         if (needed := Box(top, bottom, left, right).meet(tile.frame)) != needed.meet(windows[rank]):
             # In coarse steps, so that the windows of one frame often serve the next.
             ends = top // STEP, -(-bottom // STEP), left // STEP, -(-right // STEP)

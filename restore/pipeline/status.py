@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import iadd
 
 from restore.errors import InputError
 from restore.pipeline.job import Job
@@ -22,10 +24,13 @@ class Tally:
     versions: set[str] = field(default_factory=set)
     wanting: list[int] = field(default_factory=list)  # missing or stale frames; at least the ends
 
-    def __add__(self, other: "Tally") -> "Tally":
-        versions, wanting = self.versions | other.versions, self.wanting + other.wanting
-        ends = [min(wanting), max(wanting)] if wanting else []
-        return Tally(self.counts + other.counts, self.seconds + other.seconds, versions, ends)
+    def __iadd__(self, other: "Tally") -> "Tally":
+        self.counts.update(other.counts)
+        self.seconds.update(other.seconds)
+        self.versions |= other.versions
+        wanting = self.wanting + other.wanting
+        self.wanting = [min(wanting), max(wanting)] if wanting else []
+        return self
 
     @property
     def state(self) -> str:
@@ -78,7 +83,7 @@ def shared_tally(job: Job, reel: Reel, plan: Plan, stage: str, indices: range) -
     """A tally for which each rank opens only its share of the chunks."""
     mine = reel.chunks(indices)[job.world.rank :: job.world.size]
     parts = job.world.collect(tally(reel, plan, stage, indices, mine))
-    return job.world.once(lambda: sum(parts, Tally()))
+    return job.world.once(lambda: reduce(iadd, parts, Tally()))
 
 
 def require(job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range) -> None:

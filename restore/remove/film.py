@@ -27,8 +27,7 @@ def reach(scene: Scene, motion: Motion, region: Box) -> int:
     """How far outside a region its fill may read."""
     level = scene.frame.working.level
     heeded = region.grown(RING + (HEEDED << max(level, motion.level)))
-    longest = max(motion.longest_within(heeded), int(np.abs(motion.cameras).max(initial=0)) + 1)
-    return RING + (SLACK << level) + longest + 3
+    return RING + (SLACK << level) + motion.longest_within(heeded) + 3
 
 
 def fill(
