@@ -16,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -126,6 +126,11 @@ def measure(distinct: list[Path], count: int, grid: str, scratch: Path) -> Run:
     )
 
 
+def quickest(runs: Iterable[Run]) -> Run:
+    """The run that whatever else uses the machine disturbed least."""
+    return min(runs, key=lambda run: run.compute)
+
+
 def show(name: str, run: Run) -> Run:
     each = " | ".join(f"{1000 * seconds / run.frames:.1f}" for seconds in run.seconds.values())
     rest = f"{run.fps:.1f} | {run.wall / run.compute:.2f} | {run.peak_mb:.0f}"
@@ -137,13 +142,14 @@ def show(name: str, run: Run) -> Run:
 
 
 def peer_fps(command: str, pngs: list[Path], count: int, scratch: Path) -> float:
-    copies = [Path(shutil.copy(path, scratch)) for path in pngs]
-    places = {
-        "{in}": back_and_forth(copies, count, scratch / "peer-in"),
-        "{out}": scratch / "peer-out",
-    }
-    words = [str(places.get(word, word)) for word in shlex.split(command)]
-    return float(subprocess.check_output(words, text=True).split()[-1])
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        copies = [Path(shutil.copy(path, folder)) for path in pngs]
+        places = {
+            "{in}": back_and_forth(copies, count, Path(folder, "in")),
+            "{out}": Path(folder, "out"),
+        }
+        words = [str(places.get(word, word)) for word in shlex.split(command)]
+        return float(subprocess.check_output(words, text=True).split()[-1])
 
 
 def memory_bandwidth() -> float:
@@ -193,10 +199,14 @@ def speed(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> 
     grids = ["1x1x1", *(f"{n}x1x1" for n in counts), *(f"1x{n}x1" for n in counts[:3])]
     os.environ["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
     first = measure(grey, 3, "1x1x1", scratch).wall
-    peer = args.peer and peer_fps(
-        args.peer, sorted(args.folder.glob("*.png")), args.frames, scratch
-    )
-    runs = {grid: show(grid, measure(grey, args.frames, grid, scratch)) for grid in grids}
+    peer, tried = 0.0, {grid: list[Run]() for grid in grids}
+    for _ in range(args.rounds):
+        if args.peer:
+            pngs = sorted(args.folder.glob("*.png"))
+            peer = max(peer, peer_fps(args.peer, pngs, args.frames, scratch))
+        for grid in grids:
+            tried[grid].append(measure(grey, args.frames, grid, scratch))
+    runs = {grid: show(grid, quickest(tried[grid])) for grid in grids}
     one = runs["1x1x1"]
     lines = (
         [f"peer: {peer:.1f} frames/s; one rank is {one.fps / peer:.2f} times that"] if peer else []
@@ -214,7 +224,8 @@ def speed(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> 
     for name, change in others.items():
         clip = as_tiffs(frames, change, scratch / name)
         measure(clip, 4, "1x1x1", scratch)
-        run = show(name, measure(clip, args.frames // 3, "1x1x1", scratch))
+        turns = (measure(clip, args.frames // 3, "1x1x1", scratch) for _ in range(args.rounds))
+        run = show(name, quickest(turns))
         lines.append(
             f"{name}: {one.fps * one.pixels / (run.fps * run.pixels):.2f} times the cost a pixel"
         )
@@ -261,6 +272,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--peer", metavar="COMMAND")
     parser.add_argument("--frames", type=int, default=96)
+    parser.add_argument("--rounds", type=int, default=5, help="turns of each; the quickest counts")
     parser.add_argument("--plot", type=Path, metavar="PICTURE")
     parser.add_argument("--scale", action="store_true", help="2K and 4K colour: memory and sizing")
     args = parser.parse_args()
