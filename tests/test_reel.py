@@ -1,16 +1,20 @@
-"""Parts of stored arrays: exact, and never trusted past a failed checksum."""
+"""What a reel stores comes back exact, in any release, and never past a failed checksum."""
+
+import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import xxhash
-from clips import save
+from clips import load, restore, save, states
 
 from restore.media import Frame, open_source
 from restore.parallel.tile import Box
 from restore.reel import DamagedFile, Reel
 from restore.reel.arrays import PIECE, Stored, put_array
 from restore.reel.files import check_all, opened, writing
+from restore.reel.reel import FORMAT
 
 FRAMES = np.random.default_rng(0).integers(0, 65536, (2, 1501, 1603, 1), np.uint16)
 
@@ -56,3 +60,18 @@ def test_an_array_comes_back_as_it_was_put(tmp_path, array):
     np.testing.assert_array_equal(
         Stored(opened(tmp_path / "a.h5"), "a").whole(), array, strict=True
     )
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_reel_of_each_released_format_opens_whole(tmp_path, version):
+    """Each archive has a reel, and its exports as that release made them. Never remake one."""
+    shutil.unpack_archive(Path(__file__).parent / f"reels/format-{version}.zip", tmp_path)
+    reel = tmp_path / "film.reel"
+    assert set(states(reel)) == {"done"}
+    restore("verify", reel)
+    # Steadying resamples on export, so another processor may round differently.
+    for what, slack in (("original", 0), ("mask", 0), ("restored", 1)):
+        restore("export", reel, tmp_path / f"new-{what}", "--what", what)
+        now, then = load(tmp_path / f"new-{what}"), load(tmp_path / what)
+        assert then.any()
+        np.testing.assert_allclose(now.astype(int), then, rtol=0, atol=slack)
