@@ -32,8 +32,8 @@ def leave() -> NoReturn:
     if "numba" not in sys.modules or launch.launcher():  # MPI must be shut down in order
         sys.exit(0)
     with suppress(OSError):
-        sys.stdout.flush()
-        sys.stderr.flush()
+        for stream in filter(None, [sys.stdout, sys.stderr]):
+            stream.flush()
         os._exit(0)
     sys.exit(1)
 
