@@ -99,19 +99,27 @@ def follow(
                     best, by, bx = trial, ty, tx
         # A whole shift that is this poor, or no different, will not win by a fraction of a pixel.
         if (track.spread > 0.4 or max(abs(by - sy), abs(bx - sx)) > 1) and best < 2.5 * misfit:
-            for k in range(count):
-                dy[k], dx[k] = by, bx
-            best, wy, wx = _settle(ring, other, gain, dy, dx, work)
+            best, wy, wx = _settled_shift(ring, other, gain, f32(by), f32(bx), work)
             if best < BETTER * misfit:
-                misfit, sy, sx, rigid = best, f32(by) + wy, f32(bx) + wx, True
+                misfit, sy, sx, rigid = best, wy, wx, True
     # A huge blotch drags the flow far round itself, most where the picture has no hold on it.
     if patch.ends[0] >> 2 * shrink >= HUGE:
-        for k in range(count):
-            dy[k], dx[k] = camera[0], camera[1]
-        best, wy, wx = _settle(ring, other, gain, dy, dx, work)
+        best, wy, wx = _settled_shift(ring, other, gain, camera[0], camera[1], work)
         if best < misfit:
-            misfit, sy, sx, rigid = best, camera[0] + wy, camera[1] + wx, True
+            misfit, sy, sx, rigid = best, wy, wx, True
     return Track(sy, sx, rigid, local, track.top, track.left, level, misfit, track.spread)
+
+
+@inner
+def _settled_shift(
+    ring: Ring, other: np.ndarray, gain: float, sy: float, sx: float, work: np.ndarray
+) -> tuple[float, float, float]:
+    """The misfit and the shift once one plain shift for the whole ring has been settled."""
+    dy, dx = work[5], work[6]
+    for k in range(dy.size):
+        dy[k], dx[k] = sy, sx
+    misfit, wy, wx = _settle(ring, other, gain, dy, dx, work)
+    return misfit, sy + wy, sx + wx
 
 
 @inner

@@ -50,12 +50,13 @@ def share_out(
     q = np.searchsorted(tile.column_cuts, (boxes[:, 2] + boxes[:, 3]) // 2, "right") - 1
     owners = p * (len(tile.column_cuts) - 1) + q
     windows = list(tile.boxes)
-    farthest = boxes + reach(tile.frame) * np.array([-1, 1, -1, 1])
-    farthest = farthest.clip(0, np.repeat(tile.frame.shape, 2)) - np.array(tile.boxes)[owners]
-    near = (farthest * [-1, 1, -1, 1] > 0).any(1)  # to another block
-    for rank, box in zip(owners[near].tolist(), boxes[near].tolist(), strict=True):
-        top, bottom, left, right = Box(*box).grown(reach(Box(*box)))
-        if (needed := Box(top, bottom, left, right).meet(tile.frame)) != needed.meet(windows[rank]):
+    # Most regions could not read outside their block even with the frame's longest reach.
+    outwards = np.array([-1, 1, -1, 1])
+    farthest = (boxes + reach(tile.frame) * outwards).clip(0, np.repeat(tile.frame.shape, 2))
+    near = ((farthest - np.array(tile.boxes)[owners]) * outwards > 0).any(1)
+    for rank, region in zip(owners[near], map(Box._make, boxes[near].tolist()), strict=True):
+        top, bottom, left, right = needed = region.grown(reach(region)).meet(tile.frame)
+        if needed != needed.meet(windows[rank]):
             # In coarse steps, so that the windows of one frame often serve the next.
             ends = top // STEP, -(-bottom // STEP), left // STEP, -(-right // STEP)
             windows[rank] = windows[rank].join(Box(*(STEP * end for end in ends)).meet(tile.frame))

@@ -34,6 +34,7 @@ def put_slabs(
 
 
 def put_json(file: h5py.File, name: str, value: Any) -> None:
+    """As a dataset of bytes: HDF5 keeps no checksum of strings."""
     put_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
 
 
