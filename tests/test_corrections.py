@@ -88,6 +88,7 @@ def test_a_file_for_another_reel_changes_nothing(reel, tmp_path):
         ("frame,action,left,top\n", "needs one column 'width'"),
         (HEADING + "2,reject,1,1,5\n", "line 2: has no height"),
         (HEADING + "2,erase,1,1,5,5\n", "choose from reject, repair, withdraw"),
+        (HEADING + "#REF!,reject,1,1,5,5\n", "line 2: frame is '#REF!'"),
         (HEADING + "13,reject,1,1,5,5\n", "no frame 13"),
         (HEADING + "2,reject,-1,1,5,5\n", "left is '-1'"),
         (HEADING + "2,repair,131,1,5,5\n", "outside the 131x97 frame"),

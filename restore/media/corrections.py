@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from restore.errors import InputError
 from restore.media.film import Film
-from restore.media.text import read_text
+from restore.media.text import COMMENT, read_text
 from restore.records import Correction
 
 COLUMNS = ("frame", "action", "left", "top", "width", "height")
@@ -61,7 +61,9 @@ def corrections_text(held: Iterable[tuple[int, Correction]], identity: str) -> s
 
 def _table(path: str) -> Iterable[tuple[int, list[str]]]:
     text = read_text(path)
-    lines = [line for line in text.splitlines() if re.search(r"\w", line) and "#" not in line[:1]]
+    lines = [
+        line for line in text.splitlines() if re.search(r"\w", line) and not COMMENT.match(line)
+    ]
     telling = next((s for s in lines if re.search("|".join(("action", *ACTIONS)), s, re.I)), "")
     mark = max(",;\t|", key=telling.count)
     if mark not in telling:
@@ -70,7 +72,7 @@ def _table(path: str) -> Iterable[tuple[int, list[str]]]:
     try:
         for row in table:
             cells = [cell.strip() for cell in row]
-            if any(re.search(r"\w", cell) for cell in cells) and not cells[0].startswith("#"):
+            if any(re.search(r"\w", cell) for cell in cells) and not COMMENT.match(cells[0]):
                 yield table.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}: line {table.line_num}: is not a table ({error})") from error

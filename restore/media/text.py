@@ -10,6 +10,7 @@ from restore.errors import InputError
 
 MOST_BYTES = 64 << 20
 HEADING = re.compile(r"(?:first |start )?frame(?: number)?$", re.IGNORECASE)
+COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)")  # not a spreadsheet's error
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,7 +52,7 @@ def read_cuts(path: str, numbers: Sequence[int]) -> list[int]:
     rows: list[tuple[int, list[int]]] = []
     headings, column = [], None
     for line_number, whole in enumerate(read_text(path).splitlines(), 1):
-        line, where = _without_comment(whole), f"{path}: line {line_number}"
+        line, where = COMMENT.split(whole)[0].strip(" "), f"{path}: line {line_number}"
         if column and re.search(r"\w", line):
             line = (_cells(line)[column:] or ["no frame"])[0] or "no frame"
         if found := _leading_numbers(line, where, places):
@@ -72,11 +73,6 @@ def read_cuts(path: str, numbers: Sequence[int]) -> list[int]:
             span = f"{numbers[0]}-{numbers[-1]}"
             raise InputError(f"{where}: the film has no frame {strays[0]}; its frames are {span}")
     return sorted({places[number] for _, found in rows for number in found})
-
-
-def _without_comment(line: str) -> str:
-    """A spreadsheet's errors, such as #N/A, are no comments."""
-    return re.split(r"#(?!(?:DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!))", line)[0].strip(" ")
 
 
 def _cells(line: str) -> list[str]:
