@@ -1,7 +1,9 @@
 """A user's own HDF5 dataset, named as `file.h5:/path`. The file is only ever read."""
 
+import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from math import prod
 from pathlib import Path
 
@@ -13,6 +15,9 @@ from restore.media.film import Film, Frame
 from restore.media.limits import check_count, check_size
 
 _DTYPES = ("uint8", "uint16", "float16", "float32", "float64")
+# HDF5 keeps open every file that a virtual dataset has read from, and gives black once it can open
+# no more. So the dataset is closed after this many frames.
+_FRAMES_PER_OPEN = 64
 
 
 def open_dataset(file: Path, name: str) -> Film:
@@ -27,6 +32,8 @@ def open_dataset(file: Path, name: str) -> Film:
         check_size(width, height)
         if not _is_stored(data):
             raise ValueError("the file holds only part of it; the rest was never written")
+        if missing := _missing_source(data):
+            raise ValueError(f"it takes frames from {missing}, which is missing")
         return Film(
             kind="dataset",
             path=path,
@@ -42,25 +49,50 @@ def open_dataset(file: Path, name: str) -> Film:
 
 
 def read_dataset(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
-    with _opened(film.path) as data:
-        found = (*data.shape, 1)[:4], data.dtype.name
-        if found != ((len(film), *film.shape), film.dtype):
-            raise ValueError("its shape or type has changed")
-        for index in indices:
-            yield Frame(np.ascontiguousarray(data[index], film.dtype).reshape(film.shape), b"")
+    remaining = iter(indices)
+    while batch := list(islice(remaining, _FRAMES_PER_OPEN)):
+        with _opened(film.path) as data:
+            found = (*data.shape, 1)[:4], data.dtype.name
+            if found != ((len(film), *film.shape), film.dtype):
+                raise ValueError("its shape or type has changed")
+            for index in batch:
+                yield Frame(np.ascontiguousarray(data[index], film.dtype).reshape(film.shape), b"")
 
 
 @contextmanager
 def _opened(path: str) -> Iterator[h5py.Dataset]:
     file_name, _, name = path.rpartition(":/")
     try:
-        # Shared file systems often refuse locks, and a reader needs none.
-        with h5py.File(file_name, "r", locking=False) as file:
+        with _open_file(file_name) as file:
             if not isinstance(data := file.get("/" + name), h5py.Dataset):
                 raise ValueError(f"the file has no dataset /{name}")
             yield data
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from error
+
+
+def _open_file(name: str) -> h5py.File:
+    """HDF5 opens a file twice in one process only with the same locking, so each is tried.
+
+    h5py's default comes first, as the caller most likely uses it. Shared file systems refuse it.
+    """
+    for locking in (None, True):
+        with suppress(OSError):
+            return h5py.File(name, "r", locking=locking)
+    return h5py.File(name, "r", locking=False)
+
+
+def _missing_source(data: h5py.Dataset) -> str | None:
+    """A file of a virtual dataset that is in none of the places where HDF5 looks."""
+    if not data.is_virtual or "HDF5_VDS_PREFIX" in os.environ:
+        return None
+    folder, layout = Path(data.file.filename).parent, data.id.get_create_plist()
+    for name in dict.fromkeys(map(layout.get_virtual_filename, range(layout.get_virtual_count()))):
+        path = Path(name.replace("%%", "%"))
+        places = (path, folder / (path.name if path.is_absolute() else path))
+        if name != "." and "%b" not in name and not any(place.exists() for place in places):
+            return name  # "." is the file itself, and "%b" stands for as many as there are
+    return None
 
 
 def _is_stored(data: h5py.Dataset) -> bool:

@@ -34,9 +34,18 @@ class Output(Protocol):
 
 
 def plan_output(
-    text: str, film: Film, *, codec: str | None = None, fps: str | None = None
+    text: str,
+    film: Film,
+    *,
+    codec: str | None = None,
+    fps: str | None = None,
+    compare_files: bool = True,
 ) -> Output:
-    """Check a folder, a pattern or a video file's name. Nothing is written."""
+    """Check a folder, a pattern or a video file's name. Nothing is written.
+
+    `compare_files` makes sure that no file there is one of the source's under another name. That
+    takes a `stat` of every file on both sides, so one rank of a job does it for all.
+    """
     if not text:
         raise InputError("the output's name is empty")
     if ":/" in text and os.path.isfile(text.rpartition(":/")[0]):
@@ -45,13 +54,17 @@ def plan_output(
     try:
         is_folder = text.endswith(os.sep) or path.is_dir()
         if not is_folder and extension(path.name) in VIDEO_EXTENSIONS:
-            return _plan_video(path, film, codec, fps)
+            return _plan_video(path, film, codec, fps, compare_files)
         if codec or fps:
             raise InputError(f"{path}: a codec or frame rate applies only to a video file")
         if is_folder or not _names_files(path.name):
-            return _plan_sequence(_checked_folder(path, film), film, _own_names(film))
-        folder = _checked_folder(path.parent, film, beside=len(film) == 1)
-        return _plan_sequence(folder, film, _given_names(path, film))
+            folder, names = _checked_folder(path, film), _own_names(film)
+        else:
+            folder = _checked_folder(path.parent, film, beside=len(film) == 1)
+            names = _given_names(path, film)
+        if compare_files:
+            _refuse_source_files(_files_at_risk(folder, film, names), film)
+        return SequenceOutput(film, folder, names)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
@@ -83,21 +96,23 @@ def _given_names(path: Path, film: Film) -> Callable[[int], str]:
     return lambda index: path.name
 
 
-def _plan_sequence(folder: Path, film: Film, names: Callable[[int], str]) -> Output:
+def _files_at_risk(folder: Path, film: Film, names: Callable[[int], str]) -> list[Path]:
     present = os.listdir(folder) if folder.exists() else []
     if present and (film.kind != "sequence" or len(film) == 1):  # beside it, only not over it
         present = list(set(present).intersection(map(names, range(len(film)))))
-    _refuse_source_files([folder / name for name in present], film)
-    return SequenceOutput(film, folder, names)
+    return [folder / name for name in present]
 
 
-def _plan_video(path: Path, film: Film, codec: str | None, fps: str | None) -> Output:
+def _plan_video(
+    path: Path, film: Film, codec: str | None, fps: str | None, compare_files: bool
+) -> Output:
     from restore.media.video_out import VideoOutput
 
     if Pattern.parse(path.name):
         raise InputError(f"{path}: a video is one file, so its name cannot be a pattern")
     path = _checked_folder(path.parent, film) / path.name
-    _refuse_source_files([path], film)
+    if compare_files:
+        _refuse_source_files([path], film)
     return VideoOutput(film, path, codec, fps)
 
 

@@ -32,7 +32,9 @@ class Delivery(NamedTuple):
 class Destination:
     """The plan's steps may add frames to the film that is written, and change their shape."""
 
-    def __init__(self, delivery: Delivery, film: Film, reel: Path, plan: Plan | None) -> None:
+    def __init__(
+        self, job: Job, delivery: Delivery, film: Film, reel: Path, plan: Plan | None
+    ) -> None:
         self.delivery, (text, what, codec, fps, _) = delivery, delivery
         if Path(os.path.realpath(text)).is_relative_to(os.path.realpath(reel)):
             raise InputError(f"{text}: is inside the reel; choose another output")
@@ -49,7 +51,10 @@ class Destination:
             self.film = film.as_masks()
         self.parallel = self.lossy = False
         if what != "repairs":
-            self.output = plan_output(text, self.film, codec=codec, fps=fps)
+            self.output = plan_output(
+                text, self.film, codec=codec, fps=fps, compare_files=job.world.leads
+            )
+            job.world.wait()  # for the leader's refusal, if it has one
             self.parallel, self.lossy = self.output.parallel, self.output.lossy
         if what == "flow" and not self.parallel:
             raise InputError(f"{text}: flow is written as .flo files; give a folder")

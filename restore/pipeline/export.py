@@ -27,7 +27,7 @@ def export(job: Job, reel: Reel, delivery: Delivery, indices: range) -> None:
     """Write what is missing or out of date. A file that is as it should be is left alone."""
     what = delivery.what
     plan = None if what == "original" else job.world.once(lambda: load_plan(reel))
-    destination = Destination(delivery, reel.film, reel.path, plan)
+    destination = Destination(job, delivery, reel.film, reel.path, plan)
     if plan and what in NEEDS:
         require(job, reel, plan, NEEDS[what], indices)
     elif plan:

@@ -97,7 +97,7 @@ def run(
         check_same_film(old, film)
     indices = order.indices(film, old.chunk_length if old else None)
     draft = job.world.once(lambda: _draft(film, old, stages, indices, order))
-    destination = Destination(delivery, film, path, draft)
+    destination = Destination(job, delivery, film, path, draft)
     room = [(Path(delivery.output), destination.check(job, old, indices))]
     if "filter" in draft.steps and not old:
         room.append((path, len(indices) * frame_bytes(film)))

@@ -1,0 +1,141 @@
+"""Shared file systems: crashes, passing errors, refused locks and few file handles."""
+
+import errno
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from clips import TIME_OUT, inline, load, save
+
+from restore.errors import InputError, RestoreError
+from restore.media import Frame, open_source, read_frames
+from restore.parallel.launch import mpiexec
+from restore.reel import Reel, files
+
+FRAMES = np.random.default_rng(0).integers(1, 256, (8, 16, 16), np.uint8)
+EXPORT = ("export", "film.reel", "out", "--what", "original")
+
+
+def copied(source, path):
+    """A reel with frames and no results, which needs no kernels."""
+    film = open_source(str(source))
+    reel, frames = Reel.create(path, film), read_frames(film, range(len(film)))
+    for chunk in reel.chunks():
+        reel.put_frames(chunk, frames, [""] * len(reel.indices(chunk)))
+    return reel
+
+
+@pytest.fixture
+def reel(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return copied(save("in", FRAMES), "film.reel")
+
+
+def pixels(frames: list[Frame]):
+    return np.stack([frame.pixels[..., 0] for frame in frames])
+
+
+def test_frames_reach_the_disk_before_the_record_that_they_were_written(reel, monkeypatch):
+    events, fsync, replace = [], os.fsync, os.replace
+    monkeypatch.setattr(os, "fsync", lambda fd: events.append(os.fstat(fd).st_ino) or fsync(fd))
+    monkeypatch.setattr(os, "replace", lambda a, b: events.append(Path(b).name) or replace(a, b))
+    inline(*EXPORT, "--frames", "1-2")
+    (record,) = Path("film.reel/exports").iterdir()
+    first, second, folder = (os.stat(p).st_ino for p in ("out/0001.png", "out/0002.png", "out"))
+    start, end = events.index(first), events.index(folder) + 1
+    assert events[start:end] == [first, "0001.png", second, "0002.png", folder]
+    assert record.name in events[:start] and record.name in events[end:]
+
+
+def test_frames_that_a_crash_cut_short_are_written_again(reel):
+    inline(*EXPORT)
+    os.truncate("out/0002.png", 0)
+    written = os.stat("out/0007.png")
+    os.truncate("out/0007.png", 100)
+    os.utime("out/0007.png", ns=(written.st_atime_ns, written.st_mtime_ns))
+    inline(*EXPORT)
+    assert np.array_equal(load("out"), FRAMES)
+    save("out", FRAMES[:1] * 0, first=7)  # shorter too, but someone's work
+    os.utime("out/0007.png", (0, written.st_mtime + 60))
+    with pytest.raises(InputError, match="has changed"):
+        inline(*EXPORT)
+
+
+def test_export_goes_on_from_a_read_only_reel_but_not_from_a_full_one(reel, monkeypatch):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(files, "_Sink", fail)
+    code = errno.ENOSPC
+    with pytest.raises(RestoreError, match="No space left"):
+        inline(*EXPORT)
+    assert not Path("out").exists()
+    code = errno.EROFS
+    inline(*EXPORT)
+    assert np.array_equal(load("out"), FRAMES)
+
+
+def test_more_ranks_do_not_stat_more_files(reel):
+    script = (
+        "import os, sys; from restore.cli import main; stat = os.stat\n"
+        "log = os.open('stats', os.O_WRONLY | os.O_APPEND | os.O_CREAT)\n"
+        "os.stat = lambda p, **k: os.write(log, f'{p}\\n'.encode()) and stat(p, **k)\n"
+        "main(sys.argv[1:])"
+    )
+
+    def stats(ranks):
+        Path("stats").unlink(missing_ok=True)
+        line = [mpiexec(), "-n", str(ranks), sys.executable, "-c", script, *EXPORT, "-q"]
+        subprocess.run(line, check=True, timeout=TIME_OUT)
+        return Counter(p for p in Path("stats").read_text().splitlines() if p.endswith(".png"))
+
+    inline(*EXPORT)
+    three = stats(3)
+    assert three[os.path.realpath("in/0005.png")] == 1
+    assert three[os.path.realpath("out/0005.png")] == stats(1)[os.path.realpath("out/0005.png")]
+
+
+@pytest.mark.parametrize("how", [{}, {"mode": "r+"}, {"locking": True}, {"locking": False}])
+def test_a_dataset_that_this_process_has_open_is_read(tmp_path, how):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["scan"] = FRAMES
+    with h5py.File(tmp_path / "a.h5", **how) as file:
+        film = open_source(f"{tmp_path}/a.h5:/scan")
+        assert np.array_equal(pixels(read_frames(film, range(8))), file["scan"])
+
+
+@contextmanager
+def spare_file_handles(count):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + count, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+@pytest.fixture(scope="module")
+def long_reel(tmp_path_factory):
+    """A reel of 40 chunks, and its frames."""
+    folder = tmp_path_factory.mktemp("long")
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["scan"] = frames = np.random.default_rng(1).integers(1, 256, (317, 16, 16), np.uint8)
+    return copied(f"{folder}/a.h5:/scan", folder / "film.reel").path, frames
+
+
+def test_a_virtual_dataset_is_never_read_as_black(long_reel, tmp_path):
+    path, frames = shutil.copytree(long_reel[0], tmp_path / "film.reel"), long_reel[1]
+    with spare_file_handles(20):
+        film = open_source(f"{path}/reel.h5:/frames")
+        assert np.array_equal(pixels(read_frames(film, range(len(film)))), frames)
+    os.remove(path / "frames/000031.h5")
+    with pytest.raises(InputError, match=r"000031\.h5, which is missing"):
+        open_source(f"{path}/reel.h5:/frames")
