@@ -11,12 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
+import llvmlite.binding
 import numpy as np
 import pytest
 from clips import TIME_OUT, inline, load, save
 
 from restore.errors import InputError, RestoreError
 from restore.media import Frame, open_source, read_frames
+from restore.numerics.cache import cache_folder
 from restore.parallel.launch import mpiexec
 from restore.reel import Reel, files
 
@@ -139,3 +141,15 @@ def test_a_virtual_dataset_is_never_read_as_black(long_reel, tmp_path):
     os.remove(path / "frames/000031.h5")
     with pytest.raises(InputError, match=r"000031\.h5, which is missing"):
         open_source(f"{path}/reel.h5:/frames")
+
+
+def test_each_kind_of_processor_has_a_kernel_cache_of_its_own(monkeypatch):
+    def folder():
+        return cache_folder.__wrapped__("flow")
+
+    own = folder()
+    assert folder() == own
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_name", lambda: "another")
+    renamed = folder()
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", llvmlite.binding.FeatureMap)
+    assert len({own, renamed, folder()}) == 3

@@ -1,9 +1,10 @@
-"""Where compiled kernels are kept. Imports no compiler, so that asking is quick."""
+"""Where compiled kernels are kept. Does not import numba, so that asking is quick."""
 
 import fcntl
 import getpass
 import hashlib
 import os
+import platform
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -45,13 +46,23 @@ def _usable(folder: Path) -> bool:
     return os.access(folder, os.W_OK)
 
 
+def _processor() -> tuple[str, ...]:
+    """What numba compiles for."""
+    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+
+    overrides = (os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES"))
+    return platform.machine(), get_host_cpu_name(), get_host_cpu_features().flatten(), *overrides
+
+
 @cache
 def cache_folder(subpackage: str) -> Path:
     """A folder named after the source that a subpackage's kernels are built from.
 
-    numba notices a change to a kernel's own file only, not to the kernels that it calls.
+    numba notices a change to a kernel's own file only, not to the kernels that it calls. Each kind
+    of processor has its own folder too: where locks do not reach across nodes, two kinds that
+    shared an index could leave it naming each other's code.
     """
-    digest = hashlib.sha256(f"{PACKAGE} {sys.version}".encode())
+    digest = hashlib.sha256(f"{PACKAGE} {sys.version} {_processor()}".encode())
     for name in sorted({"numerics", subpackage}):
         for path in sorted((PACKAGE / name).glob("*.py")):
             digest.update(path.read_bytes() + str(path.stat().st_mtime).encode())
