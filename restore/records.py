@@ -1,12 +1,14 @@
 """What the programs hand to one another, a frame at a time. The reel stores these as they are."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.runs import from_box, no_runs, union
+
+NEAR_FRAMES = 4  # of a cast; all that the steps and the search for scratches look at
 
 
 class Tone(NamedTuple):
@@ -36,6 +38,9 @@ class Cast(NamedTuple):
     others: tuple[int, ...]  # nearest first; the first two are on both sides where the shot allows
     steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
     tone: Tone
+
+    def nearest(self, count: int) -> "Cast":
+        return self._replace(others=self.others[:count], steps=self.steps[:count])
 
 
 class Correction(NamedTuple):
@@ -100,6 +105,9 @@ class Motion:
     def vectors(self) -> np.ndarray:
         """The fields in full-size pixels, float32."""
         return np.multiply(self.fields, np.float32(self.unit), dtype=np.float32)
+
+    def nearest(self, count: int) -> "Motion":
+        return self if count >= len(self.fields) else replace(self, fields=self.fields[:count])
 
     def seen_from(self, level: int) -> tuple[np.ndarray, int]:
         """The fields in the pixels of a pyramid level, and how many levels above it they lie."""

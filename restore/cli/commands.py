@@ -4,14 +4,14 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
 from restore.cli import measuring
 from restore.cli.display import counted, printable
 from restore.cli.doctor import diagnosis
-from restore.cli.summary import listed, reel_summary
+from restore.cli.summary import listed, older_summary, reel_summary
 from restore.errors import InputError
 from restore.media import Film, open_source
 from restore.media.corrections import corrections_text
@@ -27,8 +27,8 @@ from restore.pipeline.notes import load_plan
 from restore.pipeline.order import Order
 from restore.pipeline.painted import ADDED, PROTECTED
 from restore.pipeline.space import frame_bytes
-from restore.pipeline.stages import PROGRAMS
-from restore.pipeline.status import Tally
+from restore.pipeline.stages import PROGRAMS, STAGES
+from restore.pipeline.status import Tally, older_frames
 from restore.pipeline.verify import verify_output, verify_reel
 from restore.reel import Reel
 from restore.steps import REBUILD, STEPS
@@ -53,6 +53,7 @@ def run(job: Job, args: Namespace) -> None:
     reel, tally, written = tasks.run(job, film, path, _delivery(args), _order(args), _intake(args))
     _flaws(job, reel)
     job.say(f"Repaired {_found(tally, film)}.")
+    _older(job, reel, args, PROGRAMS)
     if written:
         job.say(f"The result is in {args.output}, and the work in {path}")
     else:
@@ -71,6 +72,7 @@ def program(job: Job, args: Namespace) -> None:
         job.say(
             f"{'Found' if args.command == 'detect' else 'Repaired'} {_found(tally, reel.film)}."
         )
+    _older(job, reel, args, [*STAGES[args.command].needs, args.command])
 
 
 def step(job: Job, args: Namespace) -> None:
@@ -174,10 +176,13 @@ def _beside(name: str, ending: str) -> str:
 
 
 def _order(args: Namespace) -> Order:
-    afresh, pictures = (getattr(args, name, False) for name in ("defaults", "save_pictures"))
+    switches = "defaults", "save_pictures", "recompute"
+    afresh, pictures, recompute = (getattr(args, name, False) for name in switches)
     cuts = getattr(args, "cuts", None)
     masks = {k: text for k in (ADDED, PROTECTED) if (text := getattr(args, k, None)) is not None}
-    return Order(args.options, afresh, args.frames, args.part, args.grid, pictures, cuts, masks)
+    return Order(
+        args.options, afresh, args.frames, args.part, args.grid, pictures, cuts, masks, recompute
+    )
 
 
 def _intake(args: Namespace) -> Intake:
@@ -196,6 +201,13 @@ def _flaws(job: Job, reel: Reel) -> None:
         if damaged := [n for n in timeline.damaged if film.numbers[n] not in lost]:
             names = listed([film.file(index).name for index in damaged])
             job.say(f"Damaged, and copied through as they are (black in another format): {names}")
+
+
+def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> None:
+    if job.world.leads:
+        plan, indices = load_plan(reel), _order(args).indices(reel.film, reel.chunk_length)
+        if line := older_summary(older_frames(plan, programs, indices), plan.surveyed.is_older):
+            job.say(f"Made by an older method: {line}")
 
 
 def _delivery(args: Namespace) -> Delivery:

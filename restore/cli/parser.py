@@ -113,6 +113,7 @@ def build() -> ArgumentParser:
     ingest.add_argument("source", metavar="SOURCE", help=SOURCE)
     ingest.add_argument("reel", metavar="REEL")
     _source_options(ingest)
+    _recompute_option(ingest)
     _rank_options(ingest)
 
     for name, (kind, summary, example) in PROGRAMS.items():
@@ -247,12 +248,19 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
         )
         group.add_argument("--protect-masks", metavar="DIR", help="painted masks, to leave alone")
     group.add_argument("--defaults", action="store_true", help="forget the reel's settings first")
+    _recompute_option(group)
     parser.add_argument(
         "-s", "--save-pictures", action="store_true", help="save each step as PNG in REEL/pictures"
     )
     _frame_options(parser)
     parser.add_argument("--grid", metavar="TxPxQ", help="ranks along time, rows and columns")
     _rank_options(parser)
+
+
+def _recompute_option(group: Any) -> None:
+    group.add_argument(
+        "--recompute", action="store_true", help="also redo what an older release's method made"
+    )
 
 
 def _frame_options(parser: ArgumentParser) -> None:

@@ -25,7 +25,15 @@ def reel_summary(facts: dict[str, Any]) -> str:
         edits.append(f"--{kind.replace('_', '-')} on {counted(frames, 'frame')}")
     if edits:
         lines.append(("edits", "; ".join(edits)))
+    if older := older_summary(facts["older_frames"], facts["survey"]["older"]):
+        lines.append(("older", older))
     return "\n".join(f"{label:10}{text}" for label, text in lines)
+
+
+def older_summary(frames: int, survey: bool) -> str:
+    """What earlier revisions of the methods have made; empty if nothing."""
+    parts = [counted(frames, "frame")] * bool(frames) + ["the survey"] * survey
+    return f"{' and '.join(parts)}; `restore run` with --recompute redoes that" if parts else ""
 
 
 def listed(numbers: list[Any]) -> str:
@@ -43,6 +51,8 @@ def _stage(name: str, stage: dict[str, Any]) -> str:
     text = stage["state"]
     if stage["frames_done"]:
         text += f": {counted(stage['frames_done'], 'frame')} in {stage['compute_seconds']:.1f} s"
+    if stage.get("older_frames"):
+        text += f", {stage['older_frames']:,} by an older method"
     text += f"; {changes(stage['settings'])}"
     for other in stage.get("exceptions", ()):
         text += f"; frames {other['first']}-{other['last']}: {changes(other['settings'])}"

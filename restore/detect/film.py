@@ -84,6 +84,7 @@ def _turns_back(others: list[Working]) -> bool:
 
 
 def working_frames(scene: Scene, motion: Motion) -> Frames:
+    scene, motion = scene.nearest(4), motion.nearest(4)
     views = [other.working for other in scene.others]
     ours, steps = scene.frame.working, np.array(scene.cast.steps)
     fields, level = motion.seen_from(ours.level)

@@ -9,7 +9,7 @@ from restore.detect import classic, film
 from restore.detect.edits import Editor
 from restore.numerics.picture import Scene
 from restore.numerics.regions import connect, mask_of
-from restore.records import Edits, Mask, Motion
+from restore.records import NEAR_FRAMES, Edits, Mask, Motion
 from restore.settings import DetectSettings, area_box
 
 
@@ -20,7 +20,8 @@ def find(scene: Scene, motion: Motion, settings: DetectSettings) -> Mask:
     if settings.scratches:
         from restore.scratches import find_scratches
 
-        scratches, runs, scores, mask = find_scratches(scene, motion, mask)
+        near = scene.nearest(NEAR_FRAMES), motion.nearest(NEAR_FRAMES)
+        scratches, runs, scores, mask = find_scratches(*near, mask)
         dirt, mask = mask.runs, editor.joined(mask, runs, scores)
     shielded = [rows.from_box(*area_box(area, editor.shape)) for area in settings.protect]
     mask = editor.without(editor.added(mask, edits.added), edits.protected, *shielded)

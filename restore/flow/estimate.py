@@ -10,7 +10,7 @@ from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
 from restore.numerics.picture import Picture, Scene
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
 from restore.numerics.warp import warp
-from restore.records import Motion
+from restore.records import NEAR_FRAMES, Motion
 from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
@@ -151,8 +151,12 @@ def _detail(level: Level, lighting: float) -> Level:
 
 
 def _fixed_point(solutions: list[Solution], level: int) -> Motion:
-    """Store as int16, in the finest power-of-two unit that holds the longest vector."""
-    longest = max(1.0, *(solution.longest for solution in solutions))
+    """Store as int16, in a power-of-two unit that holds the longest vector.
+
+    The near fields leave one bit spare, so that the far ones seldom cost them any precision.
+    """
+    lengths = [solution.longest for solution in solutions]
+    longest = max(1.0, *lengths[:NEAR_FRAMES], 0.501 * max(lengths))
     unit = 2.0 ** (math.ceil(math.log2(longest)) - 14)
     counts = np.stack([np.rint(each.flow * (1 / unit)).astype(np.int16) for each in solutions])
     first = solutions[0]

@@ -138,6 +138,10 @@ class Scene(NamedTuple):
     cast: Cast
     edits: tuple[Edits, ...] = ()  # the frame's, then the others'; none unless the frame has some
 
+    def nearest(self, count: int) -> "Scene":
+        cast = self.cast.nearest(count)
+        return Scene(self.frame, self.others[:count], cast, self.edits[: count + 1])
+
 
 def _as_luma(planes: np.ndarray) -> np.ndarray:
     return planes[0] if len(planes) == 1 else _luma(planes)

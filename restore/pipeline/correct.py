@@ -49,7 +49,7 @@ def correct(
 
     plan, concerned = job.world.once(keep)
     if concerned:
-        update(job, reel, plan, concerned, replace(order, part=None))
+        plan = update(job, reel, plan, concerned, replace(order, part=None))
     return plan, concerned
 
 

@@ -6,8 +6,9 @@ from typing import Any
 from restore.pipeline.notes import load_plan
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.pipeline.status import SURVEY, Tally, tally
+from restore.pipeline.status import Tally, tally
 from restore.reel import Reel
+from restore.revisions import SURVEY
 
 
 def describe(reel: Reel) -> dict[str, Any]:
@@ -25,12 +26,16 @@ def describe(reel: Reel) -> dict[str, Any]:
             "frames_done": each.counts["done"],
             "compute_seconds": round(each.compute_seconds, 4),
             "versions": sorted(each.versions),
+            "revisions": sorted(each.revisions),
         }
         for name, each in tallies.items()
     }
     for name in shown:
         defaults = {"settings": asdict(STAGES[name].settings())}
         stages[name] |= _settings(plan, name, numbers) if plan else defaults
+    for name in PROGRAMS:
+        stages[name]["older_frames"] = len(tallies[name].older)
+    stages[SURVEY]["older"] = plan is not None and plan.surveyed.is_older
     timeline = plan and plan.timeline
     return {
         "format": reel.format,
@@ -48,6 +53,7 @@ def describe(reel: Reel) -> dict[str, Any]:
         "painted": {kind: len(keys) for kind, keys in plan.painted.items()} if plan else {},
         "blotches": tallies["detect"].counts["blotches"],
         "masked_pixels": tallies["detect"].counts["pixels"],
+        "older_frames": len(set().union(*(each.older for each in tallies.values()))),
         "survey": stages.pop(SURVEY),
         "stages": stages,
     }

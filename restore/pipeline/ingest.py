@@ -1,27 +1,17 @@
-"""Copying a source into a reel, and surveying it."""
+"""Copying a source into a reel."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.errors import InputError
 from restore.media import Film, Frame, fingerprint, read_frames
-from restore.parallel.team import Team
 from restore.pipeline.job import Job
-from restore.pipeline.loop import provenance
-from restore.pipeline.notes import save_timeline
-from restore.pipeline.status import SURVEY
-from restore.pipeline.views import plain_tone
-from restore.pipeline.warm import warm_up
-from restore.records import Measures
 from restore.reel import DamagedFile, Reel
 from restore.reel.files import check_all
 from restore.reel.reel import FRAMES
-from restore.survey.timeline import Timeline
 
 
 def check_same_film(reel: Reel, film: Film) -> None:
@@ -49,16 +39,6 @@ def ingest(job: Job, reel: Reel, film: Film, indices: range, intake: Intake) -> 
         else:
             for chunk in job.share(chunks):
                 _copy(job, reel, film, [chunk], intake)
-    if not job.world.once(lambda: is_surveyed(reel) and not intake.thorough):
-        warm_up(job, film, [(SURVEY, ""), *intake.ahead])
-        _survey(job, reel)
-
-
-def is_surveyed(reel: Reel) -> bool:
-    try:
-        return reel.note("timeline") is not None
-    except DamagedFile:
-        return False
 
 
 def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], intake: Intake) -> None:
@@ -108,43 +88,3 @@ def _changed(reel: Reel, path: str, how: str) -> InputError:
         f"{path}: is not the source that {reel.path} was made from, or has changed since ({how}); "
         "name another reel, or delete this one"
     )
-
-
-def _survey(job: Job, reel: Reel) -> None:
-    from restore.survey.measure import Surveyor
-
-    film, measured = reel.film, {}
-    damaged: list[int] = []
-    reading = 0.0
-
-    def read(index: int) -> np.ndarray:
-        nonlocal reading
-        start = time.perf_counter()
-        pixels = reel.pixels(index)
-        reading += time.perf_counter() - start
-        return pixels
-
-    surveyor = Surveyor(read, len(film), film.colour)
-    with job.showing(SURVEY, len(film)):
-        for chunk in job.share(reel.chunks()):
-            indices = reel.indices(chunk)
-            damaged += filter(reel.is_verbatim, indices)
-            if saved := reel.sound_results(SURVEY, chunk):
-                measured.update({index: saved.record(index, Measures) for index in indices})
-            else:
-                with reel.rewrite(SURVEY, chunk, None, Measures) as writer:
-                    for index in indices:
-                        start = time.perf_counter() - reading
-                        measured[index] = surveyor(index)
-                        seconds = time.perf_counter() - reading - start
-                        writer.put(index, measured[index], provenance(job, Team(), seconds))
-            job.desk.advance(len(indices))
-    everything = {n: each for part in job.world.collect(measured) for n, each in part.items()}
-    lost = [index for part in job.world.collect(damaged) for index in part]
-    job.world.once(lambda: save_timeline(reel, _timeline(film, everything, lost)))
-
-
-def _timeline(film: Film, measured: dict[int, Measures], damaged: list[int]) -> Timeline:
-    gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
-    measures = [measured[index] for index in range(len(film))]
-    return Timeline.drawn_up(measures, plain_tone(film), gaps, damaged)

@@ -119,5 +119,6 @@ class _Worker:
             seconds = max(self.team.everyones(time.perf_counter() - start))
             if self.team.leads:
                 note = {"stamp": stamp, "settings": settings.changes()}
+                note["revision"] = self.plan.revision(stage, index)
                 note |= provenance(self.job, self.team, seconds)
                 writers[stage].put(index, records[stage], note)

@@ -5,9 +5,10 @@ from typing import Any
 
 from restore.errors import InputError
 from restore.pipeline.plan import Plan
-from restore.pipeline.stages import STAGES
+from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.records import Correction, Tone
 from restore.reel import Reel
+from restore.revisions import FIRST
 from restore.settings import Settings
 from restore.survey.timeline import Timeline
 
@@ -34,6 +35,7 @@ def load_plan(reel: Reel) -> Plan:
         name: [(start, _settings(reel, name, changes)) for start, changes in stored]
         for name, stored in noted.get("spans", {}).items()
     }
+    revisions = noted.get("revisions", dict.fromkeys(PROGRAMS, ((0, FIRST),)) if noted else {})
     return Plan(
         _timeline(surveyed),
         reel.film.numbers,
@@ -42,6 +44,7 @@ def load_plan(reel: Reel) -> Plan:
         tuple(noted.get("seams", ())),
         {kind: dict(keys) for kind, keys in noted.get("painted", {}).items()},
         {index: tuple(Correction(*each) for each in held) for index, held in corrections},
+        {name: [(start, n) for start, n in stored] for name, stored in revisions.items()},
     )
 
 
@@ -51,13 +54,20 @@ def _noted(plan: Plan) -> dict[str, Any]:
         for name, stage_spans in plan.spans.items()
     }
     painted = {kind: sorted(keys.items()) for kind, keys in plan.painted.items() if keys}
-    return {"spans": spans, "cuts": plan.own_cuts, "seams": plan.seams, "painted": painted}
+    return {
+        "spans": spans,
+        "cuts": plan.own_cuts,
+        "seams": plan.seams,
+        "painted": painted,
+        "revisions": {name: plan.film_revisions(name) for name in PROGRAMS},
+    }
 
 
 def _timeline(noted: dict[str, Any]) -> Timeline:
     black, white, full, colour, cell = noted["tone"]
-    lists = (tuple(noted[name]) for name in ("repeats", "cuts", "gaps", "damaged"))
-    return Timeline(noted["count"], Tone(black, white, full, colour, tuple(cell)), *lists)
+    repeats, cuts, gaps, damaged = (tuple(noted[n]) for n in ("repeats", "cuts", "gaps", "damaged"))
+    tone, revision = Tone(black, white, full, colour, tuple(cell)), noted.get("revision", FIRST)
+    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision)
 
 
 def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:

@@ -15,11 +15,11 @@ from restore.pipeline.layers import shape_after
 from restore.pipeline.notes import load_plan, save_plan
 from restore.pipeline.painted import ADDED, store_painted
 from restore.pipeline.plan import Plan
-from restore.pipeline.status import SURVEY
 from restore.pipeline.views import plain_tone
 from restore.pipeline.warm import warm_up
 from restore.reel import Reel
 from restore.reel.reel import chunk_length
+from restore.revisions import SURVEY
 from restore.steps import REBUILD
 
 
@@ -35,6 +35,7 @@ class Order:
     pictures: bool = False
     cuts: str | None = None  # the path of a cut list
     masks: Mapping[str, str] = field(default_factory=dict)  # the source of each painted kind
+    recompute: bool = False  # also what is current, if an older revision of its method made it
 
     def indices(self, film: Film, length: int | None = None) -> range:
         """The frames asked for. Parts are whole chunks of `length`, so some may be empty."""

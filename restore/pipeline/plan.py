@@ -1,25 +1,28 @@
 """What each frame of a reel is meant to be made from.
 
 A result is current when its stamp is the one that the plan gives for its frame. A stamp covers the
-stage's settings and the stamps of the stages before it, so a change makes stale exactly what
-follows from it, and changing back makes it current again.
+stage's settings, the revision of its method and the stamps of the stages before it, so a change
+makes stale exactly what follows from it, and changing back makes it current again.
 """
 
 import hashlib
 import json
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby, takewhile
-from typing import Any
+from typing import Any, TypeVar
 
 from restore.pipeline.losses import Losses
 from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.records import Cast, Correction, Edits
+from restore.records import NEAR_FRAMES, Cast, Correction, Edits
+from restore.revisions import FIRST, REVISIONS
 from restore.settings import Settings
 from restore.steps import REBUILD, STEPS
 from restore.survey.timeline import Timeline
+
+T = TypeVar("T")
 
 RECENT_STAMPS = 2000
 SOURCES = 2  # frames on each side that a lost one is rebuilt from
@@ -35,6 +38,8 @@ class Plan:
     seams: tuple[int, ...] = ()  # the cuts found across frames that are rebuilt
     painted: Mapping[str, Mapping[int, int]] = field(default_factory=dict)  # keys; see `painted`
     corrections: Mapping[int, tuple[Correction, ...]] = field(default_factory=dict)
+    # By program, spans of the film method's revision; this release's where none are given.
+    revisions: Mapping[str, list[tuple[int, int]]] = field(default_factory=dict)
 
     @cached_property
     def losses(self) -> Losses:
@@ -57,11 +62,31 @@ class Plan:
 
     def settings(self, stage: str, index: int) -> Any:
         if spans := self.spans.get(stage):
-            return spans[bisect_right(spans, index, key=lambda span: span[0]) - 1][1]
+            return _at(spans, index)
         # A stage that has never been asked for follows the method of the one before it.
         needs = STAGES[stage].needs
         inherited = {"method": self.settings(needs[-1], index).method} if needs else {}
         return STAGES[stage].settings(**inherited)
+
+    def revision(self, stage: str, index: int) -> int:
+        """Of the method that a frame's result is made by."""
+        if stage in STEPS or self.settings(stage, index).method == "classic":
+            return FIRST
+        return _at(self.film_revisions(stage), index)
+
+    def film_revisions(self, program: str) -> list[tuple[int, int]]:
+        return self.revisions.get(program, [(0, REVISIONS[program])])
+
+    def is_outdated(self, program: str, index: int) -> bool:
+        """Whether this release cannot make the result that is planned."""
+        differs = _at(self.film_revisions(program), index) != REVISIONS[program]
+        return differs and self.settings(program, index).method != "classic"
+
+    def upgraded(self, program: str, indices: Iterable[int]) -> "Plan":
+        old, chosen = self.film_revisions(program), set(indices)
+        frames = range(len(self.numbers))
+        each = ((n, REVISIONS[program] if n in chosen else _at(old, n)) for n in frames)
+        return replace(self, revisions={**self.revisions, program: _merged(each)})
 
     def is_on(self, stage: str, index: int) -> bool:
         if stage not in STEPS:
@@ -78,6 +103,12 @@ class Plan:
         return [name for name in earlier if name in self.steps and self.is_on(name, index)]
 
     def cast(self, index: int, stage: str = "flow") -> Cast:
+        cast = self._whole_cast(index, stage)
+        # The first revision of the flow stored only so many fields.
+        few = stage in STEPS or self.revision("flow", index) == FIRST
+        return cast.nearest(NEAR_FRAMES) if few else cast
+
+    def _whole_cast(self, index: int, stage: str) -> Cast:
         method = "film" if stage in STEPS else self.settings("flow", index).method
         return self.timeline.cast(index, method)
 
@@ -88,7 +119,9 @@ class Plan:
         index: int,
         edits: Callable[[int], Edits] | None = None,
     ) -> Any:
-        scene = scenes(cast := self.cast(index, stage))
+        # All stages ask for the same frames, so that none drops what the next one needs.
+        cast = self.cast(index, stage)
+        scene = scenes(self._whole_cast(index, stage)).nearest(len(cast.others))
         if edits is None or not self._edited(index):
             return scene
         return scene._replace(edits=tuple(map(edits, (index, *cast.others))))
@@ -152,6 +185,8 @@ class Plan:
             return [[self.time(index, number) for number in self.losses.drawn[index]], made_from]
         if STAGES[stage].drawn:
             return [changes, self.picture_stamp(index, stage)]
+        if (revision := self.revision(stage, index)) != FIRST:
+            changes["revision"] = revision
         if not (needs := STAGES[stage].needs):
             return [changes, self.cast(index, stage)]
         inputs: list[Any] = [changes, [self.stamp(name, index) for name in needs]]
@@ -192,13 +227,20 @@ class Plan:
                 else (start, old)
                 for start, old in spans
             ]
-            merged = [next(group) for _, group in groupby(spans, key=lambda span: span[1])]
-            plan = replace(plan, spans={**plan.spans, name: merged})
+            plan = replace(plan, spans={**plan.spans, name: _merged(spans)})
         return plan
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _at(spans: Sequence[tuple[int, T]], index: int) -> T:
+    return spans[bisect_right(spans, index, key=lambda span: span[0]) - 1][1]
+
+
+def _merged(spans: Iterable[tuple[int, T]]) -> list[tuple[int, T]]:
+    return [next(group) for _, group in groupby(spans, key=lambda span: span[1])]
 
 
 def _laid_over(stage: str, old: Settings, options: Mapping[str, Any]) -> Settings:

@@ -9,10 +9,10 @@ from operator import iadd
 from restore.errors import InputError
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
+from restore.pipeline.stages import PROGRAMS
 from restore.reel import DamagedFile, Reel
+from restore.revisions import FIRST, REVISIONS, SURVEY
 from restore.steps import STEPS
-
-SURVEY = "survey"
 
 
 @dataclass
@@ -22,12 +22,16 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     seconds: Counter[tuple[str, int]] = field(default_factory=Counter)  # by job and team
     versions: set[str] = field(default_factory=set)
+    revisions: set[int] = field(default_factory=set)
+    older: set[int] = field(default_factory=set)  # frames done by an earlier revision
     wanting: list[int] = field(default_factory=list)  # missing or stale frames; at least the ends
 
     def __iadd__(self, other: "Tally") -> "Tally":
         self.counts.update(other.counts)
         self.seconds.update(other.seconds)
         self.versions |= other.versions
+        self.revisions |= other.revisions
+        self.older |= other.older
         wanting = self.wanting + other.wanting
         self.wanting = [min(wanting), max(wanting)] if wanting else []
         return self
@@ -70,13 +74,25 @@ def tally(
                 total.wanting.append(index)
             else:
                 total.counts["done"] += 1
+                if plan and stage in PROGRAMS and _is_older(plan, stage, index):
+                    total.older.add(index)
                 if (values := note["values"]).get("blotches"):
                     total.counts.update(
                         dirty=1, blotches=values["blotches"], pixels=values["pixels"]
                     )
                 total.seconds[note["job"], note["team"]] += note["seconds"]
                 total.versions.add(note["version"])
+                total.revisions.add(note.get("revision", FIRST))
     return total
+
+
+def older_frames(plan: Plan, stages: Sequence[str], indices: range) -> int:
+    """How many of these frames an earlier revision of these programs' methods has a part in."""
+    return sum(any(_is_older(plan, stage, index) for stage in stages) for index in indices)
+
+
+def _is_older(plan: Plan, stage: str, index: int) -> bool:
+    return plan.is_outdated(stage, index) and plan.revision(stage, index) < REVISIONS[stage]
 
 
 def shared_tally(job: Job, reel: Reel, plan: Plan, stage: str, indices: range) -> Tally:

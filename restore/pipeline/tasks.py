@@ -10,7 +10,7 @@ from restore.media import Film
 from restore.media.interlace import refuse_interlaced
 from restore.pipeline.delivery import Delivery, Destination
 from restore.pipeline.export import export
-from restore.pipeline.ingest import Intake, check_same_film, ingest, is_surveyed
+from restore.pipeline.ingest import Intake, check_same_film, ingest
 from restore.pipeline.job import Job
 from restore.pipeline.loop import run_stages
 from restore.pipeline.notes import load_plan
@@ -19,6 +19,8 @@ from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes, reel_bytes, require_space
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import Tally, require, shared_tally
+from restore.pipeline.surveying import is_surveyed, resurvey, survey
+from restore.pipeline.upgrade import upgraded
 from restore.pipeline.views import plain_tone
 from restore.reel import Reel
 from restore.steps import REBUILD, STEPS
@@ -55,14 +57,18 @@ def take_in(
     indices = job.world.once(prepare)
     reel = held[0] if held else Reel(path)
     ingest(job, reel, film, indices, intake)
+    survey(job, reel, order, intake.ahead, intake.thorough)
     return reel
 
 
 def run_program(job: Job, reel: Reel, program: str, order: Order) -> Tally:
     """Returns the tally of the masks, or of the flow."""
     indices = _begin(job, reel, order)
+    if program == "flow":
+        resurvey(job, reel, order)
     require(job, reel, job.world.once(lambda: load_plan(reel)), STAGES[program].needs, indices)
     plan = revise(job, reel, [program], indices, order)
+    plan = upgraded(job, reel, plan, [program], indices, order.recompute)
     run_stages(job, reel, plan, [program], indices, order.grid)
     _save_pictures(job, reel, plan, [program], indices, order)
     return shared_tally(job, reel, plan, "flow" if program == "flow" else "detect", indices)
@@ -73,7 +79,7 @@ def run_step(job: Job, reel: Reel, step: str, order: Order) -> Plan:
     indices = _begin(job, reel, order)
     plan = revise(job, reel, [step], indices, order)
     if plan.steps or "detect" in plan.spans:
-        _bring_up_to_date(job, reel, plan, indices, order)
+        plan = _bring_up_to_date(job, reel, plan, indices, order)
     return plan
 
 
@@ -105,10 +111,10 @@ def run(
     intake = intake._replace(ahead=ahead, lost=tuple(draft.losses.lost))
     reel = take_in(job, film, path, order, intake, room)
     plan = revise(job, reel, stages, _begin(job, reel, order), order)
-    finished = _bring_up_to_date(job, reel, plan, indices, order)
+    plan = _bring_up_to_date(job, reel, plan, indices, order)
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, order)
     tally = shared_tally(job, reel, plan, "detect", indices)
-    if finished := finished and (destination.parallel or not order.part):
+    if finished := not order.part or (destination.parallel and not _reaches(plan)):
         export(job, reel, delivery, indices)
     return reel, tally, finished
 
@@ -121,18 +127,20 @@ def run_filters(
         job.world.once(lambda: shutil.rmtree(path, ignore_errors=True))
 
 
-def update(job: Job, reel: Reel, plan: Plan, indices: Sequence[int], order: Order) -> None:
+def update(job: Job, reel: Reel, plan: Plan, indices: Sequence[int], order: Order) -> Plan:
     """All that the plan asks for on these frames: one pass, and then one for each drawn step."""
+    plan = upgraded(job, reel, plan, plan.dirt_stages, indices, order.recompute)
     if first := [*plan.dirt_stages, *(step for step in plan.steps if not STEPS[step].drawn)]:
         run_stages(job, reel, plan, first, indices, order.grid)
     if order.part and _reaches(plan):
-        return
+        return plan
     for step in (step for step in plan.steps if STEPS[step].drawn):
         if due := [index for index in indices if plan.is_on(step, index)]:
             taken = [n for i in due for n in (plan.sources(i) if step == REBUILD else ())] + due
             for stretch in stretches(taken):
                 require(job, reel, plan, first, stretch)
             run_stages(job, reel, plan, [step], due, order.grid)
+    return plan
 
 
 def stretches(indices: Sequence[int]) -> list[range]:
@@ -153,14 +161,12 @@ def _reaches(plan: Plan) -> bool:
     return any(step == REBUILD or not STEPS[step].drawn for step in plan.steps)
 
 
-def _bring_up_to_date(job: Job, reel: Reel, plan: Plan, indices: range, order: Order) -> bool:
-    """Returns whether these frames can be exported."""
+def _bring_up_to_date(job: Job, reel: Reel, plan: Plan, indices: range, order: Order) -> Plan:
     if not order.part:
         sources = [n for i in plan.losses.drawn if i in indices for n in plan.sources(i)]
         indices = range(min([indices.start, *sources]), max([indices[-1], *sources]) + 1)
         job.world.once(lambda: claim(reel, indices))
-    update(job, reel, plan, indices, order)
-    return not (order.part and _reaches(plan))
+    return update(job, reel, plan, indices, order)
 
 
 def _begin(job: Job, reel: Reel, order: Order) -> range:

@@ -39,6 +39,7 @@ def fill(
     values: np.ndarray,
     progress: np.ndarray,
 ) -> None:
+    scene, motion = scene.nearest(4), motion.nearest(4)
     frame, ours, tone = scene.frame.samples_within(windows), scene.frame.working, scene.cast.tone
     padding = 4 - len(scene.others)
     others = (*(other.samples_within(windows) for other in scene.others), *[frame] * padding)

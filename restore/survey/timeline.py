@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from restore.records import Cast, Measures, Tone
+from restore.revisions import REVISIONS, SURVEY
 
 MOST_COPIES = 3  # a longer run of equal frames is a still scene, not a frame shown again
 COPY_NOISE = 3.0  # grey levels; what a codec may leave between two copies, over most of the frame
@@ -18,8 +19,7 @@ CUT_LIKENESS = 0.47  # frames across a cut are less alike than this,
 CUT_DROP = 0.2  # and this much less alike than the frames on one side of it
 FULL_RANGE = 0.75  # a film that uses this share of its scale is not stretched
 MOST_STRETCH = 2.5  # beyond this a picture is flat, not low in contrast
-MOST_OTHERS = 4
-FARTHEST = 3  # distinct frames; motion is not followed further
+FARTHEST = 3  # distinct frames on each side; motion is not followed further
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Timeline:
     cuts: tuple[int, ...]  # first frames of new shots
     gaps: tuple[int, ...] = ()  # frames after a gap in the numbering, which is always a cut
     damaged: tuple[int, ...] = ()  # frames that could not be read, and neither get nor give repairs
+    revision: int = REVISIONS[SURVEY]
 
     @classmethod
     def drawn_up(
@@ -49,6 +50,10 @@ class Timeline:
         return cls(
             len(measures), _narrowed(tone, sound), repeats, cuts, tuple(gaps), tuple(sorted(lost))
         )
+
+    @property
+    def is_older(self) -> bool:
+        return self.revision < REVISIONS[SURVEY]
 
     def with_cuts(self, cuts: Iterable[int] | None) -> "Timeline":
         return self if cuts is None else replace(self, cuts=tuple(cuts))
@@ -130,7 +135,7 @@ class Timeline:
         near = (sign * step for step in range(1, FARTHEST + 1) for sign in (-1, 1))
         steps = tuple(
             s for s in near if 0 <= place + s < len(frames) and shots[place + s] == shots[place]
-        )[:MOST_OTHERS]
+        )
         others = tuple(int(frames[place + step]) for step in steps)
         return Cast(int(frames[place]), others, steps, self.tone)
 
