@@ -98,6 +98,37 @@ def test_other_formats_become_dpx_and_exr(tmp_path, channels, bits, ending):
     assert np.array_equal(found, pixels[0])
 
 
+@pytest.mark.parametrize("trailer", [b"", bytes(5000)])
+def test_dpx_starts_where_its_element_says(tmp_path, trailer):
+    pixels = noise((6, 8, 3), 10)
+    data = bytearray(dpx_bytes(pixels, trailer=trailer))
+    data[2060:2060] = b"\xaa" * 2036
+    struct.pack_into(">I", data, 808, 4096)
+    (tmp_path / "1.dpx").write_bytes(data)
+    assert np.array_equal(copy(tmp_path, tmp_path / "out")[0].pixels, pixels)
+    assert (tmp_path / "out/1.dpx").read_bytes() == data
+
+
+def test_diamant_luma_rows_run_on_and_an_older_reading_is_still_written_back(tmp_path):
+    pixels = noise((20, 7, 1), 10)
+    data = bytearray(dpx_bytes(pixels, scanity=True, trailer=bytes(512)))
+    data[1556:1563], data[160:172] = bytes(7), b"DIAMANT-Film"
+    (tmp_path / "1.dpx").write_bytes(data)
+    assert np.array_equal(copy(tmp_path, tmp_path / "out")[0].pixels, pixels)
+    assert (tmp_path / "out/1.dpx").read_bytes() == data
+    with pytest.MonkeyPatch.context() as patch:  # as a reel of an earlier release holds it
+        patch.setattr("restore.media.dpx._runs_rows_on", lambda header: False)
+        film, frames = frames_of(tmp_path)
+    plan_output(str(tmp_path / "old"), film).write(enumerate(frames))
+    assert (tmp_path / "old/1.dpx").read_bytes() == data
+
+
+def test_a_new_exr_does_not_say_when_it_was_written(tmp_path):
+    Image.fromarray(noise((4, 4), 8)).save(tmp_path / "1.png")
+    copy(tmp_path, tmp_path / "out/%d.exr")
+    assert b"capDate" not in (tmp_path / "out/1.exr").read_bytes()
+
+
 def test_exr_in_a_folder_whose_name_is_not_utf8(tmp_path):
     Image.fromarray(noise((4, 4), 8)).save(tmp_path / "1.png")
     copy(tmp_path, tmp_path / "caf\udce9/%d.exr")
@@ -119,7 +150,7 @@ def test_cineon_comes_back_as_dpx(tmp_path):
 
 
 @pytest.mark.parametrize("tile", [0, 16])
-@pytest.mark.parametrize("compression", ["none", "piz", "dwaa", "b44"])
+@pytest.mark.parametrize("compression", ["none", "piz", "htj2k32", "dwaa", "b44"])
 @pytest.mark.parametrize("kind", ["half", "float"])
 def test_exr_keeps_values_windows_and_attributes(tmp_path, kind, compression, tile):
     pixels = (
@@ -140,7 +171,7 @@ def test_exr_keeps_values_windows_and_attributes(tmp_path, kind, compression, ti
     assert file.open(str(folder / "1.exr"), spec) and file.write_image(pixels) and file.close()
     [before], (_, [after]) = copy(folder, folder / "out"), frames_of(folder / "out")
     assert after.pixels.tobytes() == before.pixels.tobytes()
-    if compression in ("none", "piz"):
+    if compression in ("none", "piz", "htj2k32"):
         assert after.pixels.tobytes() == pixels.tobytes() and after.wrapper == before.wrapper
     assert oiio.ImageInput.open(str(folder / "out/1.exr")).spec().roi == spec.roi
     (folder / "1.exr").write_bytes((folder / "1.exr").read_bytes()[:-20])

@@ -45,7 +45,7 @@ class _Layout(NamedTuple):
 
 def read(path: Path) -> Still:
     with path.open("rb") as file:
-        layout = _layout(file.read(_GENERIC_HEADER), path.stat().st_size)
+        layout = _layouts(file.read(_GENERIC_HEADER), path.stat().st_size)[0]
         file.seek(0)
         data = file.read()
     height, width, channels = layout.shape
@@ -67,7 +67,9 @@ def write(path: Path, still: Still) -> None:
     (size,), contents = struct.unpack_from("<Q", wrapper), zlib.decompress(wrapper[8:])
     head, tail = _LENGTHS.unpack_from(contents)
     body = memoryview(contents)[_LENGTHS.size :]
-    layout = _layout(bytes(body[:_GENERIC_HEADER]), size)
+    # The layout that the file was read with, which an earlier release may have chosen otherwise.
+    layouts = _layouts(bytes(body[:_GENERIC_HEADER]), size)
+    layout = next(each for each in layouts if (each.offset, each.end) == (head, size - tail))
     pixels = still.pixels[..., ::-1] if layout.backwards else still.pixels
     stored = layout.packing.pack(pixels.reshape(layout.rows, -1), layout.stride)
     if padding := body[head + tail :]:
@@ -124,14 +126,17 @@ def _bundle(header: bytes, trailer: bytes, padding: bytes, size: int) -> bytes:
     return struct.pack("<Q", size) + zlib.compress(contents, 1)
 
 
-def _layout(header: bytes, size: int) -> _Layout:
+def _layouts(header: bytes, size: int) -> list[_Layout]:
+    """The ways in which the file can hold its picture, the right one first."""
     if not (order := _ORDERS.get(header[:4])):
         raise ValueError("it is not a DPX file")
     if len(header) < _GENERIC_HEADER:
         raise ValueError("it is truncated")
     offset, stated_size = struct.unpack_from(order + "I8xI", header, 4)
     elements, width, height, signed = struct.unpack_from(order + "HIII", header, 770)
-    descriptor, bits, method, coded, gap = struct.unpack_from(order + "B2xBHH4xI", header, 800)
+    descriptor, bits, method, coded, own_offset, gap = struct.unpack_from(
+        order + "B2xBHHII", header, 800
+    )
     check_size(width, height)
     if descriptor not in _CHANNELS:
         raise ValueError(f"its descriptor is {descriptor}, not luma, RGB or RGBA")
@@ -141,28 +146,35 @@ def _layout(header: bytes, size: int) -> _Layout:
         raise ValueError("its samples are not plain unsigned integers of 8, 10, 12 or 16 bits")
     if bits in (10, 12) and method not in (PACKED, FILLED_A, FILLED_B):
         raise ValueError(f"its packing is {method}, which DPX does not define")
-    if offset < _GENERIC_HEADER:
+    # The element's own offset overrules the file's, where it is given.
+    offsets = [at for at in (own_offset, offset) if _GENERIC_HEADER <= at < _UNDEFINED]
+    if not offsets:
         raise ValueError("its header puts the picture inside the header")
     channels = _CHANNELS[descriptor]
     packing = Packing.of(bits, method, order, channels)
     stride = _whole_words(packing.length(width * channels) + (0 if gap == _UNDEFINED else gap))
-    padded = _Layout((height, width, channels), descriptor == ABGR, packing, offset, height, stride)
+    shape = height, width, channels
+    padded = _Layout(shape, descriptor == ABGR, packing, offsets[0], height, stride)
     unbroken = padded._replace(rows=1, stride=packing.length(height * width * channels))
     if padded.end == unbroken.end and (width * channels) % len(packing.places) == 0:
-        layout = padded  # the same thing, and quicker by rows
+        runs_on = False  # the same thing, and quicker by rows
     elif bits == 10 and method != PACKED and gap in (0, _UNDEFINED) and _runs_rows_on(header):
-        layout = unbroken
+        runs_on = True
     else:
         # Other writers do so unannounced. Only an exact fit tells that from a file cut short.
-        fits = size == unbroken.end < padded.end and stated_size != padded.end
-        layout = unbroken if fits else padded
-    if layout.end > size:
-        raise ValueError(f"it is truncated: {size} bytes, where its header needs {layout.end}")
-    return layout
+        runs_on = size == unbroken.end < padded.end and stated_size != padded.end
+    best, other = (unbroken, padded) if runs_on else (padded, unbroken)
+    # If the offsets differ and only the file's puts the last row at the end, the other is damaged.
+    offsets.sort(key=lambda at: best._replace(offset=at).end != size)
+    layouts = [each._replace(offset=at) for each in (best, other) for at in offsets]
+    if (end := layouts[0].end) > size:
+        raise ValueError(f"it is truncated: {size} bytes, where its header needs {end}")
+    return layouts
 
 
 def _runs_rows_on(header: bytes) -> bool:
-    return header.startswith(b"Scanity", 1556) or header.startswith(b"Lasergraphics Inc.", 160)
+    creators = b"Lasergraphics Inc.", b"DIAMANT-Film"
+    return header.startswith(b"Scanity", 1556) or header.startswith(creators, 160)
 
 
 def _whole_words(length: int) -> int:

@@ -21,7 +21,7 @@ oiio.attribute("exr_threads", -1)
 
 _MAGIC = b"v/1\x01"
 _NAMES = {1: ["Y"], 2: ["Y", "A"], 3: ["R", "G", "B"], 4: ["R", "G", "B", "A"]}
-_LOSSLESS = ("none", "rle", "zips", "zip", "piz")
+_LOSSLESS = ("none", "rle", "zips", "zip", "piz", "htj2k32", "htj2k256", "zstd")
 _GEOMETRY = (
     *("x", "y", "full_x", "full_y", "full_width", "full_height"),
     *("tile_width", "tile_height", "tile_depth"),
@@ -68,6 +68,7 @@ def write(path: Path, still: Still) -> None:
     spec.channelformats = tuple(map(oiio.TypeDesc, header.get("formats", ())))
     for field, value in header.get("geometry", {}).items():
         setattr(spec, field, value)
+    spec.attribute("DateTime", "")  # or OpenImageIO would put in the present time
     for key, kind, value in header.get("attributes", ()):
         spec.attribute(key, oiio.TypeDesc(kind), tuple(value) if isinstance(value, list) else value)
     if spec.get_string_attribute("compression") not in _LOSSLESS:
