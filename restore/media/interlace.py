@@ -13,6 +13,8 @@ LOOKED_AT, EVERY = 240, 8  # frames at the start, and how often a pair of them i
 TOOTH = 12 / 255  # of the full scale; the least step between the lines of a comb
 COMBED = 0.002  # of a frame's pixels
 UNEVEN = 6  # times as many combs down as across, where grain and texture make them alike
+BLOCK = 16  # pixels on a side of the squares that are judged one by one
+ALIKE = 1.4  # the greatest ratio of two mean squares that are taken for equal
 
 
 def refuse_interlaced(film: Film) -> None:
@@ -42,16 +44,47 @@ def _looks_combed(film: Film) -> bool:
     combed = tested = 0
     for (a, before), (b, luma) in pairwise(zip(indices, lumas, strict=True)):
         moved = np.abs(luma - before) > TOOTH
-        if b == a + 1 and moved.mean() > COMBED and min(luma.shape) > 4:
+        if b == a + 1 and moved.mean() > COMBED and min(luma.shape) >= BLOCK + 4:
             down, across = _combs(luma, moved), _combs(luma.T, moved.T)
-            combed += down > COMBED and down > UNEVEN * across
+            from_motion = (_block_means(down) * _fields_differ_in_time(before, luma)).mean()
+            combed += from_motion > max(COMBED, down.mean() / 3, UNEVEN * across.mean())
             tested += 1
     return combed >= max(tested / 4, 2)
 
 
-def _combs(luma: np.ndarray, moved: np.ndarray) -> float:
-    """The share of pixels that have moved, and zigzag over five lines."""
+def _combs(luma: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """The pixels that have moved, and zigzag over five lines. Two lines at each end are cut."""
     steps = np.diff(luma, axis=0)
     up, down = steps > TOOTH, steps < -TOOTH
     teeth = (up[:-1] & down[1:]) | (down[:-1] & up[1:])
-    return float((teeth[:-2] & teeth[1:-1] & teeth[2:] & moved[2:-2]).mean())
+    return teeth[:-2] & teeth[1:-1] & teeth[2:] & moved[2:-2]
+
+
+def _fields_differ_in_time(before: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    """For each block, whether motion between the fields explains a zigzag, and not fine stripes.
+
+    Weave each field with the other field of the frame before. In progressive video both weaves
+    span one frame's time, and are equally rough. In interlaced video they span one field and three.
+    """
+    own, one, other = (
+        _block_means(roughness(even, odd)[1:-1])
+        for even, odd in ((luma, luma), (luma, before), (before, luma))
+    )
+    smoother, rougher = np.minimum(one, other), np.maximum(one, other)
+    change = _block_means(np.square(luma - before)[2:-2])
+    # In fast motion every field is as unlike its own partner as it is unlike all the others.
+    unrelated = (own < ALIKE * np.minimum(smoother, change)) & (rougher < ALIKE * own)
+    return (rougher > smoother + (ALIKE - 1) * np.maximum(smoother, own)) | unrelated
+
+
+def roughness(even: np.ndarray, odd: np.ndarray) -> np.ndarray:
+    """Weave two pictures' lines, and square what each inner line has over its neighbours' mean."""
+    woven = even.copy()
+    woven[1::2] = odd[1::2]
+    return np.square(woven[1:-1] - (woven[:-2] + woven[2:]) / 2)
+
+
+def _block_means(values: np.ndarray) -> np.ndarray:
+    rows, columns = (side // BLOCK for side in values.shape)
+    whole = values[: rows * BLOCK, : columns * BLOCK]
+    return whole.reshape(rows, BLOCK, columns, BLOCK).mean((1, 3))
