@@ -27,7 +27,7 @@ def percentage(text: str) -> float:
 
 def frame_span(text: str) -> tuple[int, int] | None:
     """The first and last frame of `A-B` or of one number; None if the text is neither."""
-    match = re.fullmatch(r"\s*(\d{1,18})\s*(?:-\s*(\d{1,18})\s*)?", text)
+    match = re.fullmatch(r"\s*(-?\d{1,18})\s*(?:-\s*(-?\d{1,18})\s*)?", text)
     if not match or int(match[1]) > int(match[2] or match[1]):
         return None
     return int(match[1]), int(match[2] or match[1])

@@ -14,9 +14,13 @@ from hypothesis import strategies as st
 
 from restore.errors import InputError
 from restore.media import Film, read_flo, to_display, write_flo
+from restore.media.corrections import read_corrections
 from restore.media.film import VideoTags
-from restore.media.names import Pattern, find_sequence
+from restore.media.names import Pattern, after_gaps, find_sequence
+from restore.media.text import read_cuts
 from restore.media.timing import advance_timecode, parse_rate
+from restore.pipeline.losses import Losses
+from restore.settings import frame_span
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 NUMBERS = st.sets(st.integers(0, 10**20), min_size=2, max_size=8).map(sorted)
@@ -143,3 +147,75 @@ def test_flo_has_the_middlebury_layout(tmp_path):
     path.write_bytes(path.read_bytes()[:-4])
     with pytest.raises(InputError, match=r"a\.flo.*3x2"):
         read_flo(path)
+
+
+@pytest.mark.parametrize(
+    ("form", "numbers"),
+    [
+        ("f.%04d.png", range(-8, 0)),
+        ("f_%04d_2k.tif", range(-3, 4)),
+        ("f%d.png", range(-2, 3)),
+        ("%06d.png", range(-11, -8)),
+        ("scan-%04d.png", range(1, 4)),
+        ("scan_-%04d.png", range(3)),
+        ("2024-05-01 - %d.png", range(1, 4)),
+    ],
+)
+def test_a_hyphen_is_a_minus_sign_where_a_person_would_read_one(form, numbers):
+    frames = {number: form % number for number in numbers}
+    assert find_sequence("scans", frames.values()) == frames
+    assert Pattern.parse(form).select(frames.values()) == frames
+    film = replace(GREY, numbers=tuple(frames), names=tuple(frames.values()))
+    assert Film.from_json(film.to_json()) == film
+
+
+def test_negative_frames_can_be_named_in_lists(tmp_path):
+    film = replace(GREY, numbers=(-3, -1, 0), names=("f.-003.png", "f.-001.png", "f.0000.png"))
+    assert film.filled([-2]).names[1] == "f.-002.png"
+    assert frame_span("-3--1") == (-3, -1)
+    (tmp_path / "cuts").write_text("-1\n0\n")
+    assert read_cuts(str(tmp_path / "cuts"), film.numbers) == [1, 2]
+    (tmp_path / "fixes").write_text("-1,repair,0,0,1,1\n")
+    assert read_corrections(str(tmp_path / "fixes"), film, "")[0].frame == 1
+
+
+def test_a_counter_that_goes_round_keeps_its_order():
+    names = [f"IMG_{number:04d}.jpg" for number in (9998, 9999, 1, 2)]
+    assert find_sequence("card", names) == dict(enumerate(names, 9998))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [
+        ((2, 4, 6, 8), []),
+        ((10, 20, 40, 50), [2]),
+        ((0, 42, 83, 125, 208), [4]),
+        ((1, 2, 4, 6), [2, 3]),
+        ((1, 3), [1]),
+    ],
+)
+def test_a_regular_step_is_not_a_gap(numbers, expected):
+    assert after_gaps(numbers) == expected
+
+
+def test_a_frame_missing_from_a_film_in_steps_can_be_rebuilt():
+    losses = Losses((2, 4, 10, 12), (6, 8))
+    losses.check("scans")
+    assert (losses.missing, losses.stretches) == ([6, 8], [range(2, 2)])
+    with pytest.raises(InputError, match="lacks frames 6-8"):
+        Losses((2, 4, 10, 12), (6,)).check("scans")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "seventh"),
+    [
+        ("Wedding%20day.png", None),
+        ("Wedding%20day.%04d.png", "Wedding%20day.0007.png"),
+        ("100%_%d.png", "100%_7.png"),
+        ("%03d 50%done.png", "007 50%done.png"),
+        ("%%d%4d.png", "%d0007.png"),
+    ],
+)
+def test_other_percent_signs_are_text(pattern, seventh):
+    found = Pattern.parse(pattern)
+    assert (found and found.name(7)) == seventh

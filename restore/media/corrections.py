@@ -87,7 +87,9 @@ def _row(where: str, cells: dict[str, str], film: Film, indices: dict[int, int])
         )
     values = []
     for name in ("frame", *COLUMNS[2:]):
-        if not (match := re.fullmatch(r"['+]?(\d{1,18})(?:[.,]0{1,2})?(?:\s*#.*)?", cells[name])):
+        sign = "-?" if name == "frame" and film.numbers[0] < 0 else ""
+        whole_number = rf"['+]?({sign}\d{{1,18}})(?:[.,]0{{1,2}})?(?:\s*#.*)?"
+        if not (match := re.fullmatch(whole_number, cells[name])):
             raise InputError(f"{where}: {name} is {cells[name][:40]!r}; give a plain whole number")
         values.append(int(match[1]))
     number, left, top, width, height = values

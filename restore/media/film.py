@@ -124,7 +124,9 @@ class Film:
         names = dict(zip(self.numbers, self.names, strict=True))
         for number in numbers:
             after = bisect_left(self.numbers, number)
-            parts, next_parts = (re.split(r"([0-9]+)", self.names[n]) for n in (after - 1, after))
+            name, next_name = self.names[after - 1], self.names[after]
+            digits = r"(-?[0-9]+)" if self.numbers[after - 1] < 0 else r"([0-9]+)"
+            parts, next_parts = re.split(digits, name), re.split(digits, next_name)
             place = next(k for k, part in enumerate(parts) if part != next_parts[k])
             parts[place] = str(number).zfill(len(parts[place]))
             names[number] = "".join(parts)

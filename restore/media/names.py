@@ -2,14 +2,18 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, permutations, takewhile, zip_longest
 
 from restore.errors import InputError
 
 _THUMBNAILS = ("jpg", "jpeg", "png")
 _DIGITS = re.compile(r"([0-9]+)")
-_PATTERN = re.compile(r"((?:[^%]|%%)*)%([0-9]{0,2})d((?:[^%]|%%)*)")
+_SIGNED = re.compile(r"-?[0-9]+")
+# The "%20d" of a downloaded name is a space and a letter, not a width.
+_PERCENT = re.compile(r"%%|%(0?1?[0-9]?|0[0-9]{2})d")
+_BEFORE_A_SIGN = ("", ".", "_", "-")  # after a letter or a space, a hyphen only separates
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,12 @@ class Pattern:
 
     @classmethod
     def parse(cls, name: str) -> "Pattern | None":
-        """None unless the name has exactly one `%d`. As in FFmpeg, `%4d` means `%04d`."""
-        if not (match := _PATTERN.fullmatch(name)):
+        """None unless the name has a `%d`. As in FFmpeg, `%4d` means `%04d`. Other `%` is text."""
+        if not (places := [match for match in _PERCENT.finditer(name) if match[0] != "%%"]):
             return None
-        prefix, digits, suffix = (part.replace("%%", "%") for part in match.groups())
-        return cls(prefix, int(digits or 0), suffix)
+        place = max(places, key=lambda match: (match[1].startswith("0"), match.start()))
+        prefix, suffix = name[: place.start()], name[place.end() :]
+        return cls(prefix.replace("%%", "%"), int(place[1] or 0), suffix.replace("%%", "%"))
 
     def name(self, number: int) -> str:
         return self.prefix + str(number).zfill(self.digits) + self.suffix
@@ -36,7 +41,7 @@ class Pattern:
         frames = {}
         for name in names:
             digits = name.removeprefix(self.prefix).removesuffix(self.suffix)
-            if _DIGITS.fullmatch(digits) and self.name(int(digits)) == name:
+            if _SIGNED.fullmatch(digits) and self.name(int(digits)) == name:
                 frames[int(digits)] = name
         return frames
 
@@ -47,6 +52,8 @@ def find_sequence(folder: str, names: Iterable[str]) -> dict[int, str]:
     for name in sorted(names):
         stem, _, extension = name.rpartition(".")
         families[*_DIGITS.split(stem)[::2], extension.lower()].append(name)
+    if frames := _through_zero(folder, families):
+        return frames
     longest = max(families, key=lambda words: (len(words) > 2, len(families[words])), default=())
     numbered = [
         family
@@ -56,11 +63,23 @@ def find_sequence(folder: str, names: Iterable[str]) -> dict[int, str]:
     if len(numbered) > 1:
         raise _two_sequences(folder, numbered[0][0], numbered[1][0])
     if numbered:
-        return _number(folder, numbered[0])
+        return _in_order(_number(folder, numbered[0]))
     loose = [name for family in families.values() for name in family]
     if len(loose) > 1:
         raise InputError(f"{folder}: {loose[0]} and {loose[1]} have no frame numbers to sort by")
     return dict(enumerate(loose, 1))
+
+
+def usual_step(numbers: Sequence[int]) -> int:
+    """What a frame adds to the number of the one before: 2 in a film numbered 2, 4, 6."""
+    return min(b - a for a, b in pairwise(numbers)) if len(numbers) > 2 else 1
+
+
+def after_gaps(numbers: Sequence[int]) -> list[int]:
+    """The indices of the frames that follow missing ones."""
+    # With a margin, because numbers that are rounded times advance unevenly.
+    most = 1.5 * usual_step(numbers)
+    return [index for index, (a, b) in enumerate(pairwise(numbers), 1) if b - a > most]
 
 
 def _is_thumbnail(
@@ -88,6 +107,37 @@ def _number(folder: str, names: list[str]) -> dict[int, str]:
         if frames.setdefault(number, name) != name:
             raise InputError(f"{folder}: {frames[number]} and {name} are both frame {number}")
     return frames
+
+
+def _in_order(frames: dict[int, str]) -> dict[int, str]:
+    """Allow for minus signs, and for a camera's counter that has gone round from 9999 to 0001."""
+    low, high = min(frames), max(frames)
+    letters = zip(frames[low], frames[high], strict=False)
+    common = takewhile(lambda pair: pair[0] == pair[1], letters)
+    before = "".join(letter for letter, _ in common).rstrip("0123456789")
+    if 0 < low < high and before.endswith("-") and before[-2:-1] in _BEFORE_A_SIGN:
+        return {-number: name for number, name in frames.items()}
+    if low <= 1 and high in (9999, 99999) and len(frames[low]) == len(frames[high]):
+        last, first = max(pairwise(sorted(frames)), key=lambda pair: pair[1] - pair[0])
+        if first - last > len(frames) > 2:
+            return {n if n >= first else n + high + 1 - low: name for n, name in frames.items()}
+    return frames
+
+
+def _through_zero(folder: str, families: dict[tuple[str, ...], list[str]]) -> dict[int, str]:
+    """The frames of two families of names, if a minus sign is all that sets one apart."""
+    numbered = [words for words in families if len(words) > 2]
+    for signed, plain in permutations(numbered if len(numbered) == 2 else (), 2):
+        unlike = [(one, other) for one, other in zip_longest(signed, plain) if one != other]
+        if len(unlike) == 1 and unlike[0][0] == f"{unlike[0][1]}-":
+            below, above = (_number(folder, families[words]) for words in (signed, plain))
+            if 0 not in below and (0 in above or _has_a_sign(families[signed][0])):
+                return {-number: name for number, name in below.items()} | above
+    return {}
+
+
+def _has_a_sign(name: str) -> bool:
+    return any(name[: sign.start()][-1:] in _BEFORE_A_SIGN for sign in re.finditer("-[0-9]", name))
 
 
 def _two_sequences(folder: str, one: str, other: str) -> InputError:

@@ -84,9 +84,9 @@ def _leading_numbers(line: str, where: str, places: dict[int, int]) -> list[int]
     grouped = re.match(r"\s*\"?(\d{1,3}(?:[,.'\s]\d{3})+)\"?(?![\d,.])", line)
     if grouped and int(re.sub(r"\D", "", grouped[1])) in places:
         raise InputError(f"{where}: {grouped[1]!r} may be one number or several; write one a line")
-    found = []
+    found, sign = [], "-?" if next(iter(places)) < 0 else ""
     for cell in next(csv.reader([re.sub(r"[;|\s]+", ",", line[:1_000_000])]), []):
-        if match := re.fullmatch(r"['+]?(\d{1,18})(?:\.0{1,2})?'?", cell):
+        if match := re.fullmatch(rf"['+]?({sign}\d{{1,18}})(?:\.0{{1,2}})?'?", cell):
             found.append(int(match[1]))
         elif cell:
             if not found and cell[0].isdigit():

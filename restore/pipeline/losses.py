@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from restore.errors import InputError
+from restore.media.names import usual_step
 from restore.records import Tone
 from restore.steps import MOST_LOST
 from restore.survey.timeline import Timeline
@@ -19,6 +20,7 @@ class Losses:
 
     def __init__(self, numbers: Sequence[int], lost: Sequence[int]) -> None:
         self.numbers, self.lost = numbers, lost
+        self.step = step = usual_step(sorted({*numbers, *lost})) if lost else 1
         self.missing: list[int] = []
         # By index: the numbers to draw there, which are its own and any missing after it.
         self.drawn: dict[int, list[int]] = {}
@@ -27,7 +29,7 @@ class Losses:
             self.drawn.setdefault(index, []).append(number)
             if numbers[index] != number:
                 self.missing.append(number)
-        in_a_row = groupby(enumerate(lost), key=lambda pair: pair[1] - pair[0])
+        in_a_row = groupby(enumerate(lost), key=lambda pair: pair[1] - pair[0] * step)
         rows = [[number for _, number in row] for _, row in in_a_row]
         self.stretches = [
             range(bisect_left(numbers, row[0]), bisect_right(numbers, row[-1])) for row in rows
@@ -41,7 +43,7 @@ class Losses:
             )
         for number in self.missing:
             after = bisect_left(numbers, number)
-            gap = range(numbers[after - 1] + 1, numbers[after])
+            gap = range(numbers[after - 1] + self.step, numbers[after], self.step)
             if len(gap) > MOST_LOST or not lost.issuperset(gap):
                 raise InputError(
                     f"--rebuild {number}: {source} lacks frames {gap[0]}-{gap[-1]}; "

@@ -149,7 +149,7 @@ class Plan:
     def time(self, index: int, number: int | None = None) -> int:
         """When a frame was shot, counting lost frames but not repeats."""
         number = self.numbers[index] if number is None else number
-        return number - self.timeline.copies_up_to(index)
+        return number // self.losses.step - self.timeline.copies_up_to(index)
 
     def window(self, step: str, index: int) -> tuple[list[int], int]:
         """The frames whose records a measured step needs for this one, and its place among them."""

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from restore.errors import InputError
+from restore.media.names import after_gaps
 from restore.parallel.team import Team
 from restore.pipeline.job import Job
 from restore.pipeline.loop import provenance
@@ -62,7 +62,7 @@ def _draw_up(job: Job, reel: Reel, ahead: Sequence[tuple[str, str]]) -> None:
     film = reel.film
     warm_up(job, film, [(SURVEY, ""), *ahead])
     measures, damaged = _measure(job, reel, keep_older=False)
-    gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
+    gaps = after_gaps(film.numbers)
     job.world.once(
         lambda: save_timeline(reel, Timeline.drawn_up(measures, plain_tone(film), gaps, damaged))
     )

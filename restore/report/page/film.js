@@ -105,7 +105,8 @@ function arrived(facts) {
 
 async function readFrame(index) {
   const script = document.head.appendChild(element("script"));
-  const name = String(REEL.numbers[index]).padStart(6, "0");
+  const [, sign, digits] = String(REEL.numbers[index]).match(/(-?)(.*)/);
+  const name = sign + digits.padStart(6 - sign.length, "0");
   await loaded(script, `frames/${name}.js`).finally(() => script.remove());
   const frame = arrivals.get(index);
   arrivals.delete(index);
