@@ -11,6 +11,14 @@ from restore.runs import from_box, no_runs, union
 NEAR_FRAMES = 4  # of a cast; all that the steps and the search for scratches look at
 
 
+class Curve(NamedTuple):
+    """How a scan that is not ready for display is turned into the picture that a viewer sees."""
+
+    encoding: str  # video, log, linear or negative
+    blacks: tuple[float, ...]  # the stored grey, or R, G and B, that is seen as black
+    whites: tuple[float, ...]
+
+
 class Tone(NamedTuple):
     """How a film's samples map to grey levels from 0 to 255."""
 
@@ -19,6 +27,7 @@ class Tone(NamedTuple):
     full: float  # the greatest value of the encoding
     colour: str  # grey, rgb or yuv
     chroma_cell: tuple[int, int] = (1, 1)
+    curve: Curve | None = None  # if given, the levels follow it, and not `black` and `white`
 
     @property
     def colours(self) -> int:
@@ -28,7 +37,12 @@ class Tone(NamedTuple):
     @property
     def stretch(self) -> float:
         """Working levels to one level of the encoding's own 0-255 scale."""
-        return self.full / (self.white - self.black)
+        return 1.0 if self.curve else self.full / (self.white - self.black)
+
+    @property
+    def inverted(self) -> bool:
+        """Whether greater samples are seen as darker."""
+        return self.curve is not None and self.curve.encoding == "negative"
 
 
 class Cast(NamedTuple):

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from restore.levels import FROM_YUV
+from restore.levels import FROM_YUV, GAMMA, viewed
 from restore.numerics.jit import f32, kernel, leaf
 from restore.numerics.pyramid import depth, halve
 from restore.parallel.tile import Box, Tile
@@ -18,11 +18,11 @@ T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
 DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
-GAMMA = 2.2  # floating-point samples are linear light, and are compared as the eye sees them
+TABLE = 1 << 16  # entries in the table of a curve; one for each 16-bit sample
 
 
 def perceived(samples: np.ndarray) -> np.ndarray:
-    """Samples on a scale that is even to the eye. Integer encodings are that already."""
+    """Integers as they are; floating-point samples, which are linear light, through a gamma."""
     if samples.dtype.kind != "f":
         return samples
     finite = np.nan_to_num(samples.astype(np.float32), posinf=65504, neginf=-65504)
@@ -71,7 +71,7 @@ class Picture:
 
     @cached_property
     def planes(self) -> np.ndarray:
-        """Grey or R, G and B as uint8 levels, (colours, rows, columns)."""
+        """Grey or R, G and B as the uint8 levels that a viewer sees, (colours, rows, columns)."""
         return self._as_planes(self.samples)
 
     @cached_property
@@ -94,14 +94,27 @@ class Picture:
         return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
 
     def _as_planes(self, samples: np.ndarray) -> np.ndarray:
-        black, white, full, colour, _ = self.tone
-        samples = np.ascontiguousarray(samples)
-        if colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
+        black, white, full, colour, _, curve = self.tone
+        samples, table = np.ascontiguousarray(samples), np.empty((0, 0), np.uint8)
+        if curve:
+            black, (white, table) = 0.0, _curve_table(self.tone)
+        elif colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
             return samples.reshape(1, *samples.shape[:2])
         matrix = FROM_YUV if colour == "yuv" else np.eye(3)
         zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
-        matrix = matrix * 255 / (white - black)
-        return _levels(samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32))
+        matrix = matrix * (TABLE - 1 if curve else 255) / (white - black)
+        return _levels(samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32), table)
+
+    def as_stored(self) -> "Picture":
+        """The picture without its curve, so that its levels are in proportion to its samples."""
+
+        def make() -> Picture:
+            plain = Picture(self.samples[:0], self.tile, self.tone._replace(curve=None))
+            plain.dtype, plain.samples = self.dtype, np.ascontiguousarray(self.samples)
+            plain._window = plain.samples
+            return plain
+
+        return self.derived("as stored", make) if self.tone.curve else self
 
     def samples_within(self, windows: Sequence[Box]) -> np.ndarray:
         """The samples of this rank's box of `windows`, by halo exchange."""
@@ -143,6 +156,16 @@ class Scene(NamedTuple):
         return Scene(self.frame, self.others[:count], cast, self.edits[: count + 1])
 
 
+@lru_cache(4)
+def _curve_table(tone: Tone) -> tuple[float, np.ndarray]:
+    """The greatest sample that a curve needs, and each colour's levels from 0 up to that."""
+    assert tone.curve
+    top = max(tone.full, *tone.curve.blacks, *tone.curve.whites)
+    ramp = np.linspace(0, top, TABLE, dtype=np.float32)[:, None].repeat(tone.colours, axis=1)
+    levels = viewed(ramp, tone._replace(colour="rgb"))
+    return top, np.ascontiguousarray(np.rint(levels.T).clip(0, 255), np.uint8)
+
+
 def _as_luma(planes: np.ndarray) -> np.ndarray:
     return planes[0] if len(planes) == 1 else _luma(planes)
 
@@ -159,11 +182,18 @@ def _byte(level: float) -> np.uint8:
     return np.uint8(np.int32(min(max(level, f32(0)), f32(255))))
 
 
+@leaf
+def _entry(place: float) -> np.uint16:
+    return np.uint16(np.int32(min(max(place, f32(0)), f32(TABLE - 1))))
+
+
 @kernel
-def _levels(samples: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """`matrix` gives the levels or, unless `table` is empty, their places in it."""
     height, width, colours = samples.shape
     planes = np.empty((colours, height, width), np.uint8)
     rows = samples.reshape(height, width * colours)
+    places = np.empty(width, np.uint16)
     for y in range(height):
         row = rows[y]
         for c in range(colours):
@@ -174,7 +204,17 @@ def _levels(samples: np.ndarray, matrix: np.ndarray) -> np.ndarray:
                 matrix[c, 2],
                 matrix[c, 3],
             )
-            if colours == 1:
+            if table.size:
+                if colours == 1:
+                    for x in range(width):
+                        places[x] = _entry(k0 * f32(row[x]) + k3)
+                else:
+                    for x in range(width):
+                        mixed = k0 * f32(row[3 * x]) + k1 * f32(row[3 * x + 1])
+                        places[x] = _entry(mixed + k2 * f32(row[3 * x + 2]) + k3)
+                for x in range(width):
+                    out[x] = table[c, places[x]]
+            elif colours == 1:
                 for x in range(width):
                     out[x] = _byte(k0 * f32(row[x]) + k3)
             else:

@@ -64,7 +64,7 @@ def _noted(plan: Plan) -> dict[str, Any]:
 
 
 def _timeline(noted: dict[str, Any]) -> Timeline:
-    black, white, full, colour, cell = noted["tone"]
+    black, white, full, colour, cell, *_ = noted["tone"]
     repeats, cuts, gaps, damaged = (tuple(noted[n]) for n in ("repeats", "cuts", "gaps", "damaged"))
     tone, revision = Tone(black, white, full, colour, tuple(cell)), noted.get("revision", FIRST)
     return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision)

@@ -188,7 +188,7 @@ class Plan:
         if (revision := self.revision(stage, index)) != FIRST:
             changes["revision"] = revision
         if not (needs := STAGES[stage].needs):
-            return [changes, self.cast(index, stage)]
+            return [changes, _stamped(self.cast(index, stage))]
         inputs: list[Any] = [changes, [self.stamp(name, index) for name in needs]]
         if edited := self._edited(index):
             inputs.append(
@@ -233,6 +233,12 @@ class Plan:
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _stamped(cast: Cast) -> list[Any]:
+    """A cast without the fields that it does not use, which the first release's stamps lack."""
+    tone = cast.tone if cast.tone.curve else cast.tone[:-1]
+    return [cast.frame, cast.others, cast.steps, tone]
 
 
 def _at(spans: Sequence[tuple[int, T]], index: int) -> T:
