@@ -1,6 +1,7 @@
 """Shared file systems: crashes, passing errors, refused locks and few file handles."""
 
 import errno
+import fcntl
 import os
 import resource
 import shutil
@@ -8,6 +9,8 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import h5py
@@ -17,9 +20,11 @@ import pytest
 from clips import TIME_OUT, inline, load, save
 
 from restore.errors import InputError, RestoreError
-from restore.media import Frame, open_source, read_frames
+from restore.media import Frame, open_source, png, read_frames
 from restore.numerics.cache import cache_folder
 from restore.parallel.launch import mpiexec
+from restore.pipeline.notes import load_plan, save_plan
+from restore.records import Correction
 from restore.reel import Reel, files
 
 FRAMES = np.random.default_rng(0).integers(1, 256, (8, 16, 16), np.uint8)
@@ -46,9 +51,9 @@ def pixels(frames: list[Frame]):
 
 
 def test_frames_reach_the_disk_before_the_record_that_they_were_written(reel, monkeypatch):
-    events, fsync, replace = [], os.fsync, os.replace
+    events, fsync, rename = [], os.fsync, os.replace
     monkeypatch.setattr(os, "fsync", lambda fd: events.append(os.fstat(fd).st_ino) or fsync(fd))
-    monkeypatch.setattr(os, "replace", lambda a, b: events.append(Path(b).name) or replace(a, b))
+    monkeypatch.setattr(os, "replace", lambda a, b: events.append(Path(b).name) or rename(a, b))
     inline(*EXPORT, "--frames", "1-2")
     (record,) = Path("film.reel/exports").iterdir()
     first, second, folder = (os.stat(p).st_ino for p in ("out/0001.png", "out/0002.png", "out"))
@@ -153,3 +158,105 @@ def test_each_kind_of_processor_has_a_kernel_cache_of_its_own(monkeypatch):
     renamed = folder()
     monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", llvmlite.binding.FeatureMap)
     assert len({own, renamed, folder()}) == 3
+
+
+def test_the_manuals_recipe_gives_every_frame_or_an_error(long_reel, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[1] / "docs/reel.md").read_text()
+    recipe, names = manual.split("```python\n")[1].split("```")[0], {}
+    monkeypatch.chdir(shutil.copytree(long_reel[0], tmp_path / "film.reel").parent)
+    exec(recipe, names)
+    assert np.array_equal(names["frame"], long_reel[1][120])
+    with spare_file_handles(5):
+        frames = [names["read_frame"]("film.reel", n) for n in range(len(long_reel[1]))]
+    assert np.array_equal(frames, long_reel[1])
+    os.remove("film.reel/frames/000015.h5")
+    with pytest.raises(FileNotFoundError):
+        exec(recipe, names)
+
+
+def test_a_reel_opens_however_this_process_has_it_open_in_h5py(reel):
+    with h5py.File("film.reel/reel.h5") as header:
+        assert np.array_equal(header["frames"][0], FRAMES[0])
+        again = Reel("film.reel")
+        assert np.array_equal([again.pixels(n)[..., 0] for n in (0, 7)], FRAMES[[0, 7]])
+        assert np.array_equal(header["frames"][7], FRAMES[7])  # a file that `again` opened first
+
+
+@pytest.fixture(scope="module")
+def corrected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("corrected")
+    shutil.unpack_archive(Path(__file__).parent / "reels/format-1.zip", folder)
+    reel = Reel(folder / "film.reel")
+    old = load_plan(reel)
+    save_plan(reel, replace(old, corrections={2: (Correction("reject", 1, 2, 3, 4),)}), old)
+    return reel.path
+
+
+@pytest.mark.parametrize("code", [errno.ESTALE, errno.EIO])
+def test_a_failed_read_is_reported_as_itself_wherever_it_falls(corrected, monkeypatch, code):
+    def failing(call):
+        def wrapper(*arguments, **options):
+            if next(calls) == doomed:
+                raise OSError(code, os.strerror(code))
+            return call(*arguments, **options)
+
+        return wrapper
+
+    def read():
+        reel = Reel(corrected)
+        return (
+            load_plan(reel).corrections,
+            reel.pixels(0).sum(),
+            reel.sound_results("flow", 0).notes,
+        )
+
+    expected = read()
+    assert all(expected)
+    for owner, name in [
+        (files._Source, "readinto"),
+        (files, "_Source"),
+        (os, "preadv"),
+        (os, "stat"),
+    ]:
+        monkeypatch.setattr(owner, name, failing(getattr(owner, name)))
+    calls, doomed = count(), None
+    assert read() == expected
+    for doomed in range(next(calls)):  # noqa: B007
+        calls = count()
+        with pytest.raises(RestoreError, match=f"cannot be read .{os.strerror(code)}") as caught:
+            read()
+        assert not isinstance(caught.value, InputError)
+
+
+def test_damaged_corrections_are_not_to_be_deleted(corrected, tmp_path):
+    os.truncate(shutil.copytree(corrected, tmp_path / "a.reel") / "corrections.h5", 100)
+    with pytest.raises(InputError, match=r"corrections\.h5: is damaged .*; put back a copy"):
+        load_plan(Reel(tmp_path / "a.reel"))
+
+
+def test_skip_damaged_does_not_skip_a_frame_that_failed_to_be_read(reel, monkeypatch):
+    def read(path):
+        if path.name == "0007.png":
+            raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+        return sound(path)
+
+    sound = png.read
+    monkeypatch.setattr(png, "read", read)
+    with pytest.raises(RestoreError, match=r"0007\.png: cannot be read: Stale") as caught:
+        inline("ingest", "in", "new.reel", "--skip-damaged")
+    assert not isinstance(caught.value, InputError)
+
+
+@pytest.mark.parametrize("code", [524, errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EIO])
+def test_work_goes_on_without_locks_but_not_on_a_failing_disk(reel, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "lockf", refuse)
+    if code == errno.EIO:
+        with pytest.raises(RestoreError, match="cannot be locked"):
+            reel.locks.claim(range(2))
+    else:
+        new = copied("in", "new.reel")
+        new.locks.claim(range(2))
+        assert np.array_equal(new.pixels(7)[..., 0], FRAMES[7])

@@ -1,12 +1,13 @@
 """The formats of one frame a file. To add one, write a `Codec` module and list it in `MODULES`."""
 
+import errno
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.media.colour import Encoding
 
 MODULES = {
@@ -83,4 +84,7 @@ def read_still(path: Path) -> Still:
         raise
     except Exception as error:  # on a damaged file a decoder can fail in any way at all
         cause = getattr(error, "strerror", None) or error
+        if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE):
+            # The file may be sound, so --skip-damaged must not take it for damaged.
+            raise RestoreError(f"{path}: cannot be read: {cause}") from error
         raise InputError(f"{path}: cannot be read: {cause}") from error

@@ -12,6 +12,8 @@ from restore.revisions import FIRST
 from restore.settings import Settings
 from restore.survey.timeline import Timeline
 
+AFRESH = "put back a copy of it, or move it out of the reel and"
+
 
 def save_timeline(reel: Reel, timeline: Timeline) -> None:
     reel.put_note("timeline", asdict(timeline))
@@ -29,8 +31,8 @@ def load_plan(reel: Reel) -> Plan:
     mend = f"`{reel.command('ingest', reel.film.path)}`"
     if (surveyed := reel.note("timeline", f"{mend} mends it")) is None:
         raise InputError(f"{reel.path}: is not fully ingested; {mend} finishes it")
-    noted = reel.note("plan", "delete it, and give the programs their settings again") or {}
-    corrections = reel.note("corrections", "delete it, and apply the corrections again") or ()
+    noted = reel.note("plan", f"{AFRESH} give the programs their settings again") or {}
+    corrections = reel.note("corrections", f"{AFRESH} apply the corrections again") or ()
     spans = {
         name: [(start, _settings(reel, name, changes)) for start, changes in stored]
         for name, stored in noted.get("spans", {}).items()

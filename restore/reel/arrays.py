@@ -4,6 +4,7 @@ HDF5's own Fletcher-32 takes several times as long as the reading, and cannot te
 16-bit sample from a white one.
 """
 
+import io
 import json
 import math
 import os
@@ -38,7 +39,7 @@ def put_json(file: h5py.File, name: str, value: Any) -> None:
     put_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
 
 
-def get_json(file: h5py.File, name: str) -> Any:
+def get_json(file: io.FileIO, name: str) -> Any:
     return json.loads(Stored(file, name).whole().tobytes())
 
 
@@ -50,11 +51,12 @@ def _sums(array: np.ndarray) -> list[int]:
 class Stored:
     """A dataset of an open file. Reading it raises ValueError where a checksum fails."""
 
-    def __init__(self, file: h5py.File, name: str) -> None:
-        dataset = file[name]
-        self._file, self._offset = file, dataset.id.get_offset()
-        self._shape, self._dtype = dataset.shape, dataset.dtype
-        self._sums = dataset.attrs[SUMS].tolist()
+    def __init__(self, file: io.FileIO, name: str) -> None:
+        with h5py.File(file, "r") as contents:
+            dataset = contents[name]
+            self._file, self._offset = file, dataset.id.get_offset()
+            self._shape, self._dtype = dataset.shape, dataset.dtype
+            self._sums = dataset.attrs[SUMS].tolist()
         self._slab = math.prod(self._shape) * self._dtype.itemsize // len(self._sums)
 
     def whole(self) -> np.ndarray:
@@ -64,7 +66,7 @@ class Stored:
     def part(self, slab: int, start: int, stop: int) -> np.ndarray:
         """These bytes of a slab."""
         first, last = start - start % PIECE, min(stop + -stop % PIECE, self._slab)
-        data, handle = np.empty(last - first, np.uint8), self._file.id.get_vfd_handle()
+        data, handle = np.empty(last - first, np.uint8), self._file.fileno()
         for at in range(first, last, PIECE):
             piece = data.data[at - first : at - first + PIECE]
             count = os.preadv(handle, [piece], self._offset + slab * self._slab + at)

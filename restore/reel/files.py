@@ -1,5 +1,6 @@
 """HDF5 files that appear whole or not at all, and that show it when they are damaged."""
 
+import errno
 import io
 import os
 import secrets
@@ -11,11 +12,13 @@ from typing import Any
 import h5py
 
 from restore.errors import InputError, RestoreError
+from restore.media.atomic import sync
 from restore.reel.arrays import Stored
 
 # From HDF5 1.10 on, a file's own structure carries checksums.
 LAYOUT = ("v110", "v110")
 PARTIAL = ".part"
+RESUMES = "Finished chunks are kept; once that is mended, the same command resumes"
 
 
 class DamagedFile(InputError):
@@ -52,7 +55,9 @@ def writing(path: Path) -> Iterator[h5py.File]:
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL}")
     try:
         with _as_failure(path):
-            path.parent.mkdir(exist_ok=True)
+            if not path.parent.is_dir():
+                path.parent.mkdir(exist_ok=True)
+                sync(path.parent.parent)
             sink = _Sink(temporary, "w+")
         with sink:
             try:
@@ -65,6 +70,7 @@ def writing(path: Path) -> Iterator[h5py.File]:
             with _as_failure(path):
                 os.fsync(sink.fileno())
                 temporary.replace(path)
+                sync(path.parent)  # so that after a crash no later file is there without this one
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
@@ -76,35 +82,68 @@ def _as_failure(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RestoreError(
-            f"{path}: cannot be written ({error.strerror}). Finished chunks are kept; "
-            "once that is mended, the same command resumes"
-        ) from error
+        raise RestoreError(f"{path}: cannot be written ({error.strerror}). {RESUMES}") from error
+
+
+def unwritable(path: str | Path, what: str, error: OSError) -> RestoreError:
+    """The error for a place that the user named: bad input, unless the file system is at fault."""
+    message = f"{path}: {what} ({error.strerror})"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.ESTALE):
+        return RestoreError(f"{message}. {RESUMES}")
+    return InputError(message)
 
 
 @contextmanager
 def checked(path: Path, cure: str = "") -> Iterator[None]:
-    """Report whatever HDF5 makes of a damaged file as that file's damage."""
+    """Report what HDF5 makes of a damaged file as damage, and a failed read as what it is."""
     try:
         yield
     except PermissionError as error:
         raise InputError(f"{path}: no permission to read it") from error
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise DamagedFile(path, "it is missing", cure) from error
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        if isinstance(error, OSError) and error.errno:  # HDF5's own errors have no number
+            raise RestoreError(f"{path}: cannot be read ({error.strerror}). {RESUMES}") from error
         text = str(error)
         cause = "it is cut short" if "truncated" in text else "a checksum or its structure is wrong"
-        raise DamagedFile(path, cause if path.exists() else "it is missing", cure) from error
+        raise DamagedFile(path, cause, cure) from error
 
 
-def opened(path: Path) -> h5py.File:
-    # No HDF5 locks: shared file systems handle them badly, and a finished file never changes.
-    return h5py.File(path, "r", driver="sec2", locking=False)
+def is_there(path: Path) -> bool:
+    """Unlike `os.path.exists`, never takes a failing file system for a missing file."""
+    with checked(path):
+        try:
+            os.stat(path)
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG):
+                return False
+            raise
+    return True
+
+
+class _Source(io.FileIO):
+    """Closes without a warning once nothing reads from it any more."""
+
+    def __del__(self) -> None:
+        self.close()
+
+
+def opened(path: Path) -> io.FileIO:
+    """A file for HDF5 to read through Python, and not by its name.
+
+    So a failed read keeps its errno; HDF5 takes no lock, which shared file systems handle badly
+    and a finished file does not need; and it is no matter how else this process has the file open.
+    """
+    return _Source(path)
 
 
 def check_all(path: Path) -> None:
     """Test every checksum of a file."""
     with checked(path), opened(path) as file:
-        for name in file:
-            if not file[name].is_virtual:
-                Stored(file, name).check()
+        with h5py.File(file, "r") as contents:
+            names = [name for name in contents if not contents[name].is_virtual]
+        for name in names:
+            Stored(file, name).check()

@@ -14,9 +14,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from restore.errors import InputError
+from restore.reel.files import unwritable
 
 PATIENCE = 3.0  # seconds; the ranks of a job that was just killed take a moment to go
 PLAN_BYTE, FIRST_CHUNK_BYTE = 0, 1
+ENOTSUPP = 524  # Linux's internal "not supported", which some file systems let out
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, ENOTSUPP)
 
 
 class Locks:
@@ -56,12 +59,12 @@ class Locks:
             try:
                 self._descriptor = os.open(self.reel / "lock", os.O_RDWR | os.O_CREAT, 0o666)
             except OSError as error:
-                raise InputError(f"{self.reel}: cannot be written ({error.strerror})") from error
+                raise unwritable(self.reel, "cannot be written", error) from error
         try:
             fcntl.lockf(self._descriptor, how, length, start)
         except OSError as error:
             if error.errno in (errno.EACCES, errno.EAGAIN):
                 return False
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                raise
+            if error.errno not in NO_LOCKS:
+                raise unwritable(self.reel, "cannot be locked", error) from error
         return True

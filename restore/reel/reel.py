@@ -42,21 +42,23 @@ class Reel:
             cause = f"it has no {HEADER}" if self.path.exists() else "there is no such folder"
             raise InputError(f"{path}: is not a reel ({cause}); `restore ingest` makes one")
         with files.checked(header), files.opened(header) as file:
-            if (version := int(file.attrs["format"])) > FORMAT:
+            with h5py.File(file, "r") as contents:
+                attributes = dict(contents.attrs)
+            if (version := int(attributes["format"])) > FORMAT:
                 raise InputError(
                     f"{header}: has format {version}, and film-restore {VERSION} reads formats up "
                     f"to {FORMAT}; install a newer film-restore"
                 )
             self.format = version
             self.identity: str = get_json(file, "identity")
-            self.chunk_length = int(file.attrs["chunk_length"])
+            self.chunk_length = int(attributes["chunk_length"])
             self.film = Film.from_json(get_json(file, "film"))
         self.locks = Locks(self.path)
         self.frame_file = lru_cache(3)(self._frame_file)
 
     @staticmethod
     def exists(path: str | Path) -> bool:
-        return os.path.isfile(Path(path, HEADER))
+        return files.is_there(Path(path, HEADER))
 
     @classmethod
     def create(cls, path: str | Path, film: Film) -> "Reel":
@@ -66,7 +68,7 @@ class Reel:
             folder.mkdir(parents=True, exist_ok=True)
             strangers = [n for n in os.listdir(folder) if n != "lock" and not n.startswith(".")]
         except OSError as error:
-            raise InputError(f"{path}: cannot hold a reel ({error.strerror})") from error
+            raise files.unwritable(path, "cannot hold a reel", error) from error
         if strangers and not cls.exists(path):
             raise InputError(f"{path}: is not empty and is not a reel; choose another for the reel")
         locks = Locks(folder)
@@ -143,7 +145,7 @@ class Reel:
     def note(self, name: str, cure: str = "") -> Any:
         """What was last noted of the whole reel under this name, or None."""
         path = self.path / f"{name}.h5"
-        if not path.exists():
+        if not files.is_there(path):
             return None
         with files.checked(path, cure), files.opened(path) as file:
             return get_json(file, "notes")

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from restore.reel.arrays import Stored, get_json, put_array, put_json
-from restore.reel.files import checked, opened, writing
+from restore.reel.files import checked, is_there, opened, writing
 
 Note = dict[str, Any]
 
@@ -24,7 +24,7 @@ class Results:
     def __init__(self, path: Path, cure: str = "") -> None:
         self.path, self.cure = path, cure
         self.notes: dict[int, Note] = {}
-        if path.exists():
+        if is_there(path):
             with checked(path, cure):
                 self._file = opened(path)
                 self.notes = {int(n): note for n, note in get_json(self._file, "notes").items()}
