@@ -3,8 +3,9 @@
 #   sbatch slurm/rerun.sbatch SOURCE OUTPUT flow|detect|remove [options of that program]
 ##SBATCH --account=
 ##SBATCH --partition=
+##SBATCH --mem-per-cpu=3G
 #SBATCH --job-name=restore-rerun
-#SBATCH --ntasks=16 --mem-per-cpu=3G --time=04:00:00
+#SBATCH --ntasks=16 --time=04:00:00
 #SBATCH --signal=USR1@300 --requeue --open-mode=append
 set -euo pipefail
 usage="give SOURCE, OUTPUT and flow, detect or remove"

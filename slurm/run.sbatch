@@ -3,8 +3,9 @@
 #   sbatch [--ntasks=N] slurm/run.sbatch SOURCE OUTPUT [options of `restore run`]
 ##SBATCH --account=
 ##SBATCH --partition=
+##SBATCH --mem-per-cpu=3G
 #SBATCH --job-name=restore
-#SBATCH --ntasks=16 --mem-per-cpu=3G --time=04:00:00
+#SBATCH --ntasks=16 --time=04:00:00
 #SBATCH --signal=USR1@300 --requeue --open-mode=append
 set -euo pipefail
 source=${1:?give SOURCE and OUTPUT} output=${2:?give SOURCE and OUTPUT}

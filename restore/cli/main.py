@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from restore.cli.parser import parse
 from restore.errors import InputError, RestoreError, Stopped
-from restore.parallel import launch
+from restore.parallel import launch, slurm
 from restore.parallel.grid import Grid
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -84,7 +84,7 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         if isinstance(error, Stopped) and args.requeue and job.world.leads:
             job.say(f"restore: {error}")  # first, since the scheduler ends the job at once
-            launch.requeue()
+            slurm.requeue()
         job.desk.fail(*_verdict(KeyboardInterrupt() if ctrl_c.heard else error, job.world.rank))
 
 

@@ -5,6 +5,7 @@ import os
 from typing import NamedTuple
 
 from restore.errors import InputError
+from restore.parallel import cgroups
 
 UNSHARED = 0.15  # of a frame's work is repeated on every rank that shares the frame
 UNSHARED_PIXELS = 30_000  # and so are the small pyramid levels, which cost about this many pixels
@@ -59,13 +60,15 @@ def automatic_grid(ranks: int, chunks: int, shape: tuple[int, int]) -> Grid:
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may run on, within its CPU quota and its Slurm allocation."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    allocated = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    limit = min(cgroups.cpu_limit(), int(allocated) if allocated.isdecimal() else math.inf)
+    return max(int(min(cores or 1, limit)), 1)
 
 
 def worthwhile_ranks(pixels: int, frame_bytes: int) -> int:
     """The usable cores, or fewer when the job is too small for them or memory too short."""
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    memory = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cgroups.memory_limit())
     fit = int(0.75 * memory / (RANK_BYTES + FRAME_COPIES * frame_bytes))
     return max(min(usable_cores(), pixels // WORTH_A_RANK, fit), 1)

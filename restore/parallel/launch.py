@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from restore.errors import InputError
+from restore.parallel import slurm
 
 if TYPE_CHECKING:
     from restore.parallel.team import Team
@@ -28,8 +28,10 @@ LAUNCHERS = {
 def launcher() -> tuple[str, int, int] | None:
     """The launcher that started this process, how many it started, and which this one is."""
     for name, (size, rank) in LAUNCHERS.items():
-        if name == "srun" and "SLURM_PTY_PORT" in os.environ:
-            continue  # it started an interactive shell, not us
+        if name == "PMI" and slurm.pmi_is_inherited():
+            continue
+        if name == "srun" and not slurm.started_by_srun():
+            continue
         if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
             return name, int(os.environ[size]), int(os.environ[rank])
     return None
@@ -74,12 +76,6 @@ def library() -> str:
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
 
 
-def requeue() -> None:
-    """Have SLURM run this job again."""
-    if job := os.environ.get("SLURM_JOB_ID"):
-        subprocess.run(["scontrol", "requeue", job], check=False)
-
-
 def _wrong_launcher(name: str, size: int) -> InputError:
     cure = (
         "start them with `srun --mpi=pmi2`"
@@ -116,6 +112,9 @@ def relaunch(ranks: int, arguments: Sequence[str]) -> NoReturn:
     # Stay on this machine, also inside a batch job that has more.
     environment.setdefault("HYDRA_RMK", "user")
     environment.setdefault("HYDRA_LAUNCHER", "fork")
+    # Open MPI refuses more ranks than its slots, which are physical cores or a Slurm job's tasks.
+    environment.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")  # version 4
+    environment.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")  # 5
     # The launcher would swallow the rest of a script that is piped to a shell.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     program = mpiexec()
