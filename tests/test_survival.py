@@ -105,6 +105,15 @@ def test_killed_anywhere_it_redoes_nothing_and_ends_the_same(work):
         assert not list(Path("out").glob(".*")) + list(Path("out.reel").glob("[!e]*/.*"))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="limits a running process with prlimit")
+def test_each_command_resumes_after_a_kill_and_after_a_full_disk():
+    script = Path(__file__).parents[1] / "scripts/interrupt.py"
+    line = [sys.executable, script, "--kills", "7", "--mpi", "0"]
+    ended = subprocess.run(line, capture_output=True, text=True, timeout=TIME_OUT)
+    assert ended.returncode == 0, ended.stderr
+    assert ended.stdout.count(": 1 kills;") == 7
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGUSR1])
 def test_a_signal_stops_every_rank_and_says_how_to_resume(work, ranks, sent):
