@@ -7,6 +7,7 @@ line's long options, with underscores: `method="classic"`, `threshold=30`.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,18 @@ from numpy.typing import ArrayLike
 from restore import runs as rows
 from restore.errors import InputError
 from restore.numerics.regions import mask_of
-from restore.parallel.tile import Tile
+from restore.parallel.tile import Box, Tile
 from restore.pipeline.layers import Layers, shape_after
 from restore.pipeline.plan import Plan
 from restore.pipeline.scenes import Scenes
 from restore.pipeline.stages import STAGES
 from restore.pipeline.views import forward_flow
-from restore.records import Motion, Tone
+from restore.records import Area, Motion, Tone
+from restore.settings import ScanSettings
 from restore.steps import STEPS
+from restore.survey.encoding import Header
 from restore.survey.measure import Surveyor
+from restore.survey.scan import examine, sampled
 from restore.survey.timeline import Timeline
 
 
@@ -76,11 +80,15 @@ def detect_dirt(frames: ArrayLike, flow: Flow, **settings: Any) -> np.ndarray:
 
 
 def remove_dirt(frames: ArrayLike, flow: Flow, masks: ArrayLike, **settings: Any) -> np.ndarray:
-    """A copy of `frames`, repaired where `masks` (frames, rows, columns) is not zero."""
+    """A copy of `frames`, repaired where `masks` (frames, rows, columns) is not zero.
+
+    The margins of an overscan are left alone, unless `flow` was made with `picture_area="off"`.
+    """
     clip, masks = _Clip(frames, ["remove"], settings, flow), np.asarray(masks)
     if masks.shape != clip.frames.shape[:3]:
         raise InputError(f"masks have shape {masks.shape}, but frames need {clip.frames.shape[:3]}")
-    runs = (rows.from_image(mask != 0) for mask in masks)
+    areas = (clip.plan.cast(index).area for index in range(len(masks)))
+    runs = (_within(rows.from_image(m != 0), area) for m, area in zip(masks, areas, strict=True))
     return clip.restored(
         clip.records(n, {"flow": motion, "detect": mask_of(each, np.ones(len(each), np.float32))})
         for n, (motion, each) in enumerate(zip(flow._motions, runs, strict=True))
@@ -102,18 +110,20 @@ class _Clip:
         self.frames = _with_channels(self.given)
         self.shape = self.frames.shape[1], self.frames.shape[2]
         known = {n for s in stages for n in ([s] if s in STEPS else STAGES[s].settings.names())}
+        known |= ScanSettings.names() if flow is None else set()
         if unknown := sorted(settings.keys() - known):
             raise TypeError(f"no setting {unknown[0]!r}; there are {', '.join(sorted(known))}")
         if flow is not None and flow._shape != self.frames.shape:
             raise InputError(f"the flow is of frames {flow._shape}, not {self.frames.shape}")
         full = 1.0 if self.frames.dtype.kind == "f" else float(np.iinfo(self.frames.dtype).max)
         self.tone = Tone(0.0, full, full, "rgb" if self.frames.shape[3] >= 3 else "grey")
-        plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts)
+        asked = ScanSettings.picked(settings)
+        plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts, asked)
         plan = plan.revised(stages, range(len(self.frames)), settings, afresh=False)
         plan.losses.check("the clip")
         self.plan = replace(plan, seams=plan.losses.seams(plan.surveyed, self.frames.__getitem__))
         self.result_shape = shape_after(self.plan, self.frames.shape[1:], self.tone)
-        self.scenes = Scenes(lambda index, _: self.frames[index], Tile.alone(self.shape))
+        self.scenes = Scenes(partial(_block, self.frames), Tile.alone(self.shape))
 
     def records(self, index: int, records: dict[str, Any]) -> dict[str, Any]:
         for stage in self.stages:
@@ -139,6 +149,14 @@ class _Clip:
         return out[..., 0] if self.given.ndim == 3 and out.shape[3] == 1 else out
 
 
+def _block(frames: np.ndarray, index: int, box: Box) -> np.ndarray:
+    return frames[index, box.top : box.bottom, box.left : box.right]
+
+
+def _within(runs: np.ndarray, area: Area | None) -> np.ndarray:
+    return area.outward(area.inward(runs)) if area else runs
+
+
 def _with_channels(frames: np.ndarray) -> np.ndarray:
     shaped = frames[..., None] if frames.ndim == 3 else frames
     if shaped.ndim != 4 or not shaped.size or shaped.shape[3] > 4:
@@ -151,9 +169,13 @@ def _with_channels(frames: np.ndarray) -> np.ndarray:
     return shaped.astype(native, copy=False)
 
 
-def _surveyed(frames: np.ndarray, tone: Tone, cuts: Iterable[int] | None) -> Plan:
+def _surveyed(
+    frames: np.ndarray, tone: Tone, cuts: Iterable[int] | None, asked: ScanSettings
+) -> Plan:
     own, indices = None if cuts is None else tuple(map(int, cuts)), range(len(frames))
     if any(cut not in indices for cut in own or ()):
         raise InputError(f"cuts are {list(own or ())}; give indices from 0 to {len(frames) - 1}")
-    measures = list(map(Surveyor(frames.__getitem__, len(frames), tone.colour), indices))
-    return Plan(Timeline.drawn_up(measures, tone), indices, own_cuts=own)
+    scan = examine((frames[n] for n in sampled(len(frames))), tone, Header(), asked)
+    seen = tone._replace(curve=scan.curve)
+    measures = list(map(Surveyor(lambda n: scan.cropped(frames[n]), len(frames), seen), indices))
+    return Plan(Timeline.drawn_up(measures, tone, scan=scan), indices, own_cuts=own)

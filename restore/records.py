@@ -1,5 +1,6 @@
 """What the programs hand to one another, a frame at a time. The reel stores these as they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -45,6 +46,38 @@ class Tone(NamedTuple):
         return self.curve is not None and self.curve.encoding == "negative"
 
 
+class Area(NamedTuple):
+    """The picture within an overscanned frame. The programs take it for the whole frame."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+    frame_height: int
+    frame_width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def inward(self, runs: np.ndarray) -> np.ndarray:
+        """The part of a frame's runs that lies in the area, counted from its corner."""
+        runs = runs[(self.top <= runs[:, 0]) & (runs[:, 0] < self.bottom)] - self._corner
+        runs[:, 1:] = runs[:, 1:].clip(0, self.shape[1])
+        return runs[runs[:, 1] < runs[:, 2]]
+
+    def outward(self, runs: np.ndarray) -> np.ndarray:
+        return runs + self._corner
+
+    @property
+    def _corner(self) -> np.ndarray:
+        return np.array([self.top, self.left, self.left], np.int32)
+
+
 class Cast(NamedTuple):
     """The frames that restore one frame, by index."""
 
@@ -52,6 +85,7 @@ class Cast(NamedTuple):
     others: tuple[int, ...]  # nearest first; the first two are on both sides where the shot allows
     steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
     tone: Tone
+    area: Area | None = None  # None for the whole frame
 
     def nearest(self, count: int) -> "Cast":
         return self._replace(others=self.others[:count], steps=self.steps[:count])
@@ -91,6 +125,15 @@ class Edits(NamedTuple):
         """The runs that somebody has called dirt."""
         return union(np.concatenate([self.added, *(each.runs for each in self.marked)]))[0]
 
+    def inward(self, area: Area) -> "Edits":
+        """Those that reach into a picture area, counted from its corner."""
+        corrections = []
+        for each in self.corrections:
+            if len(runs := area.inward(each.runs)):
+                top, left, right = runs[0].tolist()
+                corrections.append(Correction(each.action, left, top, right - left, len(runs)))
+        return Edits(area.inward(self.added), area.inward(self.protected), tuple(corrections))
+
 
 @dataclass(frozen=True)
 class Measures:
@@ -107,7 +150,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Motion:
-    """Flow from a frame to each of its cast's others."""
+    """Flow from a frame to each of its cast's others, over the cast's area."""
 
     fields: np.ndarray  # int16 (others, 2, rows, columns), x then y
     unit: float  # full-size pixels to one count
@@ -164,6 +207,10 @@ class Mask:
     pixels: int
     scratches: np.ndarray = field(default_factory=no_runs)  # see `restore.scratches`
     dirt: np.ndarray = field(default_factory=no_runs)  # with scratches: the runs that are filled
+
+    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Mask":
+        """Into or out of a picture area that holds it all. `scratches` stay in the area's terms."""
+        return replace(self, runs=move(self.runs), dirt=move(self.dirt))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, Self
 
@@ -15,7 +15,8 @@ PENALTIES = ("aubert", "rudin-osher", "perona-malik", "geman-reynolds")
 def option(default: Any, flags: str, kind: type, text: str, **limits: Any) -> Any:
     """A setting. A default of None is automatic.
 
-    `limits` are `choices`, `least` and `most`, or a check of `each` item; `parser` is for argparse.
+    `limits` are `choices`, `least` and `most`, or a check of the `whole` or of `each` item.
+    `parser` is for argparse.
     """
     about = {"flags": flags.split(), "kind": kind, "help": text, **limits}
     return field(default=default, metadata=about)
@@ -33,15 +34,24 @@ def frame_span(text: str) -> tuple[int, int] | None:
     return int(match[1]), int(match[2] or match[1])
 
 
-def _area(area: str | Sequence[Any]) -> str:
-    parts = [str(part).strip() for part in (area.split(",") if isinstance(area, str) else area)]
+def _area(area: str | Sequence[Any], flag: str = "--protect", like: str = "0,85%,100%,15%") -> str:
+    given = (
+        area if isinstance(area, Iterable) and not isinstance(area, str) else str(area).split(",")
+    )
+    parts = [str(part).strip() for part in given]
     valid = len(parts) == 4 and all(re.fullmatch(r"\d{1,6}|\d{1,3}(\.\d+)?%", p) for p in parts)
     if not valid or not all(map(percentage, parts[2:])):
         raise InputError(
-            f"--protect is {area!r}; give LEFT,TOP,WIDTH,HEIGHT, each in pixels or percent, "
-            "such as 0,85%,100%,15%"
+            f"{flag} is {area!r}; give LEFT,TOP,WIDTH,HEIGHT, each in pixels or percent, "
+            f"such as {like}"
         )
     return ",".join(parts)
+
+
+def _picture_area(area: str | Sequence[Any]) -> str:
+    if isinstance(area, str) and area in ("auto", "off"):
+        return area
+    return _area(area, "--picture-area", "12%,5%,76%,90%; or auto, or off")
 
 
 def area_box(area: str, shape: tuple[int, int]) -> tuple[int, int, int, int]:
@@ -73,6 +83,21 @@ class Settings:
         """What differs from the defaults. A setting added later thus leaves old results valid."""
         values = ((setting, getattr(self, setting.name)) for setting in fields(self))
         return {setting.name: value for setting, value in values if value != setting.default}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanSettings(Settings):
+    """Of the survey, and so of a whole film."""
+
+    encoding: str = option(
+        "auto", "--encoding", str, "what the samples stand for; they are written back as they came",
+        choices=("auto", "video", "log", "linear", "negative"),
+    )  # fmt: skip
+    picture_area: str = option(
+        "auto", "--picture-area", str,
+        "LEFT,TOP,WIDTH,HEIGHT of the picture in an overscan, in pixels or percent; or off",
+        whole=_picture_area, parser={"metavar": "AREA"},
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +200,8 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     flag = about["flags"][-1]
     if "each" in about:
         return tuple(map(about["each"], [value] if isinstance(value, str) else value))
+    if "whole" in about:
+        return about["whole"](value)
     if "choices" in about:
         if value not in about["choices"]:
             choices = ", ".join(map(str, about["choices"]))

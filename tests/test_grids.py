@@ -40,7 +40,12 @@ def alone(request, tmp_path_factory):
     dirty = blot(clean, *SPOTS)
     options = ["--method", request.param]
     restore("run", save(folder / "in", dirty), "-o", folder / "out", "--grid", "1x1x1", *options)
-    assert error(load(folder / "out"), clean)[1:5].sum() < 0.6 * error(dirty, clean).sum()
+    left, before = error(load(folder / "out"), clean), error(dirty, clean)
+    assert left[1:5].sum() < 0.6 * before.sum()
+    if request.param == "classic":  # as published, it leaves some of a disc's rim
+        cores = [(n, y, x, radius / 2) for n, y, x, radius in SPOTS]
+        left *= blot(clean, *cores) != clean
+    assert left[1:5].max() < 0.6 * before.max()
     return folder, options
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from restore.cli import measuring
 from restore.cli.display import counted, printable
 from restore.cli.doctor import diagnosis
-from restore.cli.summary import listed, older_summary, reel_summary
+from restore.cli.summary import listed, older_summary, reel_summary, scan_summary
 from restore.errors import InputError
 from restore.media import Film, open_source
 from restore.media.corrections import corrections_text
@@ -20,7 +20,7 @@ from restore.pipeline import tasks
 from restore.pipeline.correct import correct
 from restore.pipeline.delivery import Delivery
 from restore.pipeline.export import export
-from restore.pipeline.info import describe
+from restore.pipeline.info import describe, describe_scan
 from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
 from restore.pipeline.notes import load_plan
@@ -193,6 +193,8 @@ def _flaws(job: Job, reel: Reel) -> None:
     if job.world.leads:
         plan, film = load_plan(reel), reel.film
         timeline, lost = plan.timeline, plan.losses.lost
+        if timeline.scan.area or timeline.scan.curve:
+            job.say(f"The scan: {scan_summary(describe_scan(reel, plan))}")
         if timeline.gaps:
             gaps = listed([f"{film.numbers[n - 1]}-{film.numbers[n]}" for n in timeline.gaps])
             job.say(f"Gaps in the numbering, each taken for a cut: between frames {gaps}")

@@ -19,7 +19,14 @@ from typing import Any, NoReturn
 from restore.cli import measuring
 from restore.errors import InputError
 from restore.parallel.grid import Grid
-from restore.settings import DetectSettings, FlowSettings, RemoveSettings, Settings, frame_span
+from restore.settings import (
+    DetectSettings,
+    FlowSettings,
+    RemoveSettings,
+    ScanSettings,
+    Settings,
+    frame_span,
+)
 from restore.steps import REBUILD, STEPS, Step
 from restore.version import VERSION
 
@@ -42,6 +49,7 @@ def parse(arguments: Sequence[str], speaks: bool = True) -> Namespace:
     with nullcontext() if speaks else redirect_stdout(io.StringIO()):
         args = build().parse_args(arguments)
     kinds = [kind for name, (kind, *_) in PROGRAMS.items() if args.command in (name, "run")]
+    kinds += [ScanSettings] * (args.command in ("run", "ingest", "flow"))
     args.options = {n: getattr(args, n) for kind in kinds for n in kind.names() if hasattr(args, n)}
     for kind in kinds:
         kind.picked(args.options)
@@ -113,6 +121,7 @@ def build() -> ArgumentParser:
     ingest.add_argument("source", metavar="SOURCE", help=SOURCE)
     ingest.add_argument("reel", metavar="REEL")
     _source_options(ingest)
+    _setting_options(ingest, [ScanSettings])
     _recompute_option(ingest)
     _rank_options(ingest)
 
@@ -224,8 +233,7 @@ def _step_command(commands: Any, step: Step) -> None:
     _rank_options(parser)
 
 
-def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) -> None:
-    group = parser.add_argument_group("settings", "The reel remembers them; give only the changes.")
+def _setting_options(group: Any, kinds: Sequence[type[Settings]]) -> None:
     for name, setting in {f.name: f for kind in kinds for f in fields(kind)}.items():
         about = setting.metadata
         default = "" if setting.default in (None, ()) else f" (default: {setting.default})"
@@ -235,7 +243,13 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
         group.add_argument(
             *about["flags"], dest=name, default=SUPPRESS, help=about["help"] + default, **how
         )
+
+
+def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) -> None:
+    group = parser.add_argument_group("settings", "The reel remembers them; give only the changes.")
+    _setting_options(group, kinds)
     if FlowSettings in kinds:
+        _setting_options(group, [ScanSettings])
         group.add_argument(
             "--cuts", metavar="FILE",
             help="the first frame of each shot, one a line, in place of the cuts that are found",

@@ -14,6 +14,7 @@ def reel_summary(facts: dict[str, Any]) -> str:
     lines = [
         ("source", facts["source"]),
         ("frames", f"{facts['frames']:,} ({facts['first']}-{facts['last']}), {size}"),
+        ("scan", scan_summary(facts)),
         ("cuts", listed(facts["cuts"])),
         ("repeats", listed(facts["repeats"])),
         *((name, listed(facts[name])) for name in ("gaps", "damaged", "rebuilt") if facts[name]),
@@ -28,6 +29,13 @@ def reel_summary(facts: dict[str, Any]) -> str:
     if older := older_summary(facts["older_frames"], facts["survey"]["older"]):
         lines.append(("older", older))
     return "\n".join(f"{label:10}{text}" for label, text in lines)
+
+
+def scan_summary(facts: dict[str, Any]) -> str:
+    area, asked = facts["picture_area"], facts["scan_settings"]
+    where = f"picture area {','.join(map(str, area.values()))}" if area else "the whole frame"
+    how = {name: "" if value == "auto" else " (as given)" for name, value in asked.items()}
+    return f"{facts['encoding']}{how['encoding']}; {where}{how['picture_area']}"
 
 
 def older_summary(frames: int, survey: bool) -> str:

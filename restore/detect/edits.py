@@ -6,11 +6,19 @@ from restore import runs as rows
 from restore.numerics.picture import Scene
 from restore.numerics.regions import connect, mask_of
 from restore.records import Correction, Mask
+from restore.settings import area_box
 
 
 class Editor:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.shape = scene, scene.frame.tile.frame.shape
+        area = scene.cast.area
+        self.frame_shape = (area.frame_height, area.frame_width) if area else self.shape
+
+    def box(self, text: str) -> np.ndarray:
+        """The runs of a box that a user gives in terms of the whole frame."""
+        runs, area = rows.from_box(*area_box(text, self.frame_shape)), self.scene.cast.area
+        return area.inward(runs) if area else runs
 
     def joined(self, mask: Mask, runs: np.ndarray, scores: np.ndarray) -> Mask:
         runs, scores = self._widened(runs, scores)
@@ -34,7 +42,7 @@ class Editor:
             own = order[starts[k] : starts[k + 1]]
             y, x = (axis >> working.level for axis in rows.coordinates(runs[own]))
             scores[own] = 1 if working.luma[y, x].mean() > ground else -1
-        return self.joined(mask, runs, scores)
+        return self.joined(mask, runs, -scores if self.scene.cast.tone.inverted else scores)
 
     def corrected(self, mask: Mask, correction: Correction) -> Mask:
         """A rejection drops the blotch that has exactly its box, and spares any others in it.

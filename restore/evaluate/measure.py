@@ -19,7 +19,6 @@ from restore.evaluate.checks import (
     mean_updates,
 )
 from restore.evaluate.truth import Truth, form
-from restore.numerics.warp import full_size
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
 from restore.pipeline.notes import load_plan
@@ -27,7 +26,7 @@ from restore.pipeline.plan import Plan
 from restore.pipeline.scenes import Scenes
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import require
-from restore.pipeline.views import Views, forward_flow
+from restore.pipeline.views import Views, forward_flow, whole_flow
 from restore.pipeline.warm import warm_up
 from restore.reel import Reel
 from restore.simulate.scores import endpoint_error
@@ -133,7 +132,7 @@ class _FlowCheck:
         cast, motion = self.plan.cast(index + 1), self.views.record("flow", index + 1)
         if cast.frame <= index or -1 not in cast.steps:
             return np.zeros((*self._shape, 2), np.float32)
-        return full_size(motion.vectors[cast.steps.index(-1)], motion.level, *self._shape)
+        return whole_flow(cast, motion, -1, self._shape)
 
     def figures(self) -> Figures | None:
         if not self._errors:

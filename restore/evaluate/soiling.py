@@ -19,7 +19,7 @@ from restore.media.stills import extension, is_still
 from restore.pipeline.job import Display
 from restore.pipeline.space import LOSSLESS, frame_bytes, require_space
 from restore.simulate.shoot import Shoot
-from restore.survey.timeline import full_scale
+from restore.survey.scan import full_scale
 from restore.version import VERSION
 
 MOST_PIXELS = 100_000_000  # a frame; one this large, in colour, needs about 8 GB

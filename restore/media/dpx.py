@@ -120,6 +120,11 @@ def enclose(header: bytes | bytearray) -> bytes:
     return _bundle(bytes(header), b"", b"", int.from_bytes(header[16:20]))
 
 
+def header_of(wrapper: bytes) -> bytes:
+    """The generic header that a wrapper holds."""
+    return zlib.decompress(wrapper[8:])[_LENGTHS.size :][:_GENERIC_HEADER]
+
+
 def _bundle(header: bytes, trailer: bytes, padding: bytes, size: int) -> bytes:
     """The file's size goes first, because the layout can depend on it."""
     contents = b"".join([_LENGTHS.pack(len(header), len(trailer)), header, trailer, padding])

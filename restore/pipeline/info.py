@@ -9,6 +9,7 @@ from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import Tally, tally
 from restore.reel import Reel
 from restore.revisions import SURVEY
+from restore.survey.scan import AS_IT_IS
 
 
 def describe(reel: Reel) -> dict[str, Any]:
@@ -44,6 +45,7 @@ def describe(reel: Reel) -> dict[str, Any]:
         "first": numbers[0],
         "last": numbers[-1],
         **{name: getattr(film, name) for name in ("height", "width", "channels", "bits", "colour")},
+        **describe_scan(reel, plan),
         "cuts": [numbers[index] for index in timeline.shot_starts] if timeline else [],
         "repeats": [numbers[index] for index in sorted(timeline.copies)] if timeline else [],
         "gaps": [numbers[index] for index in timeline.gaps] if timeline else [],
@@ -56,6 +58,17 @@ def describe(reel: Reel) -> dict[str, Any]:
         "older_frames": len(set().union(*(each.older for each in tallies.values()))),
         "survey": stages.pop(SURVEY),
         "stages": stages,
+    }
+
+
+def describe_scan(reel: Reel, plan: Plan | None) -> dict[str, Any]:
+    asked, area, curve, _ = plan.surveyed.scan if plan else AS_IT_IS
+    usual = "linear" if reel.film.dtype.startswith("float") else "video"
+    return {
+        "encoding": curve.encoding if curve else usual,
+        "picture_area": area
+        and {"left": area.left, "top": area.top, "width": area.shape[1], "height": area.shape[0]},
+        "scan_settings": asdict(asked),
     }
 
 

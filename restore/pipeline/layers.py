@@ -48,7 +48,12 @@ class Layers:
         for step in steps:
             window, place = plan.window(step, index)
             records, times = [self.record(step, n) for n in window], list(map(plan.time, window))
-            pixels = STEPS[step].module.apply(pixels, plan.timeline.tone, records, times, place)
+            picture = plan.timeline.scan.cropped(pixels)
+            changed = STEPS[step].module.apply(picture, plan.timeline.tone, records, times, place)
+            if plan.timeline.scan.area:
+                picture[...] = changed
+            else:
+                pixels = changed
         return [pixels]
 
     def drawn(self, step: str, index: int, tile: Tile) -> Drawn:

@@ -38,7 +38,10 @@ def run_stages(
 
     shape = reel.film.shape[:2]
     chunks = {k: list(group) for k, group in groupby(indices, lambda n: n // reel.chunk_length)}
-    grid = grid or automatic_grid(job.world.size, len(chunks), shape)
+    least = area.shape if (area := plan.timeline.scan.area) else shape
+    if grid:
+        grid.check(job.world.size, least)
+    grid = grid or automatic_grid(job.world.size, len(chunks), least)
     team = job.world.planes(grid)
     warm_up(job, reel.film, kernels_of(plan, stages))
     scenes = Scenes(reel.pixels, Tile.split(shape, team, grid.rows, grid.columns))

@@ -71,8 +71,8 @@ class Losses:
             seen = [n for n in surveyed.cuts if n in doubtful]
             unseen = any(surveyed.is_lost(n) for n in loss)
             if before and after and (seen or unseen):
-                clip = [read(n) for n in before + after]
-                split, tone = len(before), surveyed.tone
+                clip = [surveyed.scan.cropped(read(n)) for n in before + after]
+                split, tone = len(before), surveyed.tone._replace(curve=surveyed.scan.curve)
                 if _is_cut(clip, split, tone) and _is_cut(_overlaid(clip, split), split, tone):
                     seams.append(seen[0] if len(seen) == 1 else loss.stop)
         return tuple(seams)
@@ -81,7 +81,7 @@ class Losses:
 def _is_cut(clip: list[np.ndarray], split: int, tone: Tone) -> bool:
     from restore.survey.measure import Surveyor
 
-    measures = list(map(Surveyor(clip.__getitem__, len(clip), tone.colour), range(len(clip))))
+    measures = list(map(Surveyor(clip.__getitem__, len(clip), tone), range(len(clip))))
     return split in Timeline.drawn_up(measures, tone).cuts
 
 

@@ -6,17 +6,19 @@ from typing import Any
 from restore.errors import InputError
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.records import Correction, Tone
+from restore.records import Area, Correction, Curve, Tone
 from restore.reel import Reel
 from restore.revisions import FIRST
-from restore.settings import Settings
+from restore.settings import ScanSettings, Settings
+from restore.survey.scan import Scan
 from restore.survey.timeline import Timeline
 
 AFRESH = "put back a copy of it, or move it out of the reel and"
 
 
 def save_timeline(reel: Reel, timeline: Timeline) -> None:
-    reel.put_note("timeline", asdict(timeline))
+    asked, *found = timeline.scan
+    reel.put_note("timeline", asdict(timeline) | {"scan": [asked.changes(), *found]})
 
 
 def save_plan(reel: Reel, plan: Plan, old: Plan) -> None:
@@ -69,7 +71,14 @@ def _timeline(noted: dict[str, Any]) -> Timeline:
     black, white, full, colour, cell, *_ = noted["tone"]
     repeats, cuts, gaps, damaged = (tuple(noted[n]) for n in ("repeats", "cuts", "gaps", "damaged"))
     tone, revision = Tone(black, white, full, colour, tuple(cell)), noted.get("revision", FIRST)
-    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision)
+    asked, area, curve, peak = noted.get("scan", ({}, None, None, 0.0))
+    scan = Scan(
+        ScanSettings(**asked),
+        area and Area(*area),
+        curve and Curve(curve[0], tuple(curve[1]), tuple(curve[2])),
+        peak,
+    )
+    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision, scan)
 
 
 def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:

@@ -20,7 +20,9 @@ from restore.pipeline.warm import warm_up
 from restore.reel import Reel
 from restore.reel.reel import chunk_length
 from restore.revisions import SURVEY
+from restore.settings import ScanSettings
 from restore.steps import REBUILD
+from restore.survey.scan import given_area
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,16 @@ class Order:
         elif self.afresh and "flow" in stages and len(indices) == len(film):
             plan = replace(plan, own_cuts=None)
         plan.losses.check(film.path)
+        self.scan_settings(film, ScanSettings())
         shape_after(plan, film.shape, plain_tone(film))
         return plan
+
+    def scan_settings(self, film: Film, old: ScanSettings) -> ScanSettings:
+        """These options laid over a reel's, if they fit the film."""
+        kept = {} if self.afresh and not (self.frames or self.part) else old.changes()
+        asked = ScanSettings.picked({**kept, **self.options})
+        given_area(asked, film.shape[:2], plain_tone(film))
+        return asked
 
     def mask_sources(self, film: Film) -> dict[str, MaskSource]:
         return {kind: MaskSource(text, film, kind == ADDED) for kind, text in self.masks.items()}

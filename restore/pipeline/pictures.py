@@ -38,7 +38,8 @@ def flow_colours(flow: np.ndarray) -> np.ndarray:
 
 def _pictures(views: Views, plan: Plan, stage: str, index: int) -> Iterator[tuple[str, np.ndarray]]:
     film, cast = views.reel.film, plan.cast(index)
-    motion, (height, width) = views.record("flow", index), film.shape[:2]
+    motion, inside = views.record("flow", index), cast.area.slices if cast.area else np.s_[:, :]
+    height, width = cast.area.shape if cast.area else film.shape[:2]
     before = to_display(film, views.original(index).pixels)
     nearest = list(zip(cast.others, motion.vectors, strict=True))[:2]
     if stage == "flow":
@@ -48,10 +49,12 @@ def _pictures(views: Views, plan: Plan, stage: str, index: int) -> Iterator[tupl
     elif stage == "detect":
         differences = []
         for other, field in nearest:
-            planes = np.moveaxis(to_display(film, views.original(other).pixels), 2, 0).copy()
+            planes = np.moveaxis(
+                to_display(film, views.original(other).pixels)[inside], 2, 0
+            ).copy()
             pulled = warp(planes, (0, 0), field, motion.level, (0, height, 0, width))
             warped = np.rint(np.moveaxis(pulled, 0, 2))
-            differences.append(np.abs(warped - before))
+            differences.append(np.abs(warped - before[inside]))
             yield f"warped-{film.numbers[other]:06d}", warped.astype(np.uint8)
         if differences:
             yield "difference", np.min(differences, axis=0).astype(np.uint8)

@@ -109,8 +109,9 @@ class Plan:
         return cast.nearest(NEAR_FRAMES) if few else cast
 
     def _whole_cast(self, index: int, stage: str) -> Cast:
-        method = "film" if stage in STEPS else self.settings("flow", index).method
-        return self.timeline.cast(index, method)
+        if stage in STEPS:  # they measure the samples that they will change, through no curve
+            return self.timeline.cast(index, "film")._replace(tone=self.timeline.tone)
+        return self.timeline.cast(index, self.settings("flow", index).method)
 
     def scene(
         self,
@@ -124,7 +125,8 @@ class Plan:
         scene = scenes(self._whole_cast(index, stage)).nearest(len(cast.others))
         if edits is None or not self._edited(index):
             return scene
-        return scene._replace(edits=tuple(map(edits, (index, *cast.others))))
+        found = map(edits, (index, *cast.others))
+        return scene._replace(edits=tuple(e.inward(cast.area) if cast.area else e for e in found))
 
     def edits(self, index: int) -> Edits:
         """A frame's corrections, which its repeats share. `Views.edits` adds the painted masks."""
@@ -238,7 +240,7 @@ def digest(value: Any) -> str:
 def _stamped(cast: Cast) -> list[Any]:
     """A cast without the fields that it does not use, which the first release's stamps lack."""
     tone = cast.tone if cast.tone.curve else cast.tone[:-1]
-    return [cast.frame, cast.others, cast.steps, tone]
+    return [cast.frame, cast.others, cast.steps, tone, *([cast.area] if cast.area else [])]
 
 
 def _at(spans: Sequence[tuple[int, T]], index: int) -> T:

@@ -6,20 +6,32 @@ import numpy as np
 
 from restore.numerics.picture import Picture, Scene
 from restore.parallel.tile import Box, Tile
-from restore.records import Cast, Tone
+from restore.records import Area, Cast, Tone
 
 
 class Scenes:
-    """A sliding window over the frames that `read` gives, cut to this rank's tile."""
+    """A sliding window over the frames that `read` gives, cut to this rank's tile of their area."""
 
     def __init__(self, read: Callable[[int, Box], np.ndarray], tile: Tile) -> None:
         self.read, self.tile = read, tile
-        self._held: dict[tuple[int, Tone], Picture] = {}
+        self._held: dict[tuple[int, Tone, Area | None], Picture] = {}
+        self._tiles: dict[Area | None, Tile] = {None: tile}
 
     def __call__(self, cast: Cast) -> Scene:
-        keys = [(index, cast.tone) for index in (cast.frame, *cast.others)]
-        self._held = {key: self._held[key] for key in keys if key in self._held}
-        for index, tone in sorted(set(keys) - self._held.keys()):
-            self._held[index, tone] = Picture(self.read(index, self.tile.box), self.tile, tone)
+        indices = cast.frame, *cast.others
+        keys = [(index, cast.tone, cast.area) for index in indices]
+        self._held = {key: picture for key, picture in self._held.items() if key[0] in indices}
+        for key in sorted(set(keys) - self._held.keys()):
+            self._held[key] = self._picture(*key)
         frame, *others = (self._held[key] for key in keys)
         return Scene(frame, tuple(others), cast)
+
+    def _picture(self, index: int, tone: Tone, area: Area | None) -> Picture:
+        if area is None:
+            return Picture(self.read(index, self.tile.box), self.tile, tone)
+        if area not in self._tiles:
+            grid = len(self.tile.row_cuts) - 1, len(self.tile.column_cuts) - 1
+            self._tiles[area] = Tile.split(area.shape, self.tile.team, *grid)
+        top, bottom, left, right = (tile := self._tiles[area]).box
+        box = Box(top + area.top, bottom + area.top, left + area.left, right + area.left)
+        return Picture(self.read(index, box), tile, tone)

@@ -29,7 +29,13 @@ class Stage(NamedTuple):
         if self.name in STEPS:
             return STEPS[self.name].module.measure(scene)
         function = getattr(import_module(f"restore.{self.name}"), self.function)
-        return function(scene, *(records[name] for name in self.needs), settings)
+        needed, area = [records[name] for name in self.needs], scene.cast.area
+        if area is None:
+            return function(scene, *needed, settings)
+        # A program sees only the picture area, but a stored mask is the whole frame's.
+        needed = [each.moved(area.inward) if isinstance(each, Mask) else each for each in needed]
+        record = function(scene, *needed, settings)
+        return record.moved(area.outward) if isinstance(record, Mask) else record
 
 
 PROGRAMS = ("flow", "detect", "remove")

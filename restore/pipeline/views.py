@@ -1,5 +1,6 @@
 """A reel's frames as they can be looked at: original, restored, mask and flow."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from restore.pipeline.layers import Layers
 from restore.pipeline.painted import ADDED, PROTECTED, read_painted
 from restore.pipeline.plan import Plan
 from restore.pipeline.stages import STAGES
-from restore.records import Edits, Motion, Tone
+from restore.records import Cast, Edits, Motion, Tone
 from restore.reel import Reel
 from restore.steps import STEPS
 
@@ -27,14 +28,24 @@ def plain_tone(film: Film) -> Tone:
 
 def forward_flow(plan: Plan, index: int, motion: Motion, shape: tuple[int, int]) -> np.ndarray:
     """(height, width, 2) flow to the next frame: none to a repeat, unknown across a cut."""
-    from restore.numerics.warp import full_size
-
     cast = plan.cast(index)
     if plan.cast(index + 1).frame == cast.frame:
         return np.zeros((*shape, 2), np.float32)
     if 1 not in cast.steps:
         return np.full((*shape, 2), UNKNOWN_FLOW, np.float32)
-    return full_size(motion.vectors[cast.steps.index(1)], motion.level, *shape)
+    return whole_flow(cast, motion, 1, shape)
+
+
+def whole_flow(cast: Cast, motion: Motion, step: int, shape: tuple[int, int]) -> np.ndarray:
+    """(height, width, 2) flow to one of a cast's others; none outside the picture area."""
+    from restore.numerics.warp import full_size
+
+    field = motion.vectors[cast.steps.index(step)]
+    if cast.area is None:
+        return full_size(field, motion.level, *shape)
+    flow = np.zeros((*shape, 2), np.float32)
+    flow[cast.area.slices] = full_size(field, motion.level, *cast.area.shape)
+    return flow
 
 
 class Views:
@@ -53,6 +64,17 @@ class Views:
     def _record(self, stage: str, index: int) -> Any:
         results = self._results(stage, index // self.reel.chunk_length)
         return results.record(index, STAGES[stage].record)
+
+    def motion(self, index: int) -> Motion:
+        """A frame's flow, laid on the whole frame's cells to the nearest one."""
+        motion, area = self.record("flow", index), self.plan.cast(index).area
+        if area is None:
+            return motion
+        rows, columns = (-(-side >> motion.level) for side in self.reel.film.shape[:2])
+        fields = np.zeros((len(motion.fields), 2, rows, columns), np.int16)
+        inside = fields[..., area.top >> motion.level :, area.left >> motion.level :]
+        inside[..., : motion.fields.shape[2], : motion.fields.shape[3]] = motion.fields
+        return replace(motion, fields=fields)
 
     def edits(self, index: int) -> Edits:
         added, protected = (

@@ -140,4 +140,4 @@ def _rehearse(part: Part, dirty: bool = True) -> None:
     else:
         from restore.survey.measure import Surveyor
 
-        Surveyor(frames.__getitem__, len(frames), part.colour)(1)
+        Surveyor(frames.__getitem__, len(frames), cast.tone)(1)

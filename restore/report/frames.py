@@ -68,7 +68,8 @@ class FrameWriter:
             facts["results"].append(self._save(index, f"result{k}", result, self.room.lossless))
         pictured = []
         if self.plan.dirt_stages:
-            motion, mask, repair = (self.views.record(stage, index) for stage in PROGRAMS)
+            mask, repair = (self.views.record(stage, index) for stage in PROGRAMS[1:])
+            motion = self.views.motion(index)
             regions, (after, patches) = _regions(mask), self._patched(index)
             facts |= patches | self._flow(index, motion)
             facts["repairs"] = [r.facts() | {"runs": r.runs.ravel().tolist()} for r in regions]

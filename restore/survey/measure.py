@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from restore.numerics.jit import f32, inner, kernel
-from restore.numerics.picture import perceived
-from restore.records import Measures
-from restore.survey.timeline import full_scale
+from restore.numerics.picture import Picture, perceived
+from restore.parallel.tile import Tile
+from restore.records import Measures, Tone
+from restore.survey.scan import full_scale
 
 CELL = 8  # pixels; the side of the squares over which two frames are compared
 SAMPLED_ROWS = 192  # about this many rows stand for a frame
@@ -26,27 +27,20 @@ NEAR = 5  # frames; the farthest apart that those can be
 class Surveyor:
     """Measures the frames that `read` gives, which is quickest in ascending order."""
 
-    def __init__(self, read: Callable[[int], np.ndarray], count: int, colour: str) -> None:
-        self.count = count
-        self.colours = 3 if colour == "rgb" else 1
+    def __init__(self, read: Callable[[int], np.ndarray], count: int, tone: Tone) -> None:
+        self.count, self.tone = count, tone
+        self.colours = 3 if tone.colour == "rgb" else 1
         self.read = read
         self._held: dict[int, np.ndarray] = {}
-        self._small: dict[int, tuple[np.ndarray, np.ndarray, float]] = {}
+        self._tones: dict[int, tuple[float, float, float]] = {}
+        self._small: dict[int, tuple[np.ndarray, float]] = {}
 
     def __call__(self, index: int) -> Measures:
         before = self.samples(index - 1) if index else None
         if index:
             self.sampled(index - 1)
         frame = self.samples(index)
-        sparse, _, level = self.sampled(index)
-        # The very darkest and brightest samples are likely to be dirt.
-        ordered = np.sort(sparse[::2, ::2], axis=None, kind="stable")  # by radix, for integers
-        spare = len(ordered) // 1000
-        tones = (
-            float(ordered[spare]),
-            float(ordered[-1 - spare]),
-            float(frame[..., : self.colours].max()),
-        )
+        level, tones = self.sampled(index)[1], self._tones[index]
         if before is None:
             return Measures(*tones, 0.0, 0.0, 1.0, 1.0)
         flat = len(frame), -1
@@ -64,19 +58,35 @@ class Surveyor:
         )
 
     def samples(self, index: int) -> np.ndarray:
+        """A frame, through its curve if it has one."""
         if index not in self._held:
             self._held = {n: held for n, held in self._held.items() if n == index - 1}
-            self._held[index] = np.require(perceived(self.read(index)), requirements=["C", "W"])
+            self._tones = {n: self._tones[n] for n in self._held}
+            pixels = self.read(index)
+            frame = np.require(perceived(pixels), requirements=["C", "W"])
+            self._tones[index] = self._range(frame[..., : self.colours])
+            if self.tone.curve:
+                # In the source's type, for which the kernels are compiled.
+                luma = Picture(pixels, Tile.alone(pixels.shape), self.tone).luma[..., None]
+                frame = luma * f32(1 / 255) if frame.dtype.kind == "f" else luma.astype(frame.dtype)
+            self._held[index] = frame
         return self._held[index]
 
-    def sampled(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """A sparse copy of a frame, its thumbnail in grey levels, and the size of such a level."""
+    def _range(self, frame: np.ndarray) -> tuple[float, float, float]:
+        """The darkest and brightest samples but for the likely dirt, and the very brightest."""
+        step = 2 * max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
+        ordered = np.sort(frame[::step, ::step], axis=None, kind="stable")  # by radix, for integers
+        spare = len(ordered) // 1000
+        return float(ordered[spare]), float(ordered[-1 - spare]), float(frame.max())
+
+    def sampled(self, index: int) -> tuple[np.ndarray, float]:
+        """A frame's thumbnail in grey levels, and the size of such a level."""
         if index not in self._small:
             self._small = {n: each for n, each in self._small.items() if abs(n - index) <= NEAR}
             self._small[index] = self._sampled(self.samples(index))
         return self._small[index]
 
-    def _sampled(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def _sampled(self, frame: np.ndarray) -> tuple[np.ndarray, float]:
         step = max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
         sparse = frame[::step, ::step, : self.colours].copy()
         level = 1 / 255 if frame.dtype.kind == "f" else (full_scale(float(sparse.max())) + 1) / 256
@@ -84,10 +94,10 @@ class Surveyor:
         rows, columns = (length // side for length in sparse.shape[:2])
         bands = sparse[: rows * side, : columns * side].reshape(rows, side, -1).sum(1, np.float32)
         sums = bands.reshape(rows, columns, -1).sum(2)
-        return sparse, sums / f32(side * side * self.colours * level), level
+        return sums / f32(side * side * sparse.shape[2] * level), level
 
     def _likeness(self, first: int, second: int) -> float:
-        return round(_matched(self.sampled(first)[1], self.sampled(second)[1]), 4)
+        return round(_matched(self.sampled(first)[0], self.sampled(second)[0]), 4)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from restore.records import Cast, Measures, Tone
 from restore.revisions import REVISIONS, SURVEY
+from restore.survey.scan import AS_IT_IS, Scan, full_scale
 
 MOST_COPIES = 3  # a longer run of equal frames is a still scene, not a frame shown again
 COPY_NOISE = 3.0  # grey levels; what a codec may leave between two copies, over most of the frame
@@ -33,6 +34,7 @@ class Timeline:
     gaps: tuple[int, ...] = ()  # frames after a gap in the numbering, which is always a cut
     damaged: tuple[int, ...] = ()  # frames that could not be read, and neither get nor give repairs
     revision: int = REVISIONS[SURVEY]
+    scan: Scan = AS_IT_IS
 
     @classmethod
     def drawn_up(
@@ -41,15 +43,15 @@ class Timeline:
         tone: Tone,
         gaps: Iterable[int] = (),
         damaged: Iterable[int] = (),
+        scan: Scan = AS_IT_IS,
     ) -> "Timeline":
         """`tone` is the encoding's own; it is narrowed here to what the film uses."""
         lost = set(damaged)
         repeats = tuple(n for n in _repeats(measures) if not lost & {n - 1, n})
         cuts = tuple(n for n in _cuts(measures, set(repeats)) if n not in lost)
         sound = [each for n, each in enumerate(measures) if n not in lost] or measures
-        return cls(
-            len(measures), _narrowed(tone, sound), repeats, cuts, tuple(gaps), tuple(sorted(lost))
-        )
+        tone, unread = _narrowed(tone, sound, scan.peak), tuple(sorted(lost))
+        return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan)
 
     @property
     def is_older(self) -> bool:
@@ -124,12 +126,15 @@ class Timeline:
 
     def cast(self, index: int, method: str) -> Cast:
         """The nearest distinct frames of the same shot; for classic, simply the nearest two."""
+        area, given = self.scan.area, self.scan.asked.picture_area != "auto"
+        if method == "classic" and not given:  # as published, it takes the whole frame
+            area = None
         if index in self._lost:
-            return Cast(index, (), (), self.tone)
+            return Cast(index, (), (), self.tone, area)
         if method == "classic":
             steps = tuple(s for s in (-1, 1, -2, 2) if self._adjoins(index, index + s))[:2]
             plain = self.tone._replace(black=0.0, white=self.tone.full)
-            return Cast(index, tuple(index + step for step in steps), steps, plain)
+            return Cast(index, tuple(index + step for step in steps), steps, plain, area)
         frames, shots = self._distinct
         place = int(np.searchsorted(frames, index, "right")) - 1
         near = (sign * step for step in range(1, FARTHEST + 1) for sign in (-1, 1))
@@ -137,12 +142,9 @@ class Timeline:
             s for s in near if 0 <= place + s < len(frames) and shots[place + s] == shots[place]
         )
         others = tuple(int(frames[place + step]) for step in steps)
-        return Cast(int(frames[place]), others, steps, self.tone)
-
-
-def full_scale(peak: float) -> float:
-    """The greatest value of the narrowest usual depth that holds `peak`: 10 bits stored in 16."""
-    return 4.0 ** max(-(-int(peak).bit_length() // 2), 4) - 1
+        return Cast(
+            int(frames[place]), others, steps, self.tone._replace(curve=self.scan.curve), area
+        )
 
 
 def _repeats(measures: Sequence[Measures]) -> tuple[int, ...]:
@@ -176,11 +178,11 @@ def _cuts(measures: Sequence[Measures], repeats: set[int]) -> tuple[int, ...]:
     return tuple(cuts)
 
 
-def _narrowed(tone: Tone, measures: Sequence[Measures]) -> Tone:
+def _narrowed(tone: Tone, measures: Sequence[Measures], peak: float) -> Tone:
     """Find the bits in use, and stretch a low-contrast scan over the working levels."""
     full = tone.full
     if full > 255 and tone.colour != "yuv":
-        full = min(full, full_scale(max(m.peak for m in measures)))
+        full = min(full, full_scale(max(peak, *(m.peak for m in measures))))
     darkest = min(m.darkest for m in measures)
     brightest = max(m.brightest for m in measures)
     if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:
