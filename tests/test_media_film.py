@@ -18,7 +18,8 @@ from restore.media.corrections import read_corrections
 from restore.media.film import VideoTags
 from restore.media.names import Pattern, after_gaps, find_sequence
 from restore.media.text import read_cuts
-from restore.media.timing import advance_timecode, parse_rate
+from restore.media.timecode import advance_timecode
+from restore.media.timing import parse_rate
 from restore.pipeline.losses import Losses
 from restore.settings import frame_span
 

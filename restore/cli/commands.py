@@ -163,7 +163,8 @@ ALONE: dict[str, Callable[[Namespace], None]] = {
 
 def _source(args: Namespace) -> Film:
     # With frames to rebuild, ingest decides which may be damaged.
-    return _opened(args.source, skip_damaged=args.skip_damaged or bool(args.options.get(REBUILD)))
+    lenient = args.skip_damaged or bool(args.options.get(REBUILD))
+    return _opened(args.source, skip_damaged=lenient, inverse_telecine=args.inverse_telecine)
 
 
 def _open_film(job: Job, args: Namespace) -> Film:
@@ -213,9 +214,8 @@ def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> No
 
 
 def _delivery(args: Namespace) -> Delivery:
-    return Delivery(
-        args.output, getattr(args, "what", "restored"), args.codec, args.fps, args.force
-    )
+    what = getattr(args, "what", "restored")
+    return Delivery(args.output, what, args.codec, args.fps, args.force, not args.no_audio)
 
 
 def _found(tally: Tally, film: Film) -> str:

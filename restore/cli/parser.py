@@ -289,12 +289,16 @@ def _source_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--progressive", action="store_true", help="take a video that seems interlaced as it is"
     )
+    parser.add_argument(
+        "--inverse-telecine", action="store_true", help="take the film frames out of 3:2 pulldown"
+    )
 
 
 def _output_options(parser: ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="overwrite files not from this reel")
     parser.add_argument("--codec", help="ffv1, prores or h264 (default: by the video's extension)")
     parser.add_argument("--fps", help="frames a second of a video, such as 24 or 24000/1001")
+    parser.add_argument("--no-audio", action="store_true", help="leave the source's sound out")
 
 
 def _rank_options(parser: ArgumentParser) -> None:

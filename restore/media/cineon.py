@@ -39,7 +39,7 @@ def read(path: Path) -> Still:
         stored = np.frombuffer(file.read(height * stride), np.uint8).reshape(height, stride)
     pixels = Packing.of(10, method, order, 3).unpack(stored, 3 * width).reshape(height, width, 3)
     translated = _dpx_header(header[:offset], order, pixels.shape)
-    return Still(pixels, Encoding("rgb", 10), dpx.enclose(translated))
+    return Still(pixels, Encoding("rgb", 10), dpx.enclose(translated), dpx.presentation(translated))
 
 
 def _dpx_header(old: bytes, order: str, shape: tuple[int, ...]) -> bytearray:

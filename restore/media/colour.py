@@ -52,9 +52,22 @@ class Encoding:
             self.colour in (source.colour, "rgb" if source.colour == "grey" else None)
             and self.bits >= source.bits
             and self.alpha >= source.alpha
-            and self.full_range == source.full_range
+            # A further bit leaves room for every code of the full range within the limited one.
+            and (
+                self.full_range == source.full_range
+                or (source.full_range and self.bits > source.bits)
+            )
+            and self.has_matrix_of(source)
             and not any(np.mod(source.chroma_cell, self.chroma_cell))
         )
+
+    def has_matrix_of(self, other: "Encoding") -> bool:
+        return self.colour != "yuv" or _LUMA_WEIGHTS[self.matrix] == _LUMA_WEIGHTS[other.matrix]
+
+
+def assumed_matrix(width: int, height: int) -> int:
+    """What a player takes untagged YUV to have."""
+    return BT601 if width < 1280 and height <= 576 else BT709
 
 
 def encoding_of(film: Film) -> Encoding:
@@ -69,8 +82,8 @@ def encoding_of(film: Film) -> Encoding:
     matrix = BT709
     if film.colour == "yuv" and tags and tags.matrix in _LUMA_WEIGHTS:
         matrix = tags.matrix
-    elif film.colour == "yuv" and film.width < 1280 and film.height <= 576:
-        matrix = BT601
+    elif film.colour == "yuv":
+        matrix = assumed_matrix(film.width, film.height)
     floating = np.dtype(film.dtype).kind == "f"
     return Encoding(
         film.colour, film.bits, film.alpha, film.chroma_cell, full_range, matrix, floating
@@ -83,7 +96,7 @@ def to_display(film: Film, pixels: np.ndarray) -> np.ndarray:
 
 
 def convert(pixels: np.ndarray, source: Encoding, target: Encoding) -> np.ndarray:
-    """Re-encode (height, width, channels) samples. YUV to YUV keeps its matrix and avoids RGB."""
+    """Re-encode (height, width, channels) samples. YUV to YUV of the same matrix avoids RGB."""
     if source == target:
         return pixels
     zero, span = _levels(source)
@@ -112,14 +125,13 @@ def _levels(encoding: Encoding) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _change_colour(picture: np.ndarray, source: Encoding, target: Encoding) -> np.ndarray:
-    if source.colour == target.colour:
+    if source.colour == target.colour and target.has_matrix_of(source):
         return picture
     if source.colour == "grey":
         return picture * np.array([1, 1, 1] if target.colour == "rgb" else [1, 0, 0], np.float32)
-    if source.colour == "rgb":
-        matrix = _rgb_to_yuv(target.matrix)
-    else:
-        matrix = np.linalg.inv(_rgb_to_yuv(source.matrix))
+    matrix = np.linalg.inv(_rgb_to_yuv(source.matrix)) if source.colour == "yuv" else np.eye(3)
+    if target.colour == "yuv":
+        matrix = _rgb_to_yuv(target.matrix) @ matrix
     return mixed(picture, matrix)
 
 

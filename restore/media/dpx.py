@@ -6,6 +6,7 @@ That is the header, the trailer and, unless they are all zero, the spare bits am
 import struct
 import zlib
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +15,17 @@ import numpy as np
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
 from restore.media.packing import FILLED_A, FILLED_B, PACKED, Packing
+from restore.media.presentation import Presentation, valid_aspect
 from restore.media.stills import Portable, Still
+from restore.media.timecode import pack_timecode, unpack_timecode
+from restore.media.timing import valid_rate
 
+TAGS = frozenset({"orientation", "aspect", "rate", "timecode"})
 LUMA, RGB, RGBA, ABGR = 6, 50, 51, 52
 _CHANNELS = {**dict.fromkeys((0, 1, 2, 3, 4, LUMA), 1), RGB: 3, RGBA: 4, ABGR: 4}
 _ORDERS = {b"SDPX": ">", b"XPDS": "<"}
+_ORIENTATIONS = (1, 2, 4, 3, 5, 6, 8, 7)  # Exif's, in the order of DPX's
+_ORIENTATION, _ASPECT, _FILM_RATE, _TIMECODE, _VIDEO_RATE = 768, 1628, 1724, 1920, 1940  # bytes
 _DEPTHS = (8, 10, 12, 16)
 _GENERIC_HEADER, _WHOLE_HEADER = 1664, 2048  # bytes
 _UNDEFINED = 2**32 - 1
@@ -59,11 +66,11 @@ def read(path: Path) -> Still:
     padding = spare.tobytes() if spare.max() else b""
     encoding = Encoding("grey" if channels == 1 else "rgb", layout.packing.bits, channels == 4)
     wrapper = _bundle(data[: layout.offset], data[layout.end :], padding, len(data))
-    return Still(pixels, encoding, wrapper)
+    return Still(pixels, encoding, wrapper, presentation(data[: min(layout.offset, _WHOLE_HEADER)]))
 
 
 def write(path: Path, still: Still) -> None:
-    wrapper = still.wrapper or enclose(new_header(still.pixels.shape, still.encoding.bits))
+    wrapper = still.wrapper or enclose(_header_for(still))
     (size,), contents = struct.unpack_from("<Q", wrapper), zlib.decompress(wrapper[8:])
     head, tail = _LENGTHS.unpack_from(contents)
     body = memoryview(contents)[_LENGTHS.size :]
@@ -92,6 +99,37 @@ def unwrap(wrapper: bytes) -> Portable:
 
 def wrap(portable: Portable) -> bytes:
     return b""
+
+
+def presentation(header: bytes | bytearray) -> Presentation:
+    order = _ORDERS[bytes(header[:4])]
+    turn, _, *size = struct.unpack_from(order + "HHII", header, _ORIENTATION)
+    pixel = struct.unpack_from(order + "II", header, _ASPECT)
+    # Some writers put the size of the frame where that of a pixel belongs.
+    stated = _UNDEFINED not in pixel and list(pixel) != size
+    shown = Presentation(
+        orientation=_ORIENTATIONS[turn] if turn < len(_ORIENTATIONS) else 1,
+        aspect=valid_aspect(*pixel) if stated else "",
+    )
+    if len(header) < _WHOLE_HEADER:
+        return shown
+    film, video = (
+        struct.unpack_from(order + "f", header, at)[0] for at in (_FILM_RATE, _VIDEO_RATE)
+    )
+    timecode = unpack_timecode(*struct.unpack_from(order + "I", header, _TIMECODE))
+    return replace(shown, rate=valid_rate(film) or valid_rate(video), timecode=timecode)
+
+
+def _header_for(still: Still) -> bytearray:
+    header, shown = new_header(still.pixels.shape, still.encoding.bits), still.presentation
+    struct.pack_into(">H", header, _ORIENTATION, _ORIENTATIONS.index(shown.orientation))
+    if shown.aspect:
+        struct.pack_into(">II", header, _ASPECT, *Fraction(shown.aspect).as_integer_ratio())
+    for at in (_FILM_RATE, _VIDEO_RATE) if shown.rate else ():
+        struct.pack_into(">f", header, at, Fraction(shown.rate))
+    if (timecode := pack_timecode(shown.timecode)) is not None:
+        struct.pack_into(">I", header, _TIMECODE, timecode)
+    return header
 
 
 def new_header(shape: tuple[int, ...], bits: int) -> bytearray:

@@ -1,11 +1,9 @@
 """OpenEXR, through OpenImageIO. The wrapper is the header as JSON."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,14 +11,16 @@ import OpenImageIO as oiio
 
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
+from restore.media.openimageio import damaged, reading, write_image
+from restore.media.presentation import NO_CROP, Presentation, valid_aspect
 from restore.media.stills import Portable, Still
+from restore.media.timecode import pack_timecode, unpack_timecode
+from restore.media.timing import valid_rate
 
-# Each rank has one core. To OpenEXR, -1 means no pool.
-oiio.attribute("threads", 1)
-oiio.attribute("exr_threads", -1)
-
+TAGS = frozenset({"aspect", "crop", "border", "rate", "timecode", "linear", "infrared"})
 _MAGIC = b"v/1\x01"
 _NAMES = {1: ["Y"], 2: ["Y", "A"], 3: ["R", "G", "B"], 4: ["R", "G", "B", "A"]}
+_INFRARED = ("IR", "I", "INFRARED")
 _LOSSLESS = ("none", "rle", "zips", "zip", "piz", "htj2k32", "htj2k256", "zstd")
 _GEOMETRY = (
     *("x", "y", "full_x", "full_y", "full_width", "full_height"),
@@ -35,13 +35,9 @@ _STALE = {
 
 def read(path: Path) -> Still:
     with path.open("rb") as stream:
-        if stream.read(4) != _MAGIC:  # or OpenImageIO would try every other format
+        if stream.read(4) != _MAGIC:
             raise ValueError("it is not an OpenEXR file")
-    with _plain_name(path) as name:
-        file: Any = oiio.ImageInput.open(name)
-    if not file:
-        raise ValueError(f"it is truncated or damaged: {_one_line(oiio.geterror())}")
-    try:
+    with reading(path, ".exr") as file:
         spec = oiio.ImageSpec(file.spec())
         encoding = _encoding(spec)
         if spec.deep or file.seek_subimage(1, 0):
@@ -50,41 +46,29 @@ def read(path: Path) -> Still:
         if _reaches_the_end(file, spec):
             pixels = file.read_image(0, 0, 0, spec.nchannels, spec.format)
         if pixels is None:
-            raise ValueError(f"it is truncated or damaged: {_one_line(file.geterror())}")
-    finally:
-        file.geterror()  # one left unfetched is printed at exit
-        file.close()
-    return Still(pixels.reshape(spec.height, spec.width, -1), encoding, _header(spec))
+            raise damaged(file)
+    infrared = encoding.alpha and _short_names(spec)[-1] in _INFRARED
+    pixels = pixels.reshape(spec.height, spec.width, -1)
+    return Still(pixels, encoding, _header(spec), _presentation(spec), infrared)
 
 
 def write(path: Path, still: Still) -> None:
     height, width, channels = still.pixels.shape
-    header = json.loads(still.wrapper or b"{}")
     spec: Any = oiio.ImageSpec(
         width, height, channels, "half" if still.encoding.bits == 16 else "float"
     )
-    spec.channelnames = header.get("names", _NAMES[channels])
-    spec.alpha_channel = channels - 1 if still.encoding.alpha else -1
-    spec.channelformats = tuple(map(oiio.TypeDesc, header.get("formats", ())))
-    for field, value in header.get("geometry", {}).items():
+    header = json.loads(still.wrapper) if still.wrapper else _header_for(still)
+    spec.channelnames = header["names"]
+    spec.alpha_channel = channels - 1 if still.encoding.alpha and not still.infrared else -1
+    spec.channelformats = tuple(map(oiio.TypeDesc, header["formats"]))
+    for field, value in header["geometry"].items():
         setattr(spec, field, value)
     spec.attribute("DateTime", "")  # or OpenImageIO would put in the present time
-    for key, kind, value in header.get("attributes", ()):
+    for key, kind, value in header["attributes"]:
         spec.attribute(key, oiio.TypeDesc(kind), tuple(value) if isinstance(value, list) else value)
     if spec.get_string_attribute("compression") not in _LOSSLESS:
         spec.attribute("compression", "zip")  # a second lossy pass would change every pixel
-    file: Any = oiio.ImageOutput.create("openexr")
-    with _plain_name(path) as name:
-        written = file.open(name, spec) and file.write_image(still.pixels)
-    if not (file.close() and written):
-        raise OSError(f"{path}: cannot be written: {_one_line(file.geterror())}")
-    # OpenEXR finishes the file in a destructor, which hides a full disk.
-    try:
-        whole = read(path).pixels.shape == still.pixels.shape
-    except ValueError:
-        whole = False
-    if not whole:
-        raise OSError(f"{path}: was not written whole; the disk may be full")
+    write_image(path, ".exr", spec, still.pixels)
 
 
 def nearest(encoding: Encoding) -> Encoding:
@@ -100,23 +84,51 @@ def wrap(portable: Portable) -> bytes:
     return b""
 
 
-@contextmanager
-def _plain_name(path: Path) -> Iterator[str]:
-    """OpenImageIO takes only UTF-8 names, so any other is reached through a link."""
-    if str(path).isprintable():
-        yield str(path)
-        return
-    with TemporaryDirectory() as folder:
-        link = Path(folder, "frame.exr")
-        link.symlink_to(path.absolute())
-        yield str(link)
+def _presentation(spec: Any) -> Presentation:
+    """The crop is what the data window has beyond the display window."""
+    top, left = spec.full_y - spec.y, spec.full_x - spec.x
+    crop = top, spec.height - spec.full_height - top, left, spec.width - spec.full_width - left
+    sides = spec.height, spec.height, spec.width, spec.width
+    near = all(-2 * side <= margin < side for margin, side in zip(crop, sides, strict=True))
+    frames, seconds = spec.getattribute("FramesPerSecond", oiio.TypeRational) or (0, 0)
+    timecode, _ = spec.getattribute("smpte:TimeCode", oiio.TypeTimeCode) or (0, 0)
+    return Presentation(
+        aspect=valid_aspect(spec.get_float_attribute("PixelAspectRatio"), 1),
+        crop=crop if near else NO_CROP,
+        rate=valid_rate(frames / seconds) if seconds else "",
+        timecode=unpack_timecode(timecode),
+        linear=True,
+    )
+
+
+def _header_for(still: Still) -> dict[str, Any]:
+    (height, width, channels), shown = still.pixels.shape, still.presentation
+    top, bottom, left, right = shown.crop
+    window = {"full_width": width - left - right, "full_height": height - top - bottom}
+    attributes: list[Any] = [["PixelAspectRatio", "float", float(Fraction(shown.aspect or 1))]]
+    if shown.rate:
+        attributes.append(["FramesPerSecond", "rational", Fraction(shown.rate).as_integer_ratio()])
+    if (timecode := pack_timecode(shown.timecode)) is not None:
+        attributes.append(["smpte:TimeCode", "timecode", (timecode, 0)])
+    return {
+        "names": [*_NAMES[channels - 1], _INFRARED[0]] if still.infrared else _NAMES[channels],
+        "formats": [],
+        "geometry": {"x": -left, "y": -top, **window},
+        "attributes": attributes,
+    }
+
+
+def _short_names(spec: Any) -> list[str]:
+    return [name.rpartition(".")[2].upper() for name in spec.channelnames]
 
 
 def _encoding(spec: Any) -> Encoding:
     check_size(spec.width, spec.height)
-    names = [name.rpartition(".")[2].upper() for name in spec.channelnames]
-    if len(names) != 1 and names != _NAMES.get(len(names)):
-        raise ValueError(f"its channels are {', '.join(names[:8])}, not grey or RGB, and alpha")
+    names = _short_names(spec)
+    plain = [*names[:-1], "A"] if names[-1] in _INFRARED else names
+    if len(names) != 1 and plain != _NAMES.get(len(names)):
+        listed = ", ".join(names[:8])
+        raise ValueError(f"its channels are {listed}, not grey or RGB with alpha or infrared")
     if not {str(kind) for kind in (spec.format, *spec.channelformats)} <= {"half", "float"}:
         raise ValueError("its samples are not half or float")
     colour_channels = len(names) > 2
@@ -157,7 +169,3 @@ def _type_name(kind: Any) -> str:
         "rational": oiio.TypeRational,
     }
     return next((name for name, known in named.items() if kind == known), str(kind))
-
-
-def _one_line(message: str) -> str:
-    return message.strip().partition("\n")[0]

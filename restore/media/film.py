@@ -4,7 +4,7 @@ import json
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,10 +12,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from restore.errors import InputError
+from restore.media.presentation import NO_CROP, UNSTATED, Presentation, matrix_orientation
 
 Colour = Literal["grey", "rgb", "yuv"]
 
-JSON_VERSION = 1
+JSON_VERSION = 2
+_ONE_FOR_EACH_FRAME = ("timestamps", "top_fields", "bottom_fields")
 
 
 class Frame(NamedTuple):
@@ -33,23 +35,28 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class VideoTags:
-    """What a video says about its pictures. Fractions are text, such as "24000/1001"."""
+    """What a video says beyond its `Presentation`. Fractions are text, such as "24000/1001"."""
 
     pixel_format: str  # FFmpeg's name
     rate: str  # nominal frames a second
     time_base: str  # seconds a tick
-    timestamps: tuple[int, ...]  # ticks, one for each frame
+    timestamps: tuple[int, ...]  # ticks, one for each frame, on a clock that never jumps
     last_duration: int  # ticks
-    aspect: str = ""  # of one pixel; empty when the file does not say
+    joins: tuple[str, ...] = ()  # seconds to add to the file's clock after each of its jumps
     display_matrix: tuple[int, ...] = ()  # rotation and mirroring, in FFmpeg's fixed point
     field_order: int = 0  # FFmpeg's: 0 unknown, 1 progressive, 2 to 5 interlaced
+    # With pulldown undone: for each film frame, the index of the video frame with that field.
+    top_fields: tuple[int, ...] = ()
+    bottom_fields: tuple[int, ...] = ()
     colour_range: int = 0  # 0 unknown, 1 limited, 2 full
-    matrix: int = 2  # this and the next two are code points of ITU-T H.273; 2 is unknown
-    primaries: int = 2
-    transfer: int = 2
+    matrix: int = UNSTATED  # a code point of ITU-T H.273
     chroma_location: int = 0  # FFmpeg's; 0 is unknown
     audio_tracks: int = 0
-    file_metadata: tuple[tuple[str, str], ...] = ()  # the timecode is in one of these two
+    sound_lead: str = "0"  # seconds by which the sound starts before the picture
+    sound_with_gaps: tuple[int, ...] = ()  # tracks, counted from 0
+    sound_with_jumps: tuple[int, ...] = ()  # those whose clock goes back, or leaps at a join
+    extras: tuple[str, ...] = ()  # what else the file holds, such as "subtitles"
+    file_metadata: tuple[tuple[str, str], ...] = ()
     stream_metadata: tuple[tuple[str, str], ...] = ()
 
 
@@ -65,12 +72,15 @@ class Film:
     dtype: str
     bits: int  # significant bits, the low ones of `dtype`
     colour: Colour
-    alpha: bool = False
+    alpha: bool = False  # the last channel is not picture
+    infrared: bool = False  # and is an infrared scan, not opacity
     chroma_cell: tuple[int, int] = (1, 1)  # rows and columns that share a chroma sample
     numbers: tuple[int, ...]  # the source's own, ascending; a video counts from 1
     names: tuple[str, ...] = ()  # file names; only a sequence has them
     video: VideoTags | None = None
     masks: bool = False  # describes masks or the like of the source at `path`, not its pictures
+    presentation: Presentation = Presentation()  # noqa: RUF009 (it is frozen)
+    as_stored: bool = False  # no output may turn, crop, repeat or rescale frames for lack of a tag
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -107,14 +117,25 @@ class Film:
             bits=8,
             colour="grey",
             alpha=False,
+            infrared=False,
             chroma_cell=(1, 1),
             names=tuple(name.rpartition(".")[0] + ".png" for name in self.names),
             masks=True,
+            presentation=replace(
+                self.presentation,
+                primaries=UNSTATED,
+                transfer=UNSTATED,
+                profile=False,
+                linear=False,
+            ),
+            as_stored=True,
         )
 
     def reshaped(self, shape: tuple[int, ...]) -> "Film":
         """With frames of another size, or with colour where there was none."""
         film = replace(self, height=shape[0], width=shape[1], channels=shape[2])
+        if shape[:2] != self.shape[:2]:
+            film = replace(film, presentation=replace(self.presentation, crop=NO_CROP))
         return film if shape[2] == self.channels else replace(film, colour="rgb", masks=True)
 
     def filled(self, numbers: Sequence[int]) -> "Film":
@@ -138,25 +159,46 @@ class Film:
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record["numbers"] = _pack_runs(self.numbers)
         record["names"] = _pack_names(self.names, self.numbers)
+        stated = vars(self.presentation).items() - vars(Presentation()).items()
+        record["presentation"] = dict(sorted(stated))
         if self.video:
-            record["video"] = asdict(replace(self.video, timestamps=()))
-            record["video"]["timestamps"] = _pack_runs(self.video.timestamps)
+            runs = {key: _pack_runs(getattr(self.video, key)) for key in _ONE_FOR_EACH_FRAME}
+            record["video"] = vars(self.video) | runs
         # Escaping to ASCII also carries the lone surrogates that stand for non-UTF-8 bytes.
         return json.dumps({"version": JSON_VERSION, **record}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> "Film":
         record = json.loads(text)
-        if record.pop("version") > JSON_VERSION:
+        if (version := record.pop("version")) > JSON_VERSION:
             raise InputError("the film was described by a newer film-restore; please upgrade")
+        if version == 1:
+            _upgrade(record)
+        shown = {key: _tuples(value) for key, value in record["presentation"].items()}
+        record["presentation"] = Presentation(**shown)
         record["chroma_cell"] = tuple(record["chroma_cell"])
         record["numbers"] = _unpack_runs(record["numbers"])
         record["names"] = _unpack_names(record["names"], record["numbers"])
         if record["video"]:
             tags = {key: _tuples(value) for key, value in record["video"].items()}
-            tags["timestamps"] = _unpack_runs(tags["timestamps"])
+            tags |= {key: _unpack_runs(tags.get(key, ())) for key in _ONE_FOR_EACH_FRAME}
             record["video"] = VideoTags(**tags)
         return cls(**record)
+
+
+def _upgrade(record: dict[str, Any]) -> None:
+    """Version 1 knew how to show video only. Its reels go on exporting the pixels that they did."""
+    record["presentation"], record["as_stored"] = {}, True
+    if tags := record["video"]:
+        metadata = {
+            key.lower(): text for key, text in tags["file_metadata"] + tags["stream_metadata"]
+        }
+        record["presentation"] = {
+            **{key: tags.pop(key) for key in ("aspect", "primaries", "transfer")},
+            "orientation": matrix_orientation(tags["display_matrix"]) or 1,
+            "rate": tags["rate"],
+            "timecode": metadata.get("timecode", ""),
+        }
 
 
 def _tuples(value: Any) -> Any:

@@ -21,16 +21,20 @@ def refuse_interlaced(film: Film) -> None:
     """Raise InputError for a video that is tagged as interlaced, or that looks it."""
     if film.video is None:
         return
+    cure = (
+        "Pass --inverse-telecine if it is film with 3:2 pulldown, or --progressive if both fields "
+        "show the same instant; otherwise deinterlace it first"
+    )
     if film.video.field_order in INTERLACED:
         cause = "is tagged as interlaced"
-    elif _looks_combed(film):
-        cause = "is interlaced, though not tagged so (moving edges are combed)"
-    else:
+    elif not _looks_combed(film):
         return
-    raise InputError(
-        f"{film.path}: {cause}, and repairs would smear its fields. Undo the pulldown or separate "
-        "the fields first, or pass --progressive if both fields show the same instant"
-    )
+    elif film.video.top_fields:
+        cause = "is still combed with its pulldown undone, so it is true interlace at least in part"
+        cure = "Deinterlace it first, or add --progressive to take it as it is"
+    else:
+        cause = "is interlaced, though not tagged so (moving edges are combed)"
+    raise InputError(f"{film.path}: {cause}, and repairs would smear its fields. {cure}")
 
 
 def _looks_combed(film: Film) -> bool:

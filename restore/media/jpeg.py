@@ -2,19 +2,20 @@
 
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
 
-from restore.media import png
+from restore.media import exif, png
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
+from restore.media.presentation import valid_aspect
 from restore.media.stills import Portable, Still
 
 _JFIF, _EXIF, _PROFILE, _SCAN = 0xE0, 0xE1, 0xE2, 0xDA
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_PER_INCH, _PER_CENTIMETRE = 1 / 0.0254, 100.0
+_UNITS_PER_METRE = {1: 1 / 0.0254, 2: 100.0}  # JFIF's inches and centimetres
 _MOST_PIXELS_A_BYTE = 8 * 64 * 4  # a block costs a bit at least; the 4 is a margin
 
 
@@ -36,8 +37,15 @@ def read(path: Path) -> Still:
         for marker, body in segments
         if marker == _PROFILE and body.startswith(b"ICC_PROFILE\0")
     ]
-    portable = Portable(b"".join(part[2:] for part in sorted(parts)), _resolution(segments))
-    return Still(pixels, Encoding("grey" if channels == 1 else "rgb", 8), png.wrap(portable))
+    jfif, tags = _segment(segments, _JFIF, b"JFIF\0"), _segment(segments, _EXIF, b"Exif\0\0")
+    unit, across, down = struct.unpack_from(">2xBHH", jfif + bytes(7))
+    scale = _UNITS_PER_METRE.get(unit)
+    resolution = (across * scale, down * scale) if scale else exif.pixels_per_metre(tags)
+    portable = Portable(b"".join(part[2:] for part in sorted(parts)), resolution)
+    shown = portable.presentation(exif.orientation(tags))
+    if across != down:  # with no unit too, they give the shape of a pixel
+        shown = replace(shown, aspect=valid_aspect(down, across))
+    return Still(pixels, Encoding("grey" if channels == 1 else "rgb", 8), png.wrap(portable), shown)
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -58,27 +66,7 @@ def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
         raise ValueError("it is truncated")
 
 
-def _resolution(segments: list[tuple[int, bytes]]) -> tuple[float, float] | None:
-    for marker, body in segments:
-        with suppress(struct.error, KeyError, ZeroDivisionError):  # absent, or has no unit
-            if marker == _JFIF and body.startswith(b"JFIF\0"):
-                unit, across, down = struct.unpack_from(">BHH", body, 7)
-                scale = {1: _PER_INCH, 2: _PER_CENTIMETRE}[unit]
-                return across * scale, down * scale
-            if marker == _EXIF and body.startswith(b"Exif\0\0"):
-                return _exif_resolution(body[6:])
-    return None
-
-
-def _exif_resolution(tiff: bytes) -> tuple[float, float] | None:
-    order = "<" if tiff.startswith(b"II") else ">"
-    (start,) = struct.unpack_from(order + "I", tiff, 4)
-    (count,) = struct.unpack_from(order + "H", tiff, start)
-    tags = dict(struct.unpack_from(order + "H6x4s", tiff, start + 2 + 12 * n) for n in range(count))
-    unit = struct.unpack_from(order + "H", tags[296])[0] if 296 in tags else 2
-    scale = {2: _PER_INCH, 3: _PER_CENTIMETRE}[unit]
-    places = (struct.unpack(order + "I", tags[code])[0] for code in (282, 283))
-    across, down = (
-        n / d * scale for n, d in (struct.unpack_from(order + "II", tiff, at) for at in places)
-    )
-    return (across, down) if max(across, down) < 2**31 else None
+def _segment(segments: list[tuple[int, bytes]], marker: int, label: bytes) -> bytes:
+    """What follows the label in the first such segment, if there is one."""
+    found = (body for each, body in segments if each == marker and body.startswith(label))
+    return next(found, b"")[len(label) :]

@@ -13,6 +13,7 @@ from restore.media.source import open_source, read_frames
 
 SHADOW = 0.75  # of the clear film's infrared level; less gets through a defect
 FLECKED = 0.5  # of the scale; lossy or noisy masks are cut here, and others just above zero
+_LOSSY = (".jpg", ".jpeg", ".webp")
 
 
 class MaskSource:
@@ -52,12 +53,17 @@ class MaskSource:
 
     def _marked(self, pixels: np.ndarray) -> np.ndarray:
         masks = self.masks
-        if masks.alpha and not pixels[..., -1].all():  # paint on a clear layer
-            return pixels[..., -1] > 0
+        last = pixels[..., -1]
+        # DPX has no infrared channel, so scanners put theirs in the place of alpha.
+        in_alpha = self.sparse and masks.alpha and masks.file(0).suffix.lower() == ".dpx"
+        if masks.infrared or (in_alpha and np.median(last[::4, ::4]) > 0):
+            return last < SHADOW * np.median(last[::4, ::4])
+        if masks.alpha and not last.all():  # paint on a clear layer
+            return last > 0
         level = pixels[..., : 3 if masks.colour == "rgb" else 1].max(2)
         full = 1.0 if encoding_of(masks).floating else 2.0**masks.bits - 1
         ground = float(np.median(level[::4, ::4]))
         if self.sparse and ground > full / 4:
             return level < SHADOW * ground
-        lossy = masks.kind == "video" or masks.file(0).suffix.lower() in (".jpg", ".jpeg")
+        lossy = masks.kind == "video" or masks.file(0).suffix.lower() in _LOSSY
         return level > (FLECKED * full if lossy or 0 < ground <= full / 4 else 0)

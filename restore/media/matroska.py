@@ -1,17 +1,17 @@
-"""The little of Matroska that PyAV does not reach: picture shape, chroma siting, stated length."""
+"""The little of Matroska that PyAV does not reach: shape, crop, chroma siting and length."""
 
 import zlib
 from collections.abc import Iterator
 from fractions import Fraction
-from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
-# Appended to a track's title while it is written, to reserve the bytes that `set_aspect` needs.
-ROOM = " " * 24
+# Appended to a track's title while it is written, to reserve the bytes that `set_shape` needs.
+ROOM = " " * 56
 
 _SEGMENT, _TRACKS, _TRACK, _NAME, _VIDEO = 0x18538067, 0x1654AE6B, 0xAE, 0x536E, 0xE0
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
 _COLOUR, _SITING_ACROSS, _SITING_DOWN = 0x55B0, 0x55B7, 0x55B8
+_CROPS = (0x54BB, 0x54AA, 0x54CC, 0x54DD)  # top, bottom, left, right
 _CRC, _VOID = 0xBF, 0xEC
 _RATIO_UNIT = 3
 _CHROMA_LOCATIONS = {(1, 2): 1, (2, 2): 2, (1, 1): 3, (2, 1): 4}  # FFmpeg's, by siting
@@ -39,22 +39,32 @@ def chroma_location(head: bytes) -> int:
     return _CHROMA_LOCATIONS.get((head[across.start], head[down.start]), 0)
 
 
-def set_aspect(path: Path, width: int, height: int, pixel_aspect: Fraction) -> None:
+def crop(head: bytes) -> tuple[int, ...]:
+    """The pixels that the first track hides at its top, bottom, left and right."""
+    found = (_find(head, _SEGMENT, _TRACKS, _TRACK, _VIDEO, side) for side in _CROPS)
+    return tuple(int.from_bytes(head[each.start : each.end]) if each else 0 for each in found)
+
+
+def set_shape(
+    file: BinaryIO, width: int, height: int, pixel_aspect: Fraction, crop: tuple[int, ...]
+) -> None:
     """State the shape of the first track, whose title ends in `ROOM`. Nothing else moves."""
-    with path.open("r+b") as file:
-        head = bytearray(file.read(_HEAD_BYTES))
-        tracks, track = _find(head, _SEGMENT, _TRACKS), _find(head, _SEGMENT, _TRACKS, _TRACK)
-        assert tracks and track
-        shape = _shape_elements(width, height, pixel_aspect)
-        head[track.start : track.end] = _reshaped(bytes(head[track.start : track.end]), shape)
-        if checksum := _find(head, _SEGMENT, _TRACKS, _CRC):
-            value = zlib.crc32(head[checksum.end : tracks.end])
-            head[checksum.start : checksum.end] = value.to_bytes(4, "little")
-        file.seek(tracks.start)
-        file.write(head[tracks.start : tracks.end])
+    file.seek(0)
+    head = bytearray(file.read(_HEAD_BYTES))
+    tracks, track = _find(head, _SEGMENT, _TRACKS), _find(head, _SEGMENT, _TRACKS, _TRACK)
+    assert tracks and track
+    sides = zip(_CROPS, crop, strict=True)
+    shape = b"".join(_encode(name, _integer(pixels)) for name, pixels in sides if pixels)
+    shape += _display_size(width - sum(crop[2:]), height - sum(crop[:2]), pixel_aspect)
+    head[track.start : track.end] = _reshaped(bytes(head[track.start : track.end]), shape)
+    if checksum := _find(head, _SEGMENT, _TRACKS, _CRC):
+        value = zlib.crc32(head[checksum.end : tracks.end])
+        head[checksum.start : checksum.end] = value.to_bytes(4, "little")
+    file.seek(tracks.start)
+    file.write(head[tracks.start : tracks.end])
 
 
-def _shape_elements(width: int, height: int, pixel_aspect: Fraction) -> bytes:
+def _display_size(width: int, height: int, pixel_aspect: Fraction) -> bytes:
     if pixel_aspect == 1:
         return b""  # square pixels are the default
     across, down = (pixel_aspect * width / height).limit_denominator(2**20).as_integer_ratio()

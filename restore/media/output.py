@@ -1,21 +1,24 @@
 """Decide what an output name asks for, and refuse it if it could harm the source."""
 
 import os
+import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from restore.errors import InputError
 from restore.media.film import Film, Frame
+from restore.media.fitting import Fitting
 from restore.media.names import Pattern
-from restore.media.sequence_out import SequenceOutput
+from restore.media.sequence_out import SequenceOutput, fit_to_stills, still_places
 from restore.media.stills import WRITABLE_NAMES, extension, is_still, writable_name
 
 VIDEO_EXTENSIONS = (".mkv", ".avi", ".mov", ".mp4")
 
 # Whoever types one of these wants such a file, not a folder of that name.
 _UNWRITABLE_EXTENSIONS = (
-    *(".bmp", ".gif", ".h5", ".hdf5", ".jp2", ".webp"),
+    *(".avif", ".gif", ".h5", ".hdf5", ".heic", ".jxl", ".pgm", ".ppm", ".psd"),
     *(".dv", ".flv", ".m4v", ".mpeg", ".mpg", ".mxf", ".ogv", ".ts", ".webm", ".wmv", ".y4m"),
 )
 
@@ -25,6 +28,8 @@ class Output(Protocol):
 
     parallel: bool  # any process may write any frames; otherwise one call writes them all
     lossy: bool  # the source's samples cannot be had back from it
+    warning: str  # what else of the source is lost or changed in it; often empty
+    least_bytes: int  # that a frame takes, where the format settles that; otherwise 0
 
     def paths(self, indices: Iterable[int]) -> list[Path]:
         """The files that these frames go to, each named once."""
@@ -39,6 +44,7 @@ def plan_output(
     *,
     codec: str | None = None,
     fps: str | None = None,
+    audio: bool = True,
     compare_files: bool = True,
 ) -> Output:
     """Check a folder, a pattern or a video file's name. Nothing is written.
@@ -54,23 +60,46 @@ def plan_output(
     try:
         is_folder = text.endswith(os.sep) or path.is_dir()
         if not is_folder and extension(path.name) in VIDEO_EXTENSIONS:
-            return _plan_video(path, film, codec, fps, compare_files)
+            from restore.media.video_out import VideoOutput
+
+            path = _checked_folder(path.parent, film) / path.name
+            _check_name(path)
+            if compare_files:
+                _refuse_source_files([path], film)
+            return VideoOutput(film, path, codec, fps, audio)
         if codec or fps:
             raise InputError(f"{path}: a codec or frame rate applies only to a video file")
+        stills = film
+        if film.video:
+            stills = replace(
+                film, numbers=tuple(range(1, still_places(film)(len(film) - 1).stop + 1))
+            )
         if is_folder or not _names_files(path.name):
-            folder, names = _checked_folder(path, film), _own_names(film)
+            folder, names = _checked_folder(path, film), _own_names(stills)
         else:
             folder = _checked_folder(path.parent, film, beside=len(film) == 1)
-            names = _given_names(path, film)
+            names = _given_names(path, stills)
+        _check_name(folder / names(len(stills) - 1))
         if compare_files:
-            _refuse_source_files(_files_at_risk(folder, film, names), film)
+            _refuse_source_files(_files_at_risk(folder, stills, names), film)
         return SequenceOutput(film, folder, names)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
 
+def fitting_in(output: Film, film: Film) -> Fitting:
+    """How the film's frames were turned and cropped to make this output."""
+    name = output.file(0).name
+    if output.names:
+        return fit_to_stills(film, name)
+    from restore.media.video_out import fit_to_video
+
+    return fit_to_video(film, extension(name))
+
+
 def _names_files(name: str) -> bool:
-    return bool(Pattern.parse(name)) or is_still(name) or extension(name) in _UNWRITABLE_EXTENSIONS
+    numbered = re.search(r"%0\d+d|%d(?![a-z])", name)  # not the text of "100%done"
+    return bool(numbered) or is_still(name) or extension(name) in _UNWRITABLE_EXTENSIONS
 
 
 def _own_names(film: Film) -> Callable[[int], str]:
@@ -103,19 +132,6 @@ def _files_at_risk(folder: Path, film: Film, names: Callable[[int], str]) -> lis
     return [folder / name for name in present]
 
 
-def _plan_video(
-    path: Path, film: Film, codec: str | None, fps: str | None, compare_files: bool
-) -> Output:
-    from restore.media.video_out import VideoOutput
-
-    if Pattern.parse(path.name):
-        raise InputError(f"{path}: a video is one file, so its name cannot be a pattern")
-    path = _checked_folder(path.parent, film) / path.name
-    if compare_files:
-        _refuse_source_files([path], film)
-    return VideoOutput(film, path, codec, fps)
-
-
 def _checked_folder(folder: Path, film: Film, beside: bool = False) -> Path:
     """The real path of a folder that can be written to. Only a still may go `beside` its source."""
     folder = Path(os.path.realpath(folder))
@@ -134,6 +150,15 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{existing}: is a file, but the output needs a folder there")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing}: no permission to write there")
+    _check_name(folder)
+
+
+def _check_name(path: Path) -> None:
+    """Refuse a name that the file system will, even though its folder is yet to be made."""
+    existing = next(folder for folder in (*path.parents, Path("/")) if os.path.isdir(folder))
+    longest = os.pathconf(existing, "PC_NAME_MAX")
+    if 0 < longest < max(len(os.fsencode(part)) for part in path.parts[len(existing.parts) - 1 :]):
+        raise InputError(f"{path}: a name there can have {longest} bytes at most")
 
 
 def _refuse_source_files(paths: Iterable[Path], film: Film) -> None:

@@ -7,16 +7,21 @@ Encoding is done here, which keeps every chunk and is five times as fast as libp
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
+from restore.media import exif
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
+from restore.media.presentation import UNSTATED, Presentation, valid_aspect
 from restore.media.stills import Portable, Still
 
+TAGS = frozenset({"orientation", "aspect", "colour", "profile"})
 Chunk = tuple[bytes, bytes]  # type, contents
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -25,6 +30,7 @@ _RESOLUTION = struct.Struct(">IIB")  # across, down, 1 if per metre
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by number of channels
 _INDEXED = 3
 _UP_FILTER = 2
+_LONGEST_PROFILE = 2**24  # bytes
 _BEST_DEFLATE = 1032  # the ratio that Deflate cannot exceed
 _PALETTE_CHUNKS = {b"PLTE", b"tRNS", b"bKGD", b"hIST", b"sBIT"}  # wrong once the palette is gone
 _STALE_CHUNKS = {b"iDOT", b"dSIG"}  # offsets into the old picture data, and its signature
@@ -52,11 +58,13 @@ def read(path: Path) -> Still:
         pixels >>= 8 - bits  # libpng stretched them to 0..255
     channels = pixels.shape[2]
     encoding = Encoding("grey" if channels < 3 else "rgb", bits, alpha=channels in (2, 4))
-    return Still(pixels, encoding, _join(_without_picture(chunks)))
+    return Still(pixels, encoding, _join(_without_picture(chunks)), _presentation(named))
 
 
 def write(path: Path, still: Still) -> None:
     chunks = list(_split(still.wrapper or wrap(Portable())))
+    if b"IHDR" not in dict(chunks):  # or the frame was a PNG, whose own chunks say it all
+        chunks = [*(_chunks_for(still.presentation) | dict(chunks)).items()]
     samples, bits = still.pixels, still.encoding.bits
     colour_type = _COLOUR_TYPES[samples.shape[2]]
     named = dict(chunks)
@@ -79,21 +87,48 @@ def nearest(encoding: Encoding) -> Encoding:
 
 
 def unwrap(wrapper: bytes) -> Portable:
-    named = dict(_split(wrapper)) if wrapper else {}
-    profile = b""
-    if b"iCCP" in named:
-        profile = zlib.decompress(named[b"iCCP"].partition(b"\0")[2][1:])
-    across, down, metric = _RESOLUTION.unpack(named.get(b"pHYs", bytes(_RESOLUTION.size)))
-    return Portable(profile, (across, down) if metric else None)
+    return _portable(dict(_split(wrapper)) if wrapper else {})
 
 
 def wrap(portable: Portable) -> bytes:
     chunks = []
     if portable.profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(portable.profile)))
-    if portable.pixels_per_metre:
+    if portable.pixels_per_metre and max(portable.pixels_per_metre) < 2**31:
         chunks.append((b"pHYs", _RESOLUTION.pack(*map(round, portable.pixels_per_metre), 1)))
     return _join([*chunks, (b"IDAT", b""), (b"IEND", b"")])
+
+
+def _portable(named: dict[bytes, bytes]) -> Portable:
+    profile = b""
+    with suppress(zlib.error):
+        packed = named.get(b"iCCP", b"").partition(b"\0")[2][1:]
+        profile = zlib.decompressobj().decompress(packed, _LONGEST_PROFILE)
+    across, down, metric = _resolution(named)
+    return Portable(profile, (across, down) if metric else None)
+
+
+def _resolution(named: dict[bytes, bytes]) -> tuple[int, ...]:
+    return _RESOLUTION.unpack_from(named.get(b"pHYs", b"") + bytes(_RESOLUTION.size))
+
+
+def _presentation(named: dict[bytes, bytes]) -> Presentation:
+    shown = _portable(named).presentation(exif.orientation(named.get(b"eXIf", b"")))
+    across, down, _ = _resolution(named)
+    primaries, transfer, *_ = named.get(b"cICP", b"") + bytes([UNSTATED] * 2)
+    return replace(shown, aspect=valid_aspect(down, across), primaries=primaries, transfer=transfer)
+
+
+def _chunks_for(shown: Presentation) -> dict[bytes, bytes]:
+    chunks = {}
+    if shown.is_wide_gamut_or_hdr:
+        chunks[b"cICP"] = bytes([shown.primaries, shown.transfer, 0, 1])  # RGB, at full range
+    if shown.aspect not in ("", "1"):
+        width, height = Fraction(shown.aspect).as_integer_ratio()
+        chunks[b"pHYs"] = _RESOLUTION.pack(height, width, 0)
+    if shown.orientation != 1:
+        chunks[b"eXIf"] = exif.with_orientation(shown.orientation)
+    return chunks
 
 
 def _split(data: bytes) -> Iterator[Chunk]:

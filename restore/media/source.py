@@ -11,18 +11,30 @@ from restore.media.colour import Encoding, encoding_of
 from restore.media.film import Film, Frame
 from restore.media.limits import check_count, check_size
 from restore.media.names import Pattern, find_sequence
-from restore.media.stills import FORMAT_NAMES, extension, is_still, read_still
+from restore.media.stills import FORMAT_NAMES, Still, extension, is_still, read_still
 
 _VOTERS = 5  # readable frames that settle the size and depth when some may be damaged
-_ALWAYS_COMPRESSED = (".png", ".jpg", ".jpeg")
+_ALWAYS_COMPRESSED = (".png", ".jpg", ".jpeg", ".webp", ".jp2", ".j2k", ".j2c")
 
 
-def open_source(text: str, *, skip_damaged: bool = False) -> Film:
+def open_source(text: str, *, skip_damaged: bool = False, inverse_telecine: bool = False) -> Film:
     """Describe a folder of frames, a pattern such as `scan.%06d.png`, a video, one still
     or an HDF5 dataset such as `scan.h5:/frames`.
 
     Frames whose length shows them to be damaged are refused here, unless `skip_damaged` is set.
+    With `inverse_telecine`, the frames are the film frames in a video with 3:2 pulldown.
     """
+    film = _open(text, skip_damaged)
+    if not inverse_telecine:
+        return film
+    if not film.video:
+        raise InputError(f"{text}: --inverse-telecine applies only to a video file")
+    from restore.media import telecine
+
+    return telecine.inverse_telecine(film)
+
+
+def _open(text: str, skip_damaged: bool) -> Film:
     if not text:
         raise InputError("the source's name is empty")
     path = Path(text).absolute()
@@ -112,7 +124,8 @@ def _sequence(folder: Path, frames: dict[int, str], skip_damaged: bool = False) 
     _check_limits(folder, len(frames))
     numbers = tuple(sorted(frames))
     paths = (folder / frames[number] for number in numbers)
-    shape, encoding = _commonest_form(paths) if skip_damaged else _form(next(paths))
+    first = _commonest_form(paths) if skip_damaged else read_still(next(paths))
+    shape, encoding = first.pixels.shape, first.encoding
     film = Film(
         kind="sequence",
         path=str(folder.resolve()),
@@ -123,32 +136,34 @@ def _sequence(folder: Path, frames: dict[int, str], skip_damaged: bool = False) 
         bits=encoding.bits,
         colour=encoding.colour,
         alpha=encoding.alpha,
+        infrared=first.infrared,
         numbers=numbers,
         names=tuple(frames[number] for number in numbers),
+        presentation=first.presentation,
     )
     if not skip_damaged:
         _refuse_short_files(film)
     return film
 
 
-def _form(path: Path) -> tuple[tuple[int, ...], Encoding]:
-    still = read_still(path)
-    return still.pixels.shape, still.encoding
-
-
-def _commonest_form(paths: Iterable[Path]) -> tuple[tuple[int, ...], Encoding]:
+def _commonest_form(paths: Iterable[Path]) -> Still:
+    """The first frame that has the size and depth of most."""
     votes: Counter[tuple[tuple[int, ...], Encoding]] = Counter()
+    firsts: dict[tuple[tuple[int, ...], Encoding], Still] = {}
     first_failure = None
     for path in paths:
         try:
-            votes[_form(path)] += 1
+            still = read_still(path)
         except InputError as error:
             first_failure = first_failure or str(error)
-        if votes.total() == _VOTERS or max(votes.values(), default=0) > _VOTERS // 2:
+            continue
+        votes[form := (still.pixels.shape, still.encoding)] += 1
+        firsts.setdefault(form, still)
+        if votes.total() == _VOTERS or votes[form] > _VOTERS // 2:
             break
     if not votes:
         raise InputError(f"{first_failure}; nor can any other frame")
-    return votes.most_common(1)[0][0]
+    return firsts[votes.most_common(1)[0][0]]
 
 
 def _refuse_short_files(film: Film) -> None:
@@ -168,7 +183,7 @@ def _refuse_short_files(film: Film) -> None:
 
 def _read_frame(film: Film, index: int) -> Frame:
     path = film.file(index)
-    pixels, encoding, wrapper = read_still(path)
+    pixels, encoding, wrapper, *_ = read_still(path)
     found, expected = _describe(pixels.shape, encoding), _describe(film.shape, encoding_of(film))
     if found != expected:
         raise InputError(f"{path}: is {found}, but the first frame is {expected}")

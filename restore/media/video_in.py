@@ -1,69 +1,46 @@
-"""Describe and decode a video file."""
+"""Describe a video file, and read its frames."""
 
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain, pairwise
 from pathlib import Path
 
 import av
-import av.logging
 import numpy as np
-from av.container import InputContainer
 
 from restore.errors import InputError
-from restore.media import matroska
+from restore.media import matroska, sound
 from restore.media.colour import FULL_RANGE, encoding_of
+from restore.media.decoding import decode, opened, packets, picture_stream
 from restore.media.film import Film, Frame, VideoTags
 from restore.media.limits import check_size
 from restore.media.planes import encoding_of_format, to_pixels
+from restore.media.presentation import NO_CROP, Presentation, is_unusual_profile, matrix_orientation
+from restore.media.timecode import is_timecode
+from restore.media.timing import DEFAULT_RATE, LEAP, MAX_RATE, Timing, continuous, fitting_rate
+from restore.media.tracks import extras_of
 from restore.media.truncation import refuse_truncated
 
-# Left to itself FFmpeg takes text files and stills for video, and follows playlists elsewhere.
-_OPEN_OPTIONS = {
-    "format_whitelist": "matroska,mov,avi,mxf,mpeg,mpegts,dv,nut,ogg,flv,asf,yuv4mpegpipe",
-    "protocol_whitelist": "file",
-}
-
-Timing = tuple[int | None, int]  # a frame's timestamp and duration, in ticks
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[InputContainer]:
-    try:
-        container = av.open(path, options=_OPEN_OPTIONS, metadata_errors="surrogateescape")
-    except av.FFmpegError as error:
-        cause = error.strerror if isinstance(error, OSError) else "damaged, or not a known format"
-        raise InputError(f"{path}: cannot be read: {cause}") from error
-    with container:
-        yield container
-
-
-def packets(path: Path, streams: list[av.stream.Stream]) -> Iterator[av.Packet]:
-    """The packets of these streams that hold anything."""
-    container = streams[0].container
-    assert isinstance(container, InputContainer)
-    try:
-        yield from (packet for packet in container.demux(streams) if packet.size)
-    except av.FFmpegError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+_CLOCKS_THAT_JUMP = ("mpeg", "mpegts", "ogg")  # files of these formats are joined end to end
 
 
 def open_video(path: Path) -> Film:
     refuse_truncated(path)
     with opened(path) as container:
-        stream = _picture_stream(path, container)
+        stream = picture_stream(path, container)
         try:
             check_size(stream.width or 1, stream.height or 1)
         except ValueError as error:
             raise InputError(f"{path}: cannot be read: {error}") from error
-        first = next(_decode(path, stream), None)
+        first = next(decode(path, stream), None)
         if first is None:
             raise InputError(f"{path}: holds no frames")
         if not (encoding := encoding_of_format(first.format.name)):
             raise InputError(f"{path}: the pixel format {first.format.name} is not supported")
-        tags = _tags(path, stream, first)
+        header = _matroska_header(stream)
+        tags = _tags(path, stream, first, header)
+        shown = _presentation(stream, first, header, tags)
     return Film(
         kind="video",
         path=str(path),
@@ -77,106 +54,120 @@ def open_video(path: Path) -> Film:
         chroma_cell=encoding.chroma_cell,
         numbers=tuple(range(1, len(tags.timestamps) + 1)),
         video=tags,
+        presentation=shown,
     )
 
 
 def read_video(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
     assert film.video
-    path, encoding = Path(film.path), encoding_of(film)
-    expected = f"{film.width}x{film.height} {film.video.pixel_format}"
+    path, tags = Path(film.path), film.video
     with opened(path) as container:
-        frames = enumerate(_decode(path, _picture_stream(path, container)))
+        frames = enumerate(decode(path, picture_stream(path, container)))
+        held: dict[int, av.VideoFrame] = {}  # two film frames can have a field in one video frame
         for previous, index in pairwise(chain([-1], indices)):
             if not previous < index < len(film):
                 raise IndexError(f"index {index} is out of order, or outside {film}")
-            frame = next((frame for at, frame in frames if at == index), None)
-            if frame is None:
-                raise InputError(f"{path}: ends before frame {index + 1} of {len(film)}")
-            if (found := f"{frame.width}x{frame.height} {frame.format.name}") != expected:
-                raise InputError(f"{path}: frame {index + 1} is {found}, not {expected}")
-            yield Frame(to_pixels(frame, encoding), b"")
+            top = tags.top_fields[index] if tags.top_fields else index
+            bottom = tags.bottom_fields[index] if tags.top_fields else index
+            held = {n: held.get(n) or _skip_to(film, frames, n) for n in sorted({top, bottom})}
+            pixels = to_pixels(held[top], encoding_of(film))
+            if bottom != top:
+                _weave(pixels, to_pixels(held[bottom], encoding_of(film)), film.chroma_cell[0])
+            yield Frame(pixels, b"")
 
 
-def _picture_stream(path: Path, container: InputContainer) -> av.VideoStream:
-    for stream in container.streams.video:
-        if stream.disposition & av.stream.Disposition.attached_pic:
-            continue
-        if stream.codec_context is None:
-            raise InputError(f"{path}: there is no decoder for its video")
-        return stream
-    raise InputError(f"{path}: holds no video")
+def _skip_to(film: Film, frames: Iterator[tuple[int, av.VideoFrame]], index: int) -> av.VideoFrame:
+    assert film.video
+    frame = next((frame for at, frame in frames if at == index), None)
+    if frame is None:
+        raise InputError(f"{film.path}: ends before frame {index + 1} of {len(film)}")
+    expected = f"{film.width}x{film.height} {film.video.pixel_format}"
+    if (found := f"{frame.width}x{frame.height} {frame.format.name}") != expected:
+        raise InputError(f"{film.path}: frame {index + 1} is {found}, not {expected}")
+    return frame
 
 
-def _decode(path: Path, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
-    """Every frame in order. Damage is refused, where FFmpeg would paint over it."""
-    count = 0
-    try:
-        for packet in chain(packets(path, [stream]), [None]):
-            frames, intact = _decode_packet(stream, packet)
-            if not intact:
-                raise InputError(f"{path}: frame {count + 1} is damaged or truncated")
-            count += len(frames)
-            yield from frames
-    except av.FFmpegError as error:
-        raise InputError(f"{path}: frame {count + 1} cannot be read: {error.strerror}") from error
+def _weave(top: np.ndarray, bottom: np.ndarray, chroma_rows: int) -> None:
+    """Put the bottom field into `top`. Lines of chroma, too, belong to the fields in turn."""
+    lines = np.arange(len(top))
+    for channel in range(top.shape[2]):
+        odd = (lines // chroma_rows if channel in (1, 2) else lines) % 2 == 1
+        top[odd, :, channel] = bottom[odd, :, channel]
 
 
-def _decode_packet(
-    stream: av.VideoStream, packet: av.Packet | None
-) -> tuple[list[av.VideoFrame], bool]:
-    """The frames that the packet completes, and whether they are sound."""
-    if packet is not None and packet.is_corrupt:
-        return [], False
-    if stream.codec_context.name != "ffv1":
-        frames = stream.decode(packet)
-        return frames, not any(frame.is_corrupt for frame in frames)
-    # FFV1 tells of a failed checksum only in the log, whose errors PyAV counts at any level.
-    level, errors = av.logging.get_level(), av.logging.get_last_error()[0]
-    av.logging.set_level(av.logging.PANIC)
-    try:
-        return stream.decode(packet), av.logging.get_last_error()[0] == errors
-    finally:
-        av.logging.set_level(level)
-
-
-def _tags(path: Path, stream: av.VideoStream, first: av.VideoFrame) -> VideoTags:
-    rate = stream.guessed_rate or stream.average_rate or Fraction(24)
+def _tags(path: Path, stream: av.VideoStream, first: av.VideoFrame, header: bytes) -> VideoTags:
+    container = stream.container
+    assert isinstance(container, av.container.InputContainer)
+    stated = stream.guessed_rate, stream.average_rate, stream.codec_context.framerate
+    guesses = [rate for rate in stated if rate and 0 < rate <= MAX_RATE] or [DEFAULT_RATE]
+    rate = guesses[0]
     time_base = stream.time_base or 1 / rate
     timings = _timings(path)
     period = max(1 / (rate * time_base), Fraction(1))
-    timestamps = _ascending(timings, period)
-    last_duration = timings[-1][1] or round(period)
+    leap = LEAP / time_base if container.format.name in _CLOCKS_THAT_JUMP else None
+    timestamps, shifts = continuous(timings, period, leap)
+    joins = [shift * time_base for shift in shifts]
+    courses = [_course(path, n, joins) for n in range(len(container.streams.audio))]
+    start = timestamps[0] * time_base
+    earliest = min([start, *(each.start for each in courses if each.start is not None)])
     matrix = first.side_data.get("DISPLAYMATRIX")
     return VideoTags(
         pixel_format=first.format.name,
-        rate=str(rate),
+        rate=str(fitting_rate(guesses, timestamps, time_base)),
         time_base=str(time_base),
-        timestamps=timestamps,
-        last_duration=last_duration,
-        aspect=str(stream.sample_aspect_ratio or ""),
+        timestamps=tuple(timestamps),
+        last_duration=max(timings[-1][1], 0) or round(period),
+        joins=tuple(map(str, joins)),
         display_matrix=tuple(np.frombuffer(bytes(matrix), np.int32).tolist()) if matrix else (),
         field_order=stream.codec_context.field_order,
         colour_range=FULL_RANGE if "yuvj" in first.format.name else int(first.color_range),
         matrix=int(first.colorspace),
-        primaries=int(first.color_primaries),
-        transfer=int(first.color_trc),
-        chroma_location=_chroma_location(stream),
-        audio_tracks=len(stream.container.streams.audio),
-        file_metadata=tuple(stream.container.metadata.items()),
+        chroma_location=matroska.chroma_location(header),
+        audio_tracks=len(courses),
+        sound_lead=str(start - earliest),
+        sound_with_gaps=tuple(n for n, each in enumerate(courses) if each.has_gaps),
+        sound_with_jumps=tuple(n for n, each in enumerate(courses) if each.has_jumps),
+        extras=extras_of(container),
+        file_metadata=tuple(container.metadata.items()),
         stream_metadata=tuple(stream.metadata.items()),
     )
+
+
+def _presentation(
+    stream: av.VideoStream, first: av.VideoFrame, header: bytes, tags: VideoTags
+) -> Presentation:
+    top, bottom, left, right = crop = matroska.crop(header)
+    data = [item for track in stream.container.streams.data for item in track.metadata.items()]
+    metadata = *tags.stream_metadata, *tags.file_metadata, *data
+    texts = [text for key, text in metadata if key.lower() == "timecode"]
+    profile = first.side_data.get("ICC_PROFILE")
+    return Presentation(
+        orientation=matrix_orientation(tags.display_matrix) or 1,
+        aspect=str(stream.sample_aspect_ratio or ""),
+        crop=crop if top + bottom < first.height and left + right < first.width else NO_CROP,
+        rate=tags.rate,
+        timecode=next(filter(is_timecode, texts), ""),
+        primaries=int(first.color_primaries),
+        transfer=int(first.color_trc),
+        profile=is_unusual_profile(bytes(profile) if profile else b""),
+    )
+
+
+def _course(path: Path, track: int, joins: list[Fraction]) -> sound.Course:
+    with opened(path) as container:
+        return sound.follow(path, container.streams.audio[track], joins)
 
 
 def _timings(path: Path) -> list[Timing]:
     """One entry for each frame that decoding gives. The count in a header is often wrong."""
     with opened(path) as container:
-        stream = _picture_stream(path, container)
+        stream = picture_stream(path, container)
         codec = stream.codec_context.codec
         if not (codec.intra_only or codec.name == "ffv1"):
             # Here a packet may be half a frame, a hidden one, or one that cannot be decoded.
-            return [(frame.pts, frame.duration) for frame in _decode(path, stream)]
+            return [(frame.pts, frame.duration) for frame in decode(path, stream)]
         timings: list[Timing] = []
-        for packet in packets(path, [stream]):
+        for packet in packets(path, stream):
             if packet.is_corrupt:
                 raise InputError(f"{path}: frame {len(timings) + 1} is damaged or truncated")
             if not packet.is_discard:  # cut off by an edit list
@@ -184,23 +175,13 @@ def _timings(path: Path) -> list[Timing]:
         return timings
 
 
-def _ascending(timings: list[Timing], period: Fraction) -> tuple[int, ...]:
-    """The file's own timestamps if they make sense, or else regular ones."""
-    # Sorted, because AVI stamps frames in the order of decoding, not of display.
-    known = sorted({timestamp for timestamp, _ in timings if timestamp is not None})
-    if len(known) == len(timings):
-        return tuple(known)
-    start = known[0] if known else 0
-    return tuple(start + round(index * period) for index in range(len(timings)))
-
-
-def _chroma_location(stream: av.VideoStream) -> int:
-    """PyAV has no attribute for this, but it shows in a Matroska header made from the stream."""
-    header = io.BytesIO()
+def _matroska_header(stream: av.VideoStream) -> bytes:
+    """PyAV has no attribute for chroma siting or the crop, but they show in a header made so."""
+    header, options = io.BytesIO(), {"fflags": "bitexact", "allow_raw_vfw": "1"}
     try:
-        with av.open(header, "w", "matroska", options={"fflags": "bitexact"}) as container:
+        with av.open(header, "w", "matroska", options=options) as container:
             container.add_stream_from_template(stream, opaque=True)
             container.start_encoding()
     except (av.FFmpegError, ValueError):
-        return 0
-    return matroska.chroma_location(header.getvalue())
+        return b""
+    return header.getvalue()

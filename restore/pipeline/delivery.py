@@ -1,12 +1,16 @@
 """What an export will write and where, checked before anything is."""
 
+import errno
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.media import Film, plan_output
+from restore.media.output import require_writable
 from restore.pipeline.job import Job
 from restore.pipeline.layers import shape_after
 from restore.pipeline.ledger import Ledger, identity
@@ -27,6 +31,7 @@ class Delivery(NamedTuple):
     codec: str | None = None
     fps: str | None = None
     force: bool = False
+    audio: bool = True
 
 
 class Destination:
@@ -35,7 +40,7 @@ class Destination:
     def __init__(
         self, job: Job, delivery: Delivery, film: Film, reel: Path, plan: Plan | None
     ) -> None:
-        self.delivery, (text, what, codec, fps, _) = delivery, delivery
+        self.delivery, (text, what, codec, fps, _, audio) = delivery, delivery
         if Path(os.path.realpath(text)).is_relative_to(os.path.realpath(reel)):
             raise InputError(f"{text}: is inside the reel; choose another output")
         if text.lower().endswith(".csv") != (what == "repairs"):
@@ -47,17 +52,39 @@ class Destination:
             if what == "compare":
                 self.film, shape = self.film.as_masks(), (film.height, film.width + shape[1], 3)
             self.film = self.film.reshaped(shape)
-        elif what != "original" and what != "restored":
+        elif what == "original":
+            self.film = replace(film, as_stored=True)
+        elif what != "restored":
             self.film = film.as_masks()
         self.parallel = self.lossy = False
         if what != "repairs":
             self.output = plan_output(
-                text, self.film, codec=codec, fps=fps, compare_files=job.world.leads
+                text, self.film, codec=codec, fps=fps, audio=audio, compare_files=job.world.leads
             )
             job.world.wait()  # for the leader's refusal, if it has one
             self.parallel, self.lossy = self.output.parallel, self.output.lossy
+        job.world.once(self._try_writing)
         if what == "flow" and not self.parallel:
             raise InputError(f"{text}: flow is written as .flo files; give a folder")
+
+    @property
+    def warning(self) -> str:
+        """What the output loses or changes of the source; empty if nothing."""
+        if self.delivery.what in ("repairs", "compare"):
+            return ""
+        lossy = "this output is lossy; the reel keeps the exact frames" * self.lossy
+        return "; ".join(filter(None, [self.output.warning, lossy]))
+
+    def _try_writing(self) -> None:
+        """Permission bits do not tell of quotas, or of servers that distrust root."""
+        (path, *_) = self.paths(range(1)) or [Path(self.delivery.output, "any")]
+        require_writable(path.parent)
+        folder = next(folder for folder in path.absolute().parents if folder.exists())
+        try:
+            TemporaryFile(dir=folder, prefix=".").close()
+        except OSError as error:
+            kind = RestoreError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+            raise kind(f"{folder}: cannot write there: {error.strerror}") from error
 
     def paths(self, indices: range) -> list[Path]:
         if self.delivery.what == "repairs":
@@ -82,9 +109,15 @@ class Destination:
                 continue
             if not self.delivery.force:
                 Ledger(reel, paths[0].parent, chunk).refuse_strangers(paths)
-            frames = sum(identity(p) is None for p in paths) if self.parallel else len(stretch)
+            present = [path for path in paths if identity(path) is not None]
+            if self.delivery.force and (taken := next(filter(Path.is_dir, present), None)):
+                raise InputError(f"{taken}: is a folder, which even --force does not replace")
+            frames = len(paths) - len(present) if self.parallel else len(stretch)
             if what == "flow":
                 size += frames * film.height * film.width * FLOW_BYTES
             elif what != "repairs":
-                size += output_bytes(film, paths[0], self.lossy or what == "mask", frames)
+                # Stills are compressed without loss, even where their colour was converted.
+                small = what == "mask" or (self.lossy and not self.parallel)
+                expected = output_bytes(film, paths[0], small, frames)
+                size += max(expected, frames * self.output.least_bytes)
         return size

@@ -34,8 +34,8 @@ def export(job: Job, reel: Reel, delivery: Delivery, indices: range) -> None:
         require_picture(job, reel, plan, indices)
     size = destination.check(job, reel, indices)
     job.world.once(lambda: require_space([(Path(delivery.output), size)]))
-    if destination.lossy and what != "compare":
-        job.say(f"{delivery.output}: this output is lossy; the reel keeps the exact frames")
+    if destination.warning:
+        job.say(f"{delivery.output}: {destination.warning}")
     if plan and what not in NEEDS and (steps := [s for s in plan.steps if not STEPS[s].drawn]):
         warm_up(job, reel.film, kernels_of(plan, steps))
     writer = _Writer(job, reel, Views(reel, plan) if plan else None, destination)
@@ -75,7 +75,8 @@ class _Writer(NamedTuple):
 
     def video(self, indices: range) -> None:
         (path,), delivery = self.to.paths(indices), self.to.delivery
-        stamp = digest([delivery.codec, delivery.fps, *map(self._stamp, indices)])
+        silent = [] if delivery.audio else ["no audio"]
+        stamp = digest([delivery.codec, delivery.fps, *silent, *map(self._stamp, indices)])
         ledger = Ledger(self.reel, path.parent, 0)
         if delivery.force or not ledger.holds(path, stamp):
             with ledger.writing({path: stamp}):

@@ -16,7 +16,16 @@ from restore.reel.reel import FRAMES
 
 def check_same_film(reel: Reel, film: Film) -> None:
     """Refuse a source that the reel cannot have been made from. It may have moved since."""
-    if replace(film, path=reel.film.path) != reel.film:
+    kept = reel.film
+    if kept.video and film.video and bool(kept.video.top_fields) != bool(film.video.top_fields):
+        how = "with" if kept.video.top_fields else "without"
+        raise InputError(
+            f"{reel.path}: was made {how} --inverse-telecine; do the same, or name another reel"
+        )
+    if kept.as_stored:  # made by a release that read fewer of the tags
+        film = replace(film, video=kept.video, presentation=kept.presentation)
+        film = replace(film, infrared=False, as_stored=True)
+    if replace(film, path=kept.path) != kept:
         raise _changed(reel, film.path, "its frames are not the same in number, name or kind")
 
 

@@ -8,6 +8,9 @@ from restore import runs as rows
 from restore.errors import InputError
 from restore.media import Film, open_source, read_frames
 from restore.media.colour import convert, encoding_of
+from restore.media.fitting import Fitting
+from restore.media.output import fitting_in
+from restore.media.sequence_out import still_places
 from restore.pipeline.job import Job
 from restore.pipeline.notes import load_plan
 from restore.pipeline.painted import CURE, FOLDER
@@ -53,13 +56,14 @@ def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
         )
     require(job, reel, plan, ("flow", "detect"), indices)
     output = job.world.once(lambda: open_source(text, skip_damaged=True))
-    places = _places(reel.film, output, indices)
+    fitting = fitting_in(output, reel.film)
+    places = _places(reel.film, output, fitting, indices)
     views, changed, faults = Views(reel, plan), 0, []
     with job.showing("compare", len(indices)):
         chunks = reel.chunks(indices)
         stretches = (reel.indices(chunk, indices) for chunk in job.share(chunks))
         for stretch in stretches if output.kind != "video" else [indices] * job.world.leads:
-            for index, inside, outside in _differences(views, output, places, stretch):
+            for index, inside, outside in _differences(views, output, fitting, places, stretch):
                 changed += inside
                 if outside:
                     where = f"{output.file(places[index])}: frame {reel.film.numbers[index]}"
@@ -71,12 +75,12 @@ def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
     return sum(job.world.everyones(changed))
 
 
-def _places(film: Film, output: Film, indices: range) -> dict[int, int]:
+def _places(film: Film, output: Film, fitting: Fitting, indices: range) -> dict[int, int]:
     """Where each frame lies in the output: by number in a sequence, by order in a video."""
-    if output.shape != film.shape:
-        found, wanted = ("x".join(map(str, each.shape)) for each in (output, film))
+    if output.shape != fitting.shape:
+        found, wanted = ("x".join(map(str, each.shape)) for each in (output, fitting))
         raise InputError(f"{output.path}: has frames of {found}, but the source's are {wanted}")
-    if not encoding_of(output).holds(encoding_of(film)):
+    if not encoding_of(output).holds(fitting.encoding):
         raise InputError(
             f"{output.path}: is lossy, so it cannot equal the source outside the masks"
         )
@@ -85,24 +89,27 @@ def _places(film: Film, output: Film, indices: range) -> dict[int, int]:
             raise InputError(f"{output.path}: has {len(output)} frames, not {len(indices)}")
         return {n: n if len(output) == len(film) else n - indices.start for n in indices}
     numbered = {number: place for place, number in enumerate(output.numbers)}
-    if missing := [film.numbers[n] for n in indices if film.numbers[n] not in numbered]:
+    places = still_places(film)
+    wanted_numbers = {n: places(n).start + 1 if film.video else film.numbers[n] for n in indices}
+    if missing := [number for number in wanted_numbers.values() if number not in numbered]:
         raise InputError(
             f"{output.path}: lacks {len(missing):,} frames, the first being {missing[0]}"
         )
-    return {n: numbered[film.numbers[n]] for n in indices}
+    return {n: numbered[number] for n, number in wanted_numbers.items()}
 
 
 def _differences(
-    views: Views, output: Film, places: dict[int, int], indices: range
+    views: Views, output: Film, fitting: Fitting, places: dict[int, int], indices: range
 ) -> Iterator[tuple[int, int, int]]:
     """Each frame's index, and its changed pixels inside the mask and outside it."""
     reel = views.reel
     sound = [index for index in indices if not reel.is_verbatim(index)]
     for index, frame in zip(sound, read_frames(output, [places[n] for n in sound]), strict=True):
-        original = convert(reel.pixels(index), encoding_of(reel.film), encoding_of(output))
+        original = convert(fitting(reel.pixels(index)), fitting.encoding, encoding_of(output))
         bits = f"u{original.itemsize}"  # so that a NaN equals itself
         differs = (original.view(bits) != frame.pixels.view(bits)).any(2)
-        inside = int(differs[rows.coordinates(views.record("detect", index).runs)].sum())
+        mask = rows.to_image(views.record("detect", index).runs, reel.film.shape[:2])
+        inside = int(np.count_nonzero(differs & fitting.framed(mask[..., None])[..., 0]))
         yield index, inside, int(np.count_nonzero(differs)) - inside
 
 
