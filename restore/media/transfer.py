@@ -15,7 +15,7 @@ def stated_encoding(film: Film, wrapper: bytes) -> str:
     `wrapper` is that of any sound frame.
     """
     if film.video:
-        transfer = film.video.transfer
+        transfer = film.presentation.transfer
         if transfer in VIDEO_UNKNOWN:
             return ""
         return "log" if transfer in VIDEO_LOG else "linear" if transfer == VIDEO_LINEAR else "video"
