@@ -86,6 +86,8 @@ class Cast(NamedTuple):
     steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
     tone: Tone
     area: Area | None = None  # None for the whole frame
+    # Where the picture jumps: the frame that it jumps to, and how far (see `Measures.down`).
+    jumps: tuple[tuple[int, float, float], ...] = ()
 
     def nearest(self, count: int) -> "Cast":
         return self._replace(others=self.others[:count], steps=self.steps[:count])
@@ -146,6 +148,9 @@ class Measures:
     local_change: float
     likeness: float  # to the frame before, from 0 to 1, whatever has moved
     lasting_likeness: float  # the greatest between the few frames before and the few from here on
+    overlap: float = 1.0  # with the frame before, at the one shift that suits the whole frame best
+    down: float = 0.0  # that shift, in shares of the frame's height and width
+    across: float = 0.0
 
 
 @dataclass(frozen=True)

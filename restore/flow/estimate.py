@@ -10,7 +10,7 @@ from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
 from restore.numerics.picture import Picture, Scene
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
 from restore.numerics.warp import warp
-from restore.records import NEAR_FRAMES, Motion
+from restore.records import NEAR_FRAMES, Cast, Motion
 from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
@@ -58,6 +58,8 @@ def _solved(scene: Scene, start: int, end: int, settings: FlowSettings) -> Solut
     pictures = {0: scene.frame, **dict(zip(cast.steps, scene.others, strict=True))}
     indices = {0: cast.frame, **dict(zip(cast.steps, cast.others, strict=True))}
 
+    jump = _jump(cast, indices[start], indices[end])
+
     def solve() -> Solution:
         ours = _levels(pictures[start], finest, recipe)
         theirs = _levels(pictures[end], finest, recipe, pictures[start] if recipe is FINE else None)
@@ -65,9 +67,16 @@ def _solved(scene: Scene, start: int, end: int, settings: FlowSettings) -> Solut
         if end < start and _is_thrifty(settings):
             there = _solved(scene, end, start, settings)
             return solve_back(there, ours[0], theirs[0], plan[0][0]).whole()
-        return coarse_to_fine(ours, theirs, plan).whole()
+        return coarse_to_fine(ours, theirs, plan, jump).whole()
 
-    return pictures[start].derived((indices[end], settings), solve)
+    return pictures[start].derived((indices[end], settings, jump), solve)
+
+
+def _jump(cast: Cast, start: int, end: int) -> tuple[float, float]:
+    """How far the picture jumps from one frame to another, down and across, in frames."""
+    low, high, sign = (start, end, 1) if start < end else (end, start, -1)
+    between = [jump for jump in cast.jumps if low < jump[0] <= high]
+    return sign * sum(jump[1] for jump in between), sign * sum(jump[2] for jump in between)
 
 
 def _is_thrifty(settings: FlowSettings) -> bool:

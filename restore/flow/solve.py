@@ -35,8 +35,11 @@ class Solution(NamedTuple):
         return self._replace(flow=self.tile.whole(self.flow), tile=self.tile.unsplit)
 
 
-def at_rest(tile: Tile) -> Solution:
-    return Solution(np.zeros((2, *tile.box.shape), np.float32), tile, 0.0)
+def shifted(tile: Tile, shift: tuple[float, float]) -> Solution:
+    """The same flow everywhere: these shares of the frame, down and across."""
+    flow = np.empty((2, *tile.box.shape), np.float32)
+    flow[1], flow[0] = pixels = np.multiply(shift, tile.frame.shape)
+    return Solution(flow, tile, float(np.abs(pixels).max()))
 
 
 def finer(coarse: Solution, tile: Tile) -> Solution:
@@ -73,10 +76,13 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
 
 
 def coarse_to_fine(
-    frame: Sequence[Level], other: Sequence[Level], plan: Sequence[tuple[Energy, int]]
+    frame: Sequence[Level],
+    other: Sequence[Level],
+    plan: Sequence[tuple[Energy, int]],
+    start: tuple[float, float] = (0.0, 0.0),
 ) -> Solution:
     """Solve down two pyramids, given finest first, with each level's energy and rounds."""
-    solution = at_rest(frame[-1].tile)
+    solution = shifted(frame[-1].tile, start)
     for level in reversed(range(len(frame))):
         if level < len(frame) - 1:
             solution = finer(solution, frame[level].tile)

@@ -71,6 +71,7 @@ def _timeline(noted: dict[str, Any]) -> Timeline:
     black, white, full, colour, cell, *_ = noted["tone"]
     repeats, cuts, gaps, damaged = (tuple(noted[n]) for n in ("repeats", "cuts", "gaps", "damaged"))
     tone, revision = Tone(black, white, full, colour, tuple(cell)), noted.get("revision", FIRST)
+    jumps = tuple((index, down, across) for index, down, across in noted.get("jumps", ()))
     asked, area, curve, peak = noted.get("scan", ({}, None, None, 0.0))
     scan = Scan(
         ScanSettings(**asked),
@@ -78,7 +79,7 @@ def _timeline(noted: dict[str, Any]) -> Timeline:
         curve and Curve(curve[0], tuple(curve[1]), tuple(curve[2])),
         peak,
     )
-    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision, scan)
+    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision, scan, jumps)
 
 
 def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:

@@ -110,7 +110,7 @@ class Plan:
 
     def _whole_cast(self, index: int, stage: str) -> Cast:
         if stage in STEPS:  # they measure the samples that they will change, through no curve
-            return self.timeline.cast(index, "film")._replace(tone=self.timeline.tone)
+            return self.timeline.cast(index, "film")._replace(tone=self.timeline.tone, jumps=())
         return self.timeline.cast(index, self.settings("flow", index).method)
 
     def scene(
@@ -240,7 +240,7 @@ def digest(value: Any) -> str:
 def _stamped(cast: Cast) -> list[Any]:
     """A cast without the fields that it does not use, which the first release's stamps lack."""
     tone = cast.tone if cast.tone.curve else cast.tone[:-1]
-    return [cast.frame, cast.others, cast.steps, tone, *([cast.area] if cast.area else [])]
+    return [cast.frame, cast.others, cast.steps, tone, *filter(None, (cast.area, cast.jumps))]
 
 
 def _at(spans: Sequence[tuple[int, T]], index: int) -> T:

@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from restore.flow.camera import CLEARLY
 from restore.flow.relax import Energy
-from restore.flow.solve import at_rest, finer, refine
+from restore.flow.solve import finer, refine, shifted
 from restore.levels import cell_means
 from restore.numerics.jit import kernel
 from restore.numerics.picture import DARK, Picture, encoded
@@ -123,7 +123,7 @@ def _flow(luma: np.ndarray, other: np.ndarray, energy: Energy = ENERGY) -> np.nd
     """Coarse to fine, with a search on each level for things that move further than their size."""
     tile = Tile.alone(luma.shape)
     levels = list(zip(pyramid(luma, tile), pyramid(other, tile), strict=True))
-    found, pan = at_rest(levels[-1][0].tile), _pan(luma, other)
+    found, pan = shifted(levels[-1][0].tile, (0, 0)), _pan(luma, other)
     for level, ((ours, tile), (theirs, _)) in reversed(list(enumerate(levels))):
         found = found if tile is found.tile else finer(found, tile)
         gain = np.median(((ours + DARK) / (_met(theirs, found.flow) + DARK))[::3, ::3])

@@ -8,7 +8,9 @@ from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture, perceived
 from restore.parallel.tile import Tile
 from restore.records import Measures, Tone
+from restore.survey.events import MOST_REPEATS
 from restore.survey.scan import full_scale
+from restore.survey.shift import Thumbnail, match, unit_slopes
 
 CELL = 8  # pixels; the side of the squares over which two frames are compared
 SAMPLED_ROWS = 192  # about this many rows stand for a frame
@@ -19,9 +21,10 @@ FLAT = 1.5  # grey levels; thumbnail patches with less contrast are all alike
 ALIKE = 0.5  # likeness above which there is no cut, and no need to look further
 MATCHED = 0.72  # a patch's correlation at which no better match is sought
 # Frames on the two sides of a possible cut, counted from it. A flash, or a huge blotch, may last
-# for two frames where frames repeat; some pair must step over it.
+# for two frames; some pair must step over it.
 STRADDLING = ((-2, 0), (-1, 1), (-3, 0), (-1, 2))
-NEAR = 5  # frames; the farthest apart that those can be
+SAME = 1.0  # grey levels; the thumbnails of a frame's copies differ by less, in the mean
+NEAR = MOST_REPEATS + 3  # frames; the farthest apart that those of a pair can be
 
 
 class Surveyor:
@@ -33,14 +36,14 @@ class Surveyor:
         self.read = read
         self._held: dict[int, np.ndarray] = {}
         self._tones: dict[int, tuple[float, float, float]] = {}
-        self._small: dict[int, tuple[np.ndarray, float]] = {}
+        self._small: dict[int, Thumbnail] = {}
 
     def __call__(self, index: int) -> Measures:
         before = self.samples(index - 1) if index else None
         if index:
             self.sampled(index - 1)
         frame = self.samples(index)
-        level, tones = self.sampled(index)[1], self._tones[index]
+        level, tones = self.sampled(index).unit, self._tones[index]
         if before is None:
             return Measures(*tones, 0.0, 0.0, 1.0, 1.0)
         flat = len(frame), -1
@@ -50,12 +53,25 @@ class Surveyor:
         middle = (still + len(spread)) // 2
         broad = np.partition(spread, middle)[middle]
         likeness = lasting = self._likeness(index - 1, index)
-        for a, b in STRADDLING:
-            if lasting < ALIKE and index + a >= 0 and index + b < self.count:
-                lasting = max(lasting, self._likeness(index + a, index + b))
-        return Measures(
-            *tones, float(broad) / level, float(change.max()) / level, likeness, lasting
-        )
+        shift = match(self.sampled(index - 1), self.sampled(index))
+        for a, b in self._straddling(index) if lasting < ALIKE else ():
+            if lasting < ALIKE and a >= 0 and b < self.count:
+                lasting = max(lasting, self._likeness(a, b))
+        changes = float(broad) / level, float(change.max()) / level
+        return Measures(*tones, *changes, likeness, lasting, *shift)
+
+    def _straddling(self, index: int) -> list[tuple[int, int]]:
+        pairs = [(index + a, index + b) for a, b in STRADDLING]
+        return [*pairs, (self._past(index - 1, -1), index), (index - 1, self._past(index, 1))]
+
+    def _past(self, index: int, step: int) -> int:
+        """The nearest frame on one side that is not a copy of this one."""
+        ours, other = self.sampled(index).levels, index + step
+        while 0 <= other < self.count and abs(other - index) <= MOST_REPEATS:
+            if np.abs(self.sampled(other).levels - ours).mean() > SAME:
+                break
+            other += step
+        return other
 
     def samples(self, index: int) -> np.ndarray:
         """A frame, through its curve if it has one."""
@@ -79,14 +95,13 @@ class Surveyor:
         spare = len(ordered) // 1000
         return float(ordered[spare]), float(ordered[-1 - spare]), float(frame.max())
 
-    def sampled(self, index: int) -> tuple[np.ndarray, float]:
-        """A frame's thumbnail in grey levels, and the size of such a level."""
+    def sampled(self, index: int) -> Thumbnail:
         if index not in self._small:
             self._small = {n: each for n, each in self._small.items() if abs(n - index) <= NEAR}
             self._small[index] = self._sampled(self.samples(index))
         return self._small[index]
 
-    def _sampled(self, frame: np.ndarray) -> tuple[np.ndarray, float]:
+    def _sampled(self, frame: np.ndarray) -> Thumbnail:
         step = max(min(frame.shape[:2]) // SAMPLED_ROWS, 1)
         sparse = frame[::step, ::step, : self.colours].copy()
         level = 1 / 255 if frame.dtype.kind == "f" else (full_scale(float(sparse.max())) + 1) / 256
@@ -94,10 +109,11 @@ class Surveyor:
         rows, columns = (length // side for length in sparse.shape[:2])
         bands = sparse[: rows * side, : columns * side].reshape(rows, side, -1).sum(1, np.float32)
         sums = bands.reshape(rows, columns, -1).sum(2)
-        return sums / f32(side * side * sparse.shape[2] * level), level
+        levels = sums / f32(side * side * sparse.shape[2] * level)
+        return Thumbnail(levels, unit_slopes(levels), level)
 
     def _likeness(self, first: int, second: int) -> float:
-        return round(_matched(self.sampled(first)[0], self.sampled(second)[0]), 4)
+        return round(_matched(self.sampled(first).levels, self.sampled(second).levels), 4)
 
 
 @kernel

@@ -9,15 +9,9 @@ import numpy as np
 
 from restore.records import Cast, Measures, Tone
 from restore.revisions import REVISIONS, SURVEY
+from restore.survey.events import find_cuts, find_jumps, find_repeats
 from restore.survey.scan import AS_IT_IS, Scan, full_scale
 
-MOST_COPIES = 3  # a longer run of equal frames is a still scene, not a frame shown again
-COPY_NOISE = 3.0  # grey levels; what a codec may leave between two copies, over most of the frame
-COPY_FLAW = 20.0  # grey levels rms; and in its worst cell. More is dirt or motion
-COPY_RATIO = 0.55  # copies differ by less than this share of what distinct frames near them do
-LEAST_CHANGE = 0.5  # grey levels; frames that differ less have neither grain nor motion
-CUT_LIKENESS = 0.47  # frames across a cut are less alike than this,
-CUT_DROP = 0.2  # and this much less alike than the frames on one side of it
 FULL_RANGE = 0.75  # a film that uses this share of its scale is not stretched
 MOST_STRETCH = 2.5  # beyond this a picture is flat, not low in contrast
 FARTHEST = 3  # distinct frames on each side; motion is not followed further
@@ -35,6 +29,7 @@ class Timeline:
     damaged: tuple[int, ...] = ()  # frames that could not be read, and neither get nor give repairs
     revision: int = REVISIONS[SURVEY]
     scan: Scan = AS_IT_IS
+    jumps: tuple[tuple[int, float, float], ...] = ()  # as in a `Cast`
 
     @classmethod
     def drawn_up(
@@ -47,11 +42,13 @@ class Timeline:
     ) -> "Timeline":
         """`tone` is the encoding's own; it is narrowed here to what the film uses."""
         lost = set(damaged)
-        repeats = tuple(n for n in _repeats(measures) if not lost & {n - 1, n})
-        cuts = tuple(n for n in _cuts(measures, set(repeats)) if n not in lost)
+        repeats = tuple(n for n in find_repeats(measures) if not lost & {n - 1, n})
+        jumps = find_jumps(measures, set(repeats))
+        cuts = tuple(n for n in find_cuts(measures, set(repeats), set(jumps)) if n not in lost)
+        leaps = tuple((index, *shift) for index, shift in jumps.items())
         sound = [each for n, each in enumerate(measures) if n not in lost] or measures
         tone, unread = _narrowed(tone, sound, scan.peak), tuple(sorted(lost))
-        return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan)
+        return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan, jumps=leaps)
 
     @property
     def is_older(self) -> bool:
@@ -142,40 +139,10 @@ class Timeline:
             s for s in near if 0 <= place + s < len(frames) and shots[place + s] == shots[place]
         )
         others = tuple(int(frames[place + step]) for step in steps)
-        return Cast(
-            int(frames[place]), others, steps, self.tone._replace(curve=self.scan.curve), area
-        )
-
-
-def _repeats(measures: Sequence[Measures]) -> tuple[int, ...]:
-    """Short runs of frames that barely change, among frames that change all over."""
-    broad = np.array([m.broad_change for m in measures])
-    local = np.array([m.local_change for m in measures])
-    found: set[int] = set()
-    for first in np.flatnonzero((broad <= COPY_NOISE) & (local <= COPY_FLAW))[1:].tolist():
-        for stop in range(first + 1, min(first + MOST_COPIES, len(broad)) + 1):
-            sides = [broad[n] for n in (first - 1, stop) if 0 < n < len(broad)]
-            if not sides or broad[stop - 1] > COPY_NOISE or local[stop - 1] > COPY_FLAW:
-                break
-            worst = broad[first:stop].max()
-            if min(sides) > LEAST_CHANGE and worst < COPY_RATIO * min(sides):
-                # Two flashes close together must not make copies of the still frames between.
-                nearby = broad[max(first - 8, 1) : stop + 8]
-                if np.mean(COPY_RATIO * nearby > worst) >= 1 / (MOST_COPIES + 2):
-                    found.update(range(first, stop))
-    return tuple(sorted(found))
-
-
-def _cuts(measures: Sequence[Measures], repeats: set[int]) -> tuple[int, ...]:
-    changes = [n for n in range(1, len(measures)) if n not in repeats]
-    cuts = []
-    for place, index in enumerate(changes):
-        across = measures[index].lasting_likeness
-        if across < CUT_LIKENESS:
-            beside = changes[max(place - 1, 0) : place] + changes[place + 1 : place + 2]
-            if any(measures[n].likeness > across + CUT_DROP for n in beside):
-                cuts.append(index)
-    return tuple(cuts)
+        own = int(frames[place])
+        first, last = (bisect_left(self.jumps, (end((own, *others)) + 1,)) for end in (min, max))
+        tone = self.tone._replace(curve=self.scan.curve)
+        return Cast(own, others, steps, tone, area, self.jumps[first:last])
 
 
 def _narrowed(tone: Tone, measures: Sequence[Measures], peak: float) -> Tone:
