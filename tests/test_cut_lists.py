@@ -53,6 +53,6 @@ def test_a_list_is_kept_and_recomputes_only_the_frames_near_its_cuts(tmp_path):
     changed = [
         path.name for path, identity in inodes(reel / "flow").items() if identity != before[path]
     ]
-    assert changed == ["000002.h5"]
+    assert sorted(changed) == ["000001.h5", "000002.h5"]  # three frames each way: 57 to 61
     restore("flow", reel, "--defaults")
     assert info(reel)["cuts"] == []

@@ -14,7 +14,7 @@ from restore.records import Correction
 from restore.reel import Reel
 
 Held = Mapping[int, tuple[Correction, ...]]
-NEAR = 32  # frames; no cast, nor a frame rebuilt from one, lies further off, even among repeats
+NEAR = 48  # frames; no cast, nor a frame rebuilt from one, lies further off, even among repeats
 
 
 def correct(

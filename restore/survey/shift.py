@@ -29,7 +29,7 @@ class Thumbnail(NamedTuple):
         """Judged at half size, where grain has no slope to speak of."""
         pairs = self.levels[:-1:2] + self.levels[1::2]
         slopes = unit_slopes((pairs[:, :-1:2] + pairs[:, 1::2]) / 4)
-        return np.count_nonzero(np.abs(slopes) > 0.6) <= PLAIN * slopes.size
+        return bool(np.count_nonzero(np.abs(slopes) > 0.6) <= PLAIN * slopes.size)
 
 
 def unit_slopes(thumbnail: np.ndarray) -> np.ndarray:
