@@ -135,14 +135,19 @@ def test_exr_in_a_folder_whose_name_is_not_utf8(tmp_path):
     assert np.allclose(frames_of(tmp_path / "caf\udce9")[1][0].pixels * 255, noise((4, 4, 1), 8))
 
 
-def test_cineon_comes_back_as_dpx(tmp_path):
-    pixels, header = noise((4, 4, 3), 10), bytearray(2048)
+def cineon_bytes(pixels):
+    (height, width, _), header = pixels.shape, bytearray(2048)
     struct.pack_into(">4I", header, 0, 0x802A5FD7, 2048, 1024, 1024)
     header[193], header[681] = 3, 5
     for at in (198, 226, 254):
-        struct.pack_into(">BxII", header, at, 10, 4, 4)
+        struct.pack_into(">BxII", header, at, 10, width, height)
     struct.pack_into(">3BxII", header, 1024, 1, 2, 3, 456, 78)
-    (tmp_path / "1.CIN").write_bytes(header + slow_row(pixels.ravel(), 10, 1, ">", False, 0))
+    return header + slow_row(pixels.ravel(), 10, 1, ">", False, 0)
+
+
+def test_cineon_comes_back_as_dpx(tmp_path):
+    pixels = noise((4, 4, 3), 10)
+    (tmp_path / "1.CIN").write_bytes(cineon_bytes(pixels))
     copy(tmp_path, tmp_path / "out")
     found = oiio.ImageInput.open(str(tmp_path / "out/1.dpx")).read_image("uint16")
     assert np.array_equal(found >> 6, pixels)
@@ -165,6 +170,7 @@ def test_exr_keeps_values_windows_and_attributes(tmp_path, kind, compression, ti
     spec.attribute("FramesPerSecond", oiio.TypeRational, (24000, 1001))
     spec.attribute("chromaticities", "float[8]", (0.5,) * 8)
     spec.attribute("reel", "é")
+    spec.attribute("owner", "Lumière".encode("latin-1"))
     folder = tmp_path / "é 100%d [a]"
     folder.mkdir()
     file = oiio.ImageOutput.create("exr")

@@ -58,14 +58,14 @@ def write(path: Path, still: Still) -> None:
         width, height, channels, "half" if still.encoding.bits == 16 else "float"
     )
     header = json.loads(still.wrapper) if still.wrapper else _header_for(still)
-    spec.channelnames = header["names"]
+    spec.channelnames = list(map(_as_utf8, header["names"]))
     spec.alpha_channel = channels - 1 if still.encoding.alpha and not still.infrared else -1
     spec.channelformats = tuple(map(oiio.TypeDesc, header["formats"]))
     for field, value in header["geometry"].items():
         setattr(spec, field, value)
     spec.attribute("DateTime", "")  # or OpenImageIO would put in the present time
     for key, kind, value in header["attributes"]:
-        spec.attribute(key, oiio.TypeDesc(kind), tuple(value) if isinstance(value, list) else value)
+        _set_attribute(spec, key, kind, value)
     if spec.get_string_attribute("compression") not in _LOSSLESS:
         spec.attribute("compression", "zip")  # a second lossy pass would change every pixel
     write_image(path, ".exr", spec, still.pixels)
@@ -116,6 +116,21 @@ def _header_for(still: Still) -> dict[str, Any]:
         "geometry": {"x": -left, "y": -top, **window},
         "attributes": attributes,
     }
+
+
+def _set_attribute(spec: Any, key: str, kind: str, value: Any) -> None:
+    """OpenImageIO gives text that is not UTF-8, but takes it back only as one string's bytes."""
+    key = _as_utf8(key)
+    if kind == "string":
+        spec.attribute(key, value.encode(errors="surrogateescape"))
+        return
+    if isinstance(value, list | tuple):
+        value = tuple(_as_utf8(each) if isinstance(each, str) else each for each in value)
+    spec.attribute(key, oiio.TypeDesc(kind), value)
+
+
+def _as_utf8(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def _short_names(spec: Any) -> list[str]:

@@ -29,6 +29,8 @@ _HEADER = struct.Struct(">IIBBBBB")  # width, height, bits, colour type, two zer
 _RESOLUTION = struct.Struct(">IIB")  # across, down, 1 if per metre
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by number of channels
 _INDEXED = 3
+_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), _INDEXED: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
+_LONGEST_SIDE = 1_000_000  # libpng's limit
 _UP_FILTER = 2
 _LONGEST_PROFILE = 2**24  # bytes
 _BEST_DEFLATE = 1032  # the ratio that Deflate cannot exceed
@@ -43,8 +45,15 @@ def read(path: Path) -> Still:
         raise ValueError("it is an animated PNG, not one frame")
     if b"IHDR" not in named or b"IDAT" not in named:
         raise ValueError("it holds no picture")
-    width, height, bits, colour_type, *_ = _HEADER.unpack(named[b"IHDR"])
+    width, height, bits, colour_type, *methods = _HEADER.unpack(named[b"IHDR"])
     check_size(width, height)
+    depths = _DEPTHS.get(colour_type, ())
+    if (
+        bits not in depths
+        or methods not in ([0, 0, 0], [0, 0, 1])
+        or max(width, height) > _LONGEST_SIDE
+    ):
+        raise ValueError("its header describes a picture that PNG cannot hold")
     held = sum(len(contents) for kind, contents in chunks if kind == b"IDAT")
     if width * height * bits > 8 * _BEST_DEFLATE * held:
         raise ValueError(f"it is too short for the {width}x{height} pixels that its header claims")

@@ -254,12 +254,15 @@ def _style(page: TiffPage) -> dict[str, Any]:
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
         "predictor": page.predictor != 1 and page.compression != COMPRESSION.NONE,
         "extrasamples": list(page.extrasamples),
-        "resolution": resolution
-        if all(isinstance(r, tuple) and r[1] for r in resolution)
-        else None,
-        "unit": page.resolutionunit,
+        "resolution": resolution if all(map(_is_ratio, resolution)) else None,
+        "unit": page.resolutionunit if page.resolutionunit in list(RESUNIT) else RESUNIT.NONE,
         "tags": tags,
     }
+
+
+def _is_ratio(value: Any) -> bool:
+    pair = isinstance(value, tuple) and len(value) == 2
+    return pair and all(isinstance(n, int) and 0 <= n < 2**32 for n in value) and value[1] > 0
 
 
 def _round_the_blocks(pages: list[TiffPage]) -> bytes:
