@@ -9,9 +9,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from clips import blot, inline, load, pan, save
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import restore
 from restore.errors import InputError
 from restore.media import Film, read_flo, to_display, write_flo
 from restore.media.corrections import read_corrections
@@ -87,6 +89,7 @@ def test_numbers_are_found_among_other_digits(numbers, prefix, suffix, digits):
     [
         (["a1.png", "a2.png", "b1.png"], "more than one sequence .a1.png and b1.png"),
         (["r1_1.png", "r1_2.png", "r2_1.png"], "more than one sequence .r1_1.png and r2_1.png"),
+        (["r1_3.png", "r1_4.png", "r2_1.png", "r2_2.png"], "more than one sequence"),
         (["1.png", "1.tif"], "more than one sequence"),
         (["1.png", "01.png"], "01.png and 1.png are both frame 1"),
         (["a.png", "b.png"], "no frame numbers"),
@@ -180,6 +183,30 @@ def test_negative_frames_can_be_named_in_lists(tmp_path):
     assert read_corrections(str(tmp_path / "fixes"), film, "")[0].frame == 1
 
 
+@pytest.mark.parametrize(
+    "frames",
+    [
+        {9: "s_115958_9.tif", 10: "s_115959_10.tif", 11: "s_115959_11.tif", 13: "s_120001_13.tif"},
+        {7: "007 10.31.58.png", 8: "008 10.31.59.png", 9: "009 10.32.07.png"},
+        {1: "r1.00_59_59_22.dpx", 2: "r1.00_59_59_23.dpx", 3: "r1.01_00_00_00.dpx"},
+    ],
+)
+def test_a_time_in_the_names_does_not_split_the_sequence(frames):
+    assert find_sequence("scans", frames.values()) == frames
+    if 13 in frames:
+        film = replace(GREY, numbers=tuple(frames), names=tuple(frames.values()))
+        assert film.filled([12]).names[3] == "s_115959_12.tif"
+
+
+def test_a_film_numbered_in_steps_is_restored_as_any_other(tmp_path):
+    dirty = blot(pan(6), (2, 40, 60, 4))
+    for n, frame in enumerate(dirty):
+        save(tmp_path / "in", [frame], first=10 * n)
+    inline("run", tmp_path / "in", "-o", tmp_path / "out", "--deflicker", "--steady")
+    expected = restore.run(dirty, deflicker=True, steady=True)
+    np.testing.assert_array_equal(load(tmp_path / "out"), expected)
+
+
 def test_a_counter_that_goes_round_keeps_its_order():
     names = [f"IMG_{number:04d}.jpg" for number in (9998, 9999, 1, 2)]
     assert find_sequence("card", names) == dict(enumerate(names, 9998))
@@ -193,6 +220,7 @@ def test_a_counter_that_goes_round_keeps_its_order():
         ((0, 42, 83, 125, 208), [4]),
         ((1, 2, 4, 6), [2, 3]),
         ((1, 3), [1]),
+        ((10, 20, 25, 30, 40, 50, 80), [6]),
     ],
 )
 def test_a_regular_step_is_not_a_gap(numbers, expected):

@@ -148,7 +148,8 @@ class Film:
             name, next_name = self.names[after - 1], self.names[after]
             digits = r"(-?[0-9]+)" if self.numbers[after - 1] < 0 else r"([0-9]+)"
             parts, next_parts = re.split(digits, name), re.split(digits, next_name)
-            place = next(k for k, part in enumerate(parts) if part != next_parts[k])
+            unlike = [k for k, part in enumerate(parts) if part != next_parts[k]]
+            place = min(unlike, key=lambda k: abs(int(parts[k]) - number))  # a time may differ too
             parts[place] = str(number).zfill(len(parts[place]))
             names[number] = "".join(parts)
         order = tuple(sorted(names))

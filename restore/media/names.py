@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, permutations, takewhile, zip_longest
+from statistics import median_low
 
 from restore.errors import InputError
 
@@ -13,6 +14,7 @@ _DIGITS = re.compile(r"([0-9]+)")
 _SIGNED = re.compile(r"-?[0-9]+")
 # The "%20d" of a downloaded name is a space and a letter, not a width.
 _PERCENT = re.compile(r"%%|%(0?1?[0-9]?|0[0-9]{2})d")
+_TIMECODE = re.compile(r"(?<![0-9])[0-2][0-9]([-_.:][0-5][0-9]){2}[-_.:;][0-9]{2}(?![0-9])")
 _BEFORE_A_SIGN = ("", ".", "_", "-")  # after a letter or a space, a hyphen only separates
 
 
@@ -77,9 +79,10 @@ def usual_step(numbers: Sequence[int]) -> int:
 
 def after_gaps(numbers: Sequence[int]) -> list[int]:
     """The indices of the frames that follow missing ones."""
-    # With a margin, because numbers that are rounded times advance unevenly.
-    most = 1.5 * usual_step(numbers)
-    return [index for index, (a, b) in enumerate(pairwise(numbers), 1) if b - a > most]
+    steps = [b - a for a, b in pairwise(numbers)]
+    # A frame may be put in later (10, 20, 25, 30), and rounded times advance unevenly.
+    most = 1.5 * (median_low(steps) if len(steps) > 3 else usual_step(numbers))
+    return [index for index, step in enumerate(steps, 1) if step > most]
 
 
 def _is_thumbnail(
@@ -96,10 +99,13 @@ def _is_thumbnail(
 def _number(folder: str, names: list[str]) -> dict[int, str]:
     """The frame number is the run of digits that changes most: not the 2 of `0001_2k.tif`."""
     runs = [_DIGITS.findall(name.rpartition(".")[0]) for name in names]
-    variety = [len(set(column)) for column in zip(*runs, strict=True)]
+    columns = [list(map(int, column)) for column in zip(*runs, strict=True)]
+    variety = [len(set(column)) for column in columns]
+    if sum(count > 1 for count in variety) > 1 and (frames := _with_times(names, columns)):
+        return frames
     place = max(range(len(variety)), key=lambda i: (variety[i], i))
     fixed = runs[0][:place] + runs[0][place + 1 :]
-    frames: dict[int, str] = {}
+    frames = {}
     for name, run in zip(names, runs, strict=True):
         number = int(run.pop(place))
         if run != fixed:
@@ -107,6 +113,18 @@ def _number(folder: str, names: list[str]) -> dict[int, str]:
         if frames.setdefault(number, name) != name:
             raise InputError(f"{folder}: {frames[number]} and {name} are both frame {number}")
     return frames
+
+
+def _with_times(names: list[str], columns: list[list[int]]) -> dict[int, str]:
+    """Number sorted names in which the time changes too: a timecode, or a date beside a counter."""
+    counters = [column for column in columns if len(set(column)) == len(names) > 2]
+    if counters:
+        counter = min(counters, key=lambda column: max(column) - min(column))
+        rows = [row for _, row in sorted(zip(counter, zip(*columns, strict=True), strict=True))]
+        if rows == sorted(rows) and max(counter) - min(counter) < 2 * len(names):
+            return dict(zip(counter, names, strict=True))
+    others = {_TIMECODE.sub("", name) for name in names}
+    return dict(enumerate(names, 1)) if len(others) == 1 else {}
 
 
 def _in_order(frames: dict[int, str]) -> dict[int, str]:

@@ -20,7 +20,7 @@ class Losses:
 
     def __init__(self, numbers: Sequence[int], lost: Sequence[int]) -> None:
         self.numbers, self.lost = numbers, lost
-        self.step = step = usual_step(sorted({*numbers, *lost})) if lost else 1
+        self.step = step = usual_step(sorted({*numbers, *lost}) if lost else numbers)
         self.missing: list[int] = []
         # By index: the numbers to draw there, which are its own and any missing after it.
         self.drawn: dict[int, list[int]] = {}

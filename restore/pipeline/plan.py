@@ -151,7 +151,8 @@ class Plan:
     def time(self, index: int, number: int | None = None) -> int:
         """When a frame was shot, counting lost frames but not repeats."""
         number = self.numbers[index] if number is None else number
-        return number // self.losses.step - self.timeline.copies_up_to(index)
+        step = 1 if self.surveyed.revision == FIRST and not self.losses.lost else self.losses.step
+        return number // step - self.timeline.copies_up_to(index)
 
     def window(self, step: str, index: int) -> tuple[list[int], int]:
         """The frames whose records a measured step needs for this one, and its place among them."""

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from restore.errors import InputError
 from restore.media.colour import encoding_of
+from restore.media.names import after_gaps
 from restore.media.transfer import stated_encoding
 from restore.parallel.team import Team
 from restore.parallel.tile import Box
@@ -73,7 +73,7 @@ def _draw_up(job: Job, reel: Reel, asked: ScanSettings, ahead: Sequence[tuple[st
     warm_up(job, film, [(SURVEY, ""), *ahead])
     scan = job.world.once(lambda: _examined(reel, asked))
     measures, damaged = _measure(job, reel, scan, keep_older=False)
-    gaps = [n for n, (a, b) in enumerate(pairwise(film.numbers), 1) if b > a + 1]
+    gaps = after_gaps(film.numbers)
     job.world.once(
         lambda: save_timeline(reel, Timeline.drawn_up(measures, tone, gaps, damaged, scan))
     )
