@@ -9,7 +9,7 @@ of 8-bit PNG frames, and the command must leave as many in {out}.
 
     gain_db      fall in visible error, the squared excess over 12 grey levels
     removed_pct  blotches that lost nine tenths of their visible error
-    harm_ppm     undamaged pixels changed by more than 24 levels
+    harm_ppm     undamaged pixels changed by more than 24 levels, in whichever run has more
     touched_pct  undamaged pixels changed at all
 """
 
@@ -20,6 +20,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -27,7 +28,7 @@ import numpy as np
 
 from restore.errors import InputError, RestoreError
 from restore.simulate import scores
-from restore.simulate.cases import Case, cases
+from restore.simulate.cases import Case, cases, worn_cases
 
 COLUMNS = ("gain_db", "removed_pct", "harm_ppm", "touched_pct")
 
@@ -72,7 +73,10 @@ def measure(case: Case, command: str) -> tuple[float, ...]:
     return (
         scores.gain_db(case.truth, case.dirty, repaired),
         scores.removed_pct(case.truth, case.dirty, repaired, case.labels),
-        scores.harm_ppm(case.truth, undamaged),
+        max(
+            scores.harm_ppm(case.truth, undamaged),
+            scores.harm_among_dirt_ppm(case.dirty, repaired, case.labels),
+        ),
         scores.touched_pct(case.truth, undamaged),
     )
 
@@ -84,11 +88,14 @@ def print_row(name: str, cells: Iterable[str | float]) -> None:
 
 def print_table(options: argparse.Namespace) -> None:
     folders = sorted({frame.parent for frame in options.clean.glob("*/*.png")})
-    if not folders:
-        raise InputError(f"{options.clean}: no subfolders of PNG frames")
     clips = {folder.name: load_clip(folder, options.step) for folder in folders}
+    for video in sorted(options.clean.glob("*.mp4")):
+        clips[video.stem] = iio.imread(video, plugin="pyav")[:: options.step]
+    if not clips:
+        raise InputError(f"{options.clean}: no MP4 files, and no subfolders of PNG frames")
+    made = worn_cases if options.worn else partial(cases, variety=options.variety)
     rows: list[tuple[float, ...]] = []
-    for name, case in cases(clips, options.seed, only=options.only, variety=options.variety):
+    for name, case in made(clips, options.seed, only=options.only):
         if not rows:
             print_row("case", COLUMNS)
         rows.append(measure(case, options.run))
@@ -102,12 +109,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("clean", type=Path, metavar="CLEAN_FOLDER", help="one subfolder a clip")
+    parser.add_argument("clean", type=Path, metavar="CLEAN_FOLDER", help="clips: MP4 or subfolders")
     parser.add_argument("--run", required=True, metavar="COMMAND", help="with {in} and {out}")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the damage")
     parser.add_argument("--step", type=int, default=1, metavar="N", help="use every Nth frame")
     parser.add_argument("--only", default="*", metavar="GLOB", help="the cases to run")
     parser.add_argument("--variety", action="store_true", help="add stains, tears and other kinds")
+    parser.add_argument("--worn", action="store_true", help="fine, faint and lasting dirt instead")
     options = parser.parse_args()
     if options.step < 1 or options.seed < 0:
         parser.error("--step must be at least 1, and --seed at least 0")

@@ -1,14 +1,16 @@
 """A benchmark's cases: each clip with ordinary dirt, and six situations that trip removers up."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.simulate.dirt import DIRT_WIDTH, soil
+from restore.simulate import weather
+from restore.simulate.dirt import DIRT_WIDTH, soil, soil_lasting
 from restore.simulate.film import as_film
 from restore.simulate.sampling import quantise
 from restore.simulate.scenes import throw
@@ -19,6 +21,7 @@ HEAVY_GRAIN = 8.0  # grey levels, as in fast 16 mm stock
 LARGE_SCALE = 5.0  # times the ordinary size, and as many times fewer
 BALL_FRAMES, BALL_SIZE, BALL_TONE = 12, 7.0, 250.0  # frames, px, grey level: it looks like dust
 BALL_SPEED = 0.07  # frame widths per frame; it never overlaps its last position
+RAIN = 6e-4  # streaks a pixel
 SILENT_RATE, VIDEO_RATE = 18, 24  # frames per second; every third picture is shown twice
 CODEC_NOISE = 0.7  # grey levels; a repeated frame is never an exact copy after compression
 
@@ -49,6 +52,28 @@ def cases(
         "hard-large": partial(_soiled, first, scale=LARGE_SCALE, density=1 / LARGE_SCALE),
         "hard-repeats": partial(_repeats, first),
     }
+    return _made(recipes, seed, only, variety)
+
+
+def worn_cases(
+    clips: Mapping[str, np.ndarray], seed: int, *, only: str = "*"
+) -> Iterator[tuple[str, Case]]:
+    """Damage that is not plain, and rain that is not damage, on the clips in turn.
+
+    Fine dust is laid on the clip with the largest frames.
+    """
+    by_area = sorted(clips.values(), key=lambda clip: clip.shape[1] * clip.shape[2])
+    others: dict[str, Callable[..., Case]] = {
+        kind: partial(_soiled, kind=kind) for kind in ("abraded", "faint", "soft")
+    }
+    turns = zip((others | {"lasting": _lasting, "rain": _rain}).items(), cycle(by_area))
+    recipes = {name: partial(recipe, clip) for (name, recipe), clip in turns}
+    return _made({"fine": partial(_soiled, by_area[-1], kind="fine")} | recipes, seed, only, False)
+
+
+def _made(
+    recipes: Mapping[str, Callable[..., Case]], seed: int, only: str, variety: bool
+) -> Iterator[tuple[str, Case]]:
     for name, recipe in recipes.items():
         if fnmatchcase(name, only):
             yield name, recipe(np.random.default_rng([zlib.crc32(name.encode()), seed]), variety)
@@ -61,10 +86,22 @@ def _soiled(
     *,
     scale: float = 1.0,
     density: float = 1.0,
+    kind: str = "plain",
     **stock: float,
 ) -> Case:
     truth = as_film(clip, rng, **stock)
-    return Case(truth, *soil(truth, rng, scale=scale, density=density, variety=variety))
+    return Case(truth, *soil(truth, rng, scale=scale, density=density, variety=variety, kind=kind))
+
+
+def _lasting(clip: np.ndarray, rng: np.random.Generator, variety: bool) -> Case:
+    truth = as_film(clip, rng)
+    return Case(truth, *soil_lasting(truth, rng))
+
+
+def _rain(clip: np.ndarray, rng: np.random.Generator, variety: bool) -> Case:
+    wet = clip.astype(np.float32)
+    weather.rain(wet, rng, density=RAIN)
+    return _soiled(quantise(wet), rng, variety)
 
 
 def _ball(clip: np.ndarray, rng: np.random.Generator, variety: bool) -> Case:

@@ -37,12 +37,13 @@ MOTTLED_SHARE = 0.25  # uneven in thickness
 TINTED_SHARE = 0.2  # coloured, as dirt seen through a negative's orange mask is
 ONE_LAYER_SHARE = 0.1  # damage to a single dye layer
 BORDER_SHARE = 0.08  # centred on the frame's edge, besides those that reach it by chance
+TWO_LAYERS = (slice(0, 2), slice(1, 3), slice(0, 3, 2))
 TINT = 40.0  # grey levels, standard deviation in each channel
 
 
 class Blotch(NamedTuple):
     alpha: np.ndarray  # (H, W) opacity
-    colour: np.ndarray | float
+    colour: np.ndarray | float  # one level, one for each channel, or (H, W, 1)
     layers: slice = slice(None)  # the channels it covers
 
 
@@ -53,11 +54,13 @@ def soil(
     scale: float = 1.0,
     density: float = 1.0,
     variety: bool = False,
+    kind: str = "plain",
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lay dust, flakes and hair on a uint8 (T, H, W, C) clip.
 
     `scale` multiplies the blotches' size and `density` their number. `variety` adds stains, hard
     specks, out-of-focus blobs, torn emulsion, and dirt that is mottled, coloured or cut off.
+    Without it, all the dirt is of one `kind`, a name in KINDS.
 
     Returns the dirty clip and uint16 (T, H, W) labels, which number each frame's blotches from 1,
     later ones over earlier. Where the label is 0 the pixel is unchanged.
@@ -65,7 +68,9 @@ def soil(
     dirty, labels = np.empty_like(film), np.zeros(film.shape[:3], np.uint16)
     for index, frame in enumerate(film):
         canvas = frame.astype(np.float32)
-        labels[index] = soil_frame(canvas, rng, scale=scale, density=density, variety=variety)
+        labels[index] = soil_frame(
+            canvas, rng, scale=scale, density=density, variety=variety, kind=kind
+        )
         dirty[index] = quantise(canvas)
     return dirty, labels
 
@@ -77,16 +82,31 @@ def soil_frame(
     scale: float = 1.0,
     density: float = 1.0,
     variety: bool = False,
+    kind: str = "plain",
 ) -> np.ndarray:
     """As `soil`, in place, on one (H, W, C) frame of float32 grey levels. Returns its labels."""
     height, width, channels = canvas.shape
     labels = np.zeros((height, width), np.uint16)
-    for number in range(rng.poisson(density * math.sqrt(height * width) / SPACING)):
-        blotch = _varied_blotch(rng, scale, channels) if variety else _plain_blotch(rng, scale)
-        place = _anywhere if variety else _inside
+    make, usual = KINDS[kind]
+    for number in range(rng.poisson(usual * density * math.sqrt(height * width) / SPACING)):
+        blotch = varied_blotch(rng, scale, channels) if variety else make(rng, scale)
+        place = anywhere if variety else _inside
         corner = place(rng, np.array([height, width]), np.array(blotch.alpha.shape))
-        _lay(blotch, corner, canvas, labels, number + 1)
+        lay(blotch, corner, canvas, labels, number + 1)
     return labels
+
+
+def soil_lasting(
+    film: np.ndarray, rng: np.random.Generator, *, scale: float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `soil`, but each frame's dirt stays in place for two or three frames."""
+    turns = np.repeat(rng.integers(1 << 31, size=len(film)), rng.integers(2, 4, len(film)))
+    frames = (
+        soil(frame[None], np.random.default_rng(seed), scale=scale, density=0.5)
+        for frame, seed in zip(film, turns, strict=False)
+    )
+    dirty, labels = map(np.concatenate, zip(*frames, strict=True))
+    return dirty, labels
 
 
 def blot(clip: np.ndarray, *spots: tuple[int, float, float, float], tone: float = 5) -> np.ndarray:
@@ -114,13 +134,68 @@ def _blurred(cover: np.ndarray, sigma: float) -> np.ndarray:
     return ndimage.gaussian_filter(np.pad(cover, math.ceil(2.5 * sigma)), sigma, mode="constant")
 
 
-def _plain_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+def plain_blotch(rng: np.random.Generator, scale: float) -> Blotch:
     size = scale * rng.uniform(*SIZE)
     cover = _blurred(_outline(rng, size), math.hypot(rng.uniform(*FOCUS), OUTLINE_BLUR * size))
     return Blotch(cover * rng.uniform(*OPACITY), _tone(rng))
 
 
-def _varied_blotch(rng: np.random.Generator, scale: float, channels: int) -> Blotch:
+def fine_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    """Dust whose size is in pixels, whatever the scale."""
+    cover = _blurred(outlines.mote(rng), rng.uniform(*FOCUS))
+    return Blotch(cover * rng.uniform(*OPACITY), _tone(rng))
+
+
+def torn_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    """Lost or decayed emulsion: clear or opaque, and perhaps with a stained shore."""
+    cover = _blurred(outlines.tear(rng, scale * rng.uniform(*SIZE)), rng.uniform(*FOCUS))
+    tone = rng.uniform(235, 255) if rng.random() < 0.7 else rng.uniform(*DARK_TONES)
+    if rng.random() < 0.5:
+        return Blotch(cover, tone)
+    width = rng.uniform(1, 4)
+    stain = _blurred(cover, width)
+    cover = np.pad(cover, (len(stain) - len(cover)) // 2)
+    stain = (stain * (1.5 + clouds(rng, stain.shape, 3 * width))).clip(0, 0.9)
+    alpha = cover + (1 - cover) * stain
+    return Blotch(alpha, (tone * cover / np.maximum(alpha, 1e-3))[..., None])
+
+
+def abraded_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    cover = _blurred(outlines.abrasion(rng), rng.uniform(*FOCUS))
+    return Blotch(cover * rng.uniform(0.2, 0.75), _tone(rng))
+
+
+def faint_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    alpha, colour, _ = plain_blotch(rng, scale * rng.uniform(1, 1.7))
+    return Blotch(alpha * rng.uniform(0.2, 0.5), colour)
+
+
+def soft_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    """Printed in from an earlier generation, and so out of focus."""
+    growth = rng.uniform(0.7, 2.3)
+    alpha, colour, _ = plain_blotch(rng, scale * growth)
+    return Blotch(_blurred(alpha, scale * growth * rng.uniform(0.7, 1.6)), colour)
+
+
+def tinted_blotch(rng: np.random.Generator, scale: float) -> Blotch:
+    """Damage to one or two of three dye layers."""
+    first = int(rng.integers(3))
+    layers = slice(first, first + 1) if rng.random() < 0.6 else TWO_LAYERS[first]
+    return plain_blotch(rng, scale)._replace(layers=layers)
+
+
+# How each kind is drawn, and how many times as common as plain dirt it is.
+KINDS = {
+    "plain": (plain_blotch, 1.0),
+    "fine": (fine_blotch, 2.5),
+    "abraded": (abraded_blotch, 7.0),
+    "faint": (faint_blotch, 1.0),
+    "soft": (soft_blotch, 0.6),
+    "tinted": (tinted_blotch, 1.0),
+}
+
+
+def varied_blotch(rng: np.random.Generator, scale: float, channels: int) -> Blotch:
     size = scale * log_uniform(rng, 0.15, 1.2)  # wider than SIZE at both ends
     colour: np.ndarray | float = _tone(rng)
     kind = rng.choice(list(VARIETIES), p=list(VARIETIES.values()))
@@ -143,7 +218,7 @@ def _varied_blotch(rng: np.random.Generator, scale: float, channels: int) -> Blo
     elif kind == "tear":
         alpha = _blurred(outlines.tear(rng, scale * rng.uniform(*SIZE)), rng.uniform(*FOCUS))
     else:
-        alpha, colour, _ = _plain_blotch(rng, scale)
+        alpha, colour, _ = plain_blotch(rng, scale)
 
     if rng.random() < MOTTLED_SHARE:
         alpha *= (0.75 + 0.25 * clouds(rng, alpha.shape, scale * rng.uniform(2, 6))).clip(0.15, 1)
@@ -161,7 +236,7 @@ def _inside(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -> 
     return rng.integers(np.minimum(slack, 0), np.maximum(slack, 0) + 1)
 
 
-def _anywhere(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -> np.ndarray:
+def anywhere(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -> np.ndarray:
     """A top left corner that keeps only the blotch's centre in the frame."""
     centre = rng.integers(frame)
     if rng.random() < BORDER_SHARE:
@@ -170,12 +245,18 @@ def _anywhere(rng: np.random.Generator, frame: np.ndarray, blotch: np.ndarray) -
     return centre - blotch // 2
 
 
-def _lay(
+def lay(
     blotch: Blotch, corner: np.ndarray, canvas: np.ndarray, labels: np.ndarray, number: int
 ) -> None:
     top, left = np.maximum(corner, 0)
     bottom, right = np.minimum(corner + blotch.alpha.shape, labels.shape)
-    alpha = blotch.alpha[top - corner[0] : bottom - corner[0], left - corner[1] : right - corner[1]]
+    part = np.s_[top - corner[0] : bottom - corner[0], left - corner[1] : right - corner[1]]
+    alpha = blotch.alpha[part]
     shows = alpha >= FAINTEST
-    paint(canvas[top:bottom, left:right, blotch.layers], alpha * shows, blotch.colour)
+    colour = (
+        blotch.colour[part]
+        if isinstance(blotch.colour, np.ndarray) and blotch.colour.ndim == 3
+        else blotch.colour
+    )
+    paint(canvas[top:bottom, left:right, blotch.layers], alpha * shows, colour)
     labels[top:bottom, left:right][shows] = number

@@ -4,6 +4,7 @@ Lengths are in pixels at `size` 1. Those of dust, flakes and hair follow the are
 thicknesses of the real ones annotated by Daniela Ivanova and colleagues (FilmDamageSimulator).
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -23,6 +24,7 @@ CORNERS = (4, 12)  # of a mote or flake, from a chip to nearly a disc
 CURLED_FLAKES = 0.15  # share of flakes that are bent like a crumb of fibre, and so not convex
 HAIR_JOINT = 11.0  # px between bends; real hair runs straight for about three widths
 HAIR_KINKS = 0.12  # share of the bends that are sharp
+FIBRE_SHARE = 0.12  # of fine dust
 TEAR_RADIUS = (20.0, 80.0)  # px; up to a good part of a small frame
 
 
@@ -64,6 +66,30 @@ def speck(rng: np.random.Generator) -> np.ndarray:
     cover = rng.random(rng.integers(1, 4, 2)) < 0.8
     cover[cover.shape[0] // 2, cover.shape[1] // 2] = True
     return cover.astype(np.float32)
+
+
+def mote(rng: np.random.Generator) -> np.ndarray:
+    """Dust or a fibre as a large scan shows it: a few pixels wide, however large the frame is."""
+    if rng.random() < FIBRE_SHARE:
+        return _line(rng, rng.uniform(10, 80), rng.uniform(0.4, 1.1), direction(rng), 0.3)
+    if rng.random() < 0.4:
+        return _lump(rng, rng.uniform(0.9, 2.8), roughness=0.2, stretch=0.5)
+    return _line(rng, rng.uniform(0.3, 4.5), rng.uniform(0.6, 2.1), direction(rng), 0)
+
+
+def abrasion(rng: np.random.Generator) -> np.ndarray:
+    """A short, thin, nearly upright mark, where one turn of a roll has rubbed on the next."""
+    heading = 1j * cmath.rect(1, rng.normal(0, 0.16 if rng.random() < 0.7 else 0.03))
+    return _line(rng, rng.uniform(3, 45), rng.uniform(0.35, 1), heading, 0.06 * rng.random())
+
+
+def _line(
+    rng: np.random.Generator, length: float, radius: float, heading: complex, bend: float
+) -> np.ndarray:
+    """A line of even width that turns by about `bend` radians every few pixels."""
+    joints = math.ceil(length / 5)
+    steps = heading * np.exp(1j * rng.normal(0, bend, joints).cumsum()) * length / joints
+    return _chain(rng, np.append(0, steps.cumsum()), np.full(joints + 1, radius))
 
 
 def frayed(rng: np.random.Generator, cover: np.ndarray, tooth: float) -> np.ndarray:
@@ -117,6 +143,10 @@ def _hair(
     steps = direction(rng) * np.exp(1j * bends.cumsum()) * size * length / joints
     points = np.append(0, steps.cumsum())
     radii = size * _draw(rng, HAIR_RADIUS) * rng.lognormal(0, 0.2, joints + 1)
+    return _chain(rng, points, radii)
+
+
+def _chain(rng: np.random.Generator, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     margin = radii.max() + 1 + rng.random()
     points += complex(margin - points.real.min(), margin - points.imag.min())
     shape = math.ceil(points.imag.max() + margin), math.ceil(points.real.max() + margin)

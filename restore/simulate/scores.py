@@ -7,9 +7,11 @@ is the square of whatever exceeds VISIBLE.
 import math
 
 import numpy as np
+from scipy import ndimage
 
 VISIBLE = 12  # grey levels; smaller errors hide in ordinary grain, which is a quarter of this
 HARMFUL = 24  # grey levels; a change this large to clean picture is plain to see
+RIM = 8  # pixels round a piece of dirt that its repair may change
 NOTICEABLE_BLOTCH = 1000  # squared grey levels of visible error; fainter blotches are not counted
 REMOVED = 0.1  # a blotch is gone when less than this share of its visible error is left
 BEST_RATIO = 1e4  # of visible error before to after; 40 dB, so that a perfect repair stays finite
@@ -61,6 +63,12 @@ def blotches_gone(
 def harm_ppm(truth: np.ndarray, restored_truth: np.ndarray) -> float:
     """Pixels per million that restoring the undamaged clip changed by more than HARMFUL."""
     return 1e6 * float(np.mean(pixel_error(restored_truth, truth) > HARMFUL))
+
+
+def harm_among_dirt_ppm(dirty: np.ndarray, restored: np.ndarray, labels: np.ndarray) -> float:
+    """The same in the dirty clip, of the pixels that are further than RIM from any dirt."""
+    far = ~ndimage.maximum_filter(labels > 0, (1, 2 * RIM + 1, 2 * RIM + 1))
+    return harm_ppm(dirty[far], restored[far])
 
 
 def touched_pct(truth: np.ndarray, restored_truth: np.ndarray) -> float:
