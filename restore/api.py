@@ -26,6 +26,7 @@ from restore.records import Area, Motion, Tone
 from restore.settings import ScanSettings
 from restore.steps import STEPS
 from restore.survey.encoding import Header
+from restore.survey.gate import find_gate_dirt
 from restore.survey.measure import Surveyor
 from restore.survey.scan import examine, sampled
 from restore.survey.timeline import Timeline
@@ -119,6 +120,8 @@ class _Clip:
         self.tone = Tone(0.0, full, full, "rgb" if self.frames.shape[3] >= 3 else "grey")
         asked = ScanSettings.picked(settings)
         plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts, asked)
+        if settings.get("gate_dirt"):
+            plan = replace(plan, surveyed=_with_gate_dirt(plan.surveyed, self.frames))
         plan = plan.revised(stages, range(len(self.frames)), settings, afresh=False)
         plan.losses.check("the clip")
         self.plan = replace(plan, seams=plan.losses.seams(plan.surveyed, self.frames.__getitem__))
@@ -128,7 +131,7 @@ class _Clip:
     def records(self, index: int, records: dict[str, Any]) -> dict[str, Any]:
         for stage in self.stages:
             if self.plan.is_on(stage, index) and not STAGES[stage].drawn:
-                scene = self.plan.scene(self.scenes, stage, index)
+                scene = self.plan.scene(self.scenes, stage, index, self.plan.edits)
                 settings = self.plan.settings(stage, index)
                 records[stage] = STAGES[stage].compute(scene, records, settings)
         return records
@@ -147,6 +150,11 @@ class _Clip:
         for index in range(len(out)):
             (out[index],) = layers.pictures(index)
         return out[..., 0] if self.given.ndim == 3 and out.shape[3] == 1 else out
+
+
+def _with_gate_dirt(timeline: Timeline, frames: np.ndarray) -> Timeline:
+    found = (find_gate_dirt(frames.__getitem__, timeline, shot) for shot in timeline.shots)
+    return replace(timeline, gate_dirt=tuple(mark for marks in found for mark in marks))
 
 
 def _block(frames: np.ndarray, index: int, box: Box) -> np.ndarray:

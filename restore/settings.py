@@ -174,6 +174,11 @@ class DetectSettings(ProgramSettings):
     scratches: bool = option(
         False, "--scratches", bool, "also find vertical scratches", choices=(False, True)
     )
+    gate_dirt: bool = option(
+        False, "--gate-dirt", bool,
+        "also repair the hairs and specks that stay for a shot, which `info` lists",
+        choices=(False, True),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -58,6 +58,8 @@ def test_a_released_reel_takes_new_masks_on_its_old_flow(released):
 
 
 def test_a_released_reel_is_recomputed_with_its_survey(released):
+    with pytest.raises(InputError, match=r"did not look for gate dirt.* --recompute"):
+        inline("detect", released, "--gate-dirt")
     with pytest.raises(InputError, match=r"restore ingest .* --recompute"):
         inline("flow", released, "--recompute", "--part", "1/2")
     assert describe(Reel(released))["survey"]["older"]

@@ -11,7 +11,7 @@ from pathlib import Path
 from restore.cli import measuring
 from restore.cli.display import counted, printable
 from restore.cli.doctor import diagnosis
-from restore.cli.summary import listed, older_summary, reel_summary, scan_summary
+from restore.cli.summary import gate_summary, listed, older_summary, reel_summary, scan_summary
 from restore.errors import InputError
 from restore.media import Film, open_source
 from restore.media.corrections import corrections_text
@@ -20,7 +20,7 @@ from restore.pipeline import tasks
 from restore.pipeline.correct import correct
 from restore.pipeline.delivery import Delivery
 from restore.pipeline.export import export
-from restore.pipeline.info import describe, describe_scan
+from restore.pipeline.info import describe, describe_gate_dirt, describe_scan
 from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
 from restore.pipeline.notes import load_plan
@@ -199,6 +199,8 @@ def _flaws(job: Job, reel: Reel) -> None:
         if timeline.gaps:
             gaps = listed([f"{film.numbers[n - 1]}-{film.numbers[n]}" for n in timeline.gaps])
             job.say(f"Gaps in the numbering, each taken for a cut: between frames {gaps}")
+        if marks := describe_gate_dirt(plan):
+            job.say(f"A hair in the gate or a speck on the sensor stays {gate_summary(marks)}")
         if lost:
             job.say(f"Rebuilt frames: {listed(list(lost))}")
         if damaged := [n for n in timeline.damaged if film.numbers[n] not in lost]:

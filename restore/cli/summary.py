@@ -26,6 +26,8 @@ def reel_summary(facts: dict[str, Any]) -> str:
         edits.append(f"--{kind.replace('_', '-')} on {counted(frames, 'frame')}")
     if edits:
         lines.append(("edits", "; ".join(edits)))
+    if facts["gate_dirt"]:
+        lines.append(("gate dirt", gate_summary(facts["gate_dirt"])))
     if older := older_summary(facts["older_frames"], facts["survey"]["older"]):
         lines.append(("older", older))
     return "\n".join(f"{label:10}{text}" for label, text in lines)
@@ -36,6 +38,13 @@ def scan_summary(facts: dict[str, Any]) -> str:
     where = f"picture area {','.join(map(str, area.values()))}" if area else "the whole frame"
     how = {name: "" if value == "auto" else " (as given)" for name, value in asked.items()}
     return f"{facts['encoding']}{how['encoding']}; {where}{how['picture_area']}"
+
+
+def gate_summary(marks: list[dict[str, Any]]) -> str:
+    form = "{left},{top},{width},{height} in frames {first}-{last}"
+    places = [form.format(**mark) + " (repaired)" * mark["repaired"] for mark in marks]
+    cure = "" if all(mark["repaired"] for mark in marks) else "; --gate-dirt repairs such marks"
+    return f"at {listed(places)}{cure}"
 
 
 def older_summary(frames: int, survey: bool) -> str:

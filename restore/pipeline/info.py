@@ -50,6 +50,7 @@ def describe(reel: Reel) -> dict[str, Any]:
         "repeats": [numbers[index] for index in sorted(timeline.copies)] if timeline else [],
         "gaps": [numbers[index] for index in timeline.gaps] if timeline else [],
         "damaged": [numbers[index] for index in plan.surveyed.damaged] if plan else [],
+        "gate_dirt": describe_gate_dirt(plan) if plan else [],
         "rebuilt": list(plan.losses.lost) if plan else [],
         "corrections": sum(map(len, plan.corrections.values())) if plan else 0,
         "painted": {kind: len(keys) for kind, keys in plan.painted.items()} if plan else {},
@@ -70,6 +71,21 @@ def describe_scan(reel: Reel, plan: Plan | None) -> dict[str, Any]:
         and {"left": area.left, "top": area.top, "width": area.shape[1], "height": area.shape[0]},
         "scan_settings": asdict(asked),
     }
+
+
+def describe_gate_dirt(plan: Plan) -> list[dict[str, Any]]:
+    """`repaired` says whether the option is on for all of a mark's frames."""
+    return [
+        {
+            "first": plan.numbers[mark.first],
+            "last": plan.numbers[mark.last],
+            **{name: getattr(mark, name) for name in ("left", "top", "width", "height")},
+            "repaired": all(
+                plan.settings("detect", n).gate_dirt for n in range(mark.first, mark.last + 1)
+            ),
+        }
+        for mark in plan.surveyed.gate_dirt
+    ]
 
 
 def _settings(plan: Plan, stage: str, numbers: tuple[int, ...]) -> dict[str, Any]:

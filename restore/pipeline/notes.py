@@ -10,6 +10,7 @@ from restore.records import Area, Correction, Curve, Tone
 from restore.reel import Reel
 from restore.revisions import FIRST
 from restore.settings import ScanSettings, Settings
+from restore.survey.marks import GateMark
 from restore.survey.scan import Scan
 from restore.survey.timeline import Timeline
 
@@ -79,7 +80,10 @@ def _timeline(noted: dict[str, Any]) -> Timeline:
         curve and Curve(curve[0], tuple(curve[1]), tuple(curve[2])),
         peak,
     )
-    return Timeline(noted["count"], tone, repeats, cuts, gaps, damaged, revision, scan, jumps)
+    marks = tuple(GateMark(*each) for each in noted.get("gate_dirt", ()))
+    return Timeline(
+        noted["count"], tone, repeats, cuts, gaps, damaged, revision, scan, jumps, marks
+    )
 
 
 def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:

@@ -19,7 +19,7 @@ from restore.pipeline.views import plain_tone
 from restore.pipeline.warm import warm_up
 from restore.reel import Reel
 from restore.reel.reel import chunk_length
-from restore.revisions import SURVEY
+from restore.revisions import FIRST, SURVEY
 from restore.settings import ScanSettings
 from restore.steps import REBUILD
 from restore.survey.scan import given_area
@@ -91,6 +91,12 @@ def revise(job: Job, reel: Reel, stages: Sequence[str], indices: range, order: O
         with reel.locks.planning():
             old = load_plan(reel)
             plan = order.laid_over(old, reel.film, stages, indices)
+            if order.options.get("gate_dirt") and old.surveyed.revision == FIRST:
+                first = reel.command("ingest", reel.film.path)
+                raise InputError(
+                    f"{reel.path}: was surveyed by a release that did not look for gate dirt. "
+                    f"Run: {first} --recompute"
+                )
             painted = dict(old.painted)
             for kind in {*stored, *(painted if order.afresh and "detect" in stages else ())}:
                 others = {n: key for n, key in painted.get(kind, {}).items() if n not in indices}

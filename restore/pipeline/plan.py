@@ -14,12 +14,16 @@ from functools import cached_property
 from itertools import groupby, takewhile
 from typing import Any, TypeVar
 
+import numpy as np
+
 from restore.pipeline.losses import Losses
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.records import NEAR_FRAMES, Cast, Correction, Edits
 from restore.revisions import FIRST, REVISIONS
+from restore.runs import no_runs, union
 from restore.settings import Settings
 from restore.steps import REBUILD, STEPS
+from restore.survey.marks import GateMark
 from restore.survey.timeline import Timeline
 
 T = TypeVar("T")
@@ -129,9 +133,18 @@ class Plan:
         return scene._replace(edits=tuple(e.inward(cast.area) if cast.area else e for e in found))
 
     def edits(self, index: int) -> Edits:
-        """A frame's corrections, which its repeats share. `Views.edits` adds the painted masks."""
-        showings = self.showings(index)
-        return Edits(corrections=sum((self.corrections.get(n, ()) for n in showings), ()))
+        """A frame's gate dirt, and the corrections that its repeats share. See `Views.edits`."""
+        marks = self._gate_marks(index)
+        added = union(np.concatenate([each.runs for each in marks]))[0] if marks else no_runs()
+        return Edits(added, corrections=self._corrections(index))
+
+    def _corrections(self, index: int) -> tuple[Any, ...]:
+        return sum((self.corrections.get(n, ()) for n in self.showings(index)), ())
+
+    def _gate_marks(self, index: int) -> tuple[GateMark, ...]:
+        """Those that are to be repaired."""
+        marks = self.surveyed.gate_marks(index)
+        return marks if marks and self.settings("detect", index).gate_dirt else ()
 
     def showings(self, index: int) -> range:
         classic = self.settings("flow", index).method == "classic"
@@ -143,10 +156,11 @@ class Plan:
 
     def _edited(self, index: int) -> list[Any]:
         """Something that changes when a frame's edits do, and is empty if it has none."""
-        if not (self.painted or self.corrections) or self.timeline.is_lost(index):
+        marks = self._gate_marks(index)
+        if not (self.painted or self.corrections or marks) or self.timeline.is_lost(index):
             return []
         keys = [(k, key) for k in sorted(self.painted) for _, key in self.painted_keys(k, index)]
-        return [*keys, *self.edits(index).corrections]
+        return [*keys, *marks, *self._corrections(index)]
 
     def time(self, index: int, number: int | None = None) -> int:
         """When a frame was shot, counting lost frames but not repeats."""

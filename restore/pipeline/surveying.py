@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from restore.reel import DamagedFile, Reel
 from restore.revisions import REVISIONS, SURVEY
 from restore.settings import ScanSettings
 from restore.survey.encoding import Header
+from restore.survey.marks import GateMark
 from restore.survey.scan import Scan, examine, sampled
 from restore.survey.timeline import Timeline
 
@@ -74,9 +76,19 @@ def _draw_up(job: Job, reel: Reel, asked: ScanSettings, ahead: Sequence[tuple[st
     scan = job.world.once(lambda: _examined(reel, asked))
     measures, damaged = _measure(job, reel, scan, keep_older=False)
     gaps = after_gaps(film.numbers)
-    job.world.once(
-        lambda: save_timeline(reel, Timeline.drawn_up(measures, tone, gaps, damaged, scan))
-    )
+    timeline = job.world.once(lambda: Timeline.drawn_up(measures, tone, gaps, damaged, scan))
+    marks = _gate_dirt(job, reel, timeline)
+    job.world.once(lambda: save_timeline(reel, replace(timeline, gate_dirt=marks)))
+
+
+def _gate_dirt(job: Job, reel: Reel, timeline: Timeline) -> tuple[GateMark, ...]:
+    """Returns, on the leader, the marks of all the shots."""
+    from restore.survey.gate import find_gate_dirt
+
+    shots, ours = timeline.shots, []
+    for shot in job.share(range(len(shots))):
+        ours += find_gate_dirt(reel.pixels, timeline, shots[shot])
+    return tuple(sorted(mark for part in job.world.collect(ours) for mark in part))
 
 
 def _examined(reel: Reel, asked: ScanSettings) -> Scan:

@@ -81,7 +81,9 @@ class Views:
             read_painted(self.reel, self.plan.painted_keys(kind, index))
             for kind in (ADDED, PROTECTED)
         )
-        return self.plan.edits(index)._replace(added=added, protected=protected)
+        edits = self.plan.edits(index)
+        added = rows.union(np.concatenate([edits.added, added]))[0]
+        return edits._replace(added=added, protected=protected)
 
     def original(self, index: int) -> Frame:
         return self.reel.frame(index)

@@ -4,12 +4,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from restore.records import Cast, Measures, Tone
 from restore.revisions import REVISIONS, SURVEY
 from restore.survey.events import find_cuts, find_jumps, find_repeats
+from restore.survey.marks import GateMark
 from restore.survey.scan import AS_IT_IS, Scan, full_scale
 
 FULL_RANGE = 0.75  # a film that uses this share of its scale is not stretched
@@ -30,6 +32,7 @@ class Timeline:
     revision: int = REVISIONS[SURVEY]
     scan: Scan = AS_IT_IS
     jumps: tuple[tuple[int, float, float], ...] = ()  # as in a `Cast`
+    gate_dirt: tuple[GateMark, ...] = ()  # in the order of their shots
 
     @classmethod
     def drawn_up(
@@ -75,6 +78,15 @@ class Timeline:
     @cached_property
     def shot_starts(self) -> list[int]:
         return sorted({*self.cuts, *self.gaps} - {0})
+
+    @property
+    def shots(self) -> list[range]:
+        return [range(*ends) for ends in pairwise((0, *self.shot_starts, self.count))]
+
+    def gate_marks(self, index: int) -> tuple[GateMark, ...]:
+        start = bisect_left(self.gate_dirt, index, key=lambda mark: mark.last)
+        stop = bisect_right(self.gate_dirt, index, key=lambda mark: mark.first)
+        return self.gate_dirt[start:stop]
 
     @cached_property
     def copies(self) -> set[int]:
