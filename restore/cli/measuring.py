@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 
-from restore.evaluate.recipe import STILL_LENGTH, Recipe
+from restore.evaluate.recipe import DIRT_KINDS, ENCODINGS, STILL_LENGTH, Recipe
 
 
 def add_commands(command: Callable[..., ArgumentParser]) -> None:
@@ -22,20 +22,35 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     damage = soil.add_argument_group("damage", "Only in dirty/, and marked in masks/.")
     stock = soil.add_argument_group("film", "In truth/ too, since dirt removal must keep it.")
     still = soil.add_argument_group("camera", "For a still, which is mirrored past its edges.")
+    scan = soil.add_argument_group("scan", "Of truth/ and dirty/ alike.")
     for group, flag, kind, name, text in (
         (soil, "--seed", int, "N", "the same seed gives the same bytes"),
         (damage, "--amount", float, "TIMES", "of dirt; 1 is about 20 blotches at 640x480"),
         (damage, "--scratches", int, "N", "vertical scratches, which last and wander"),
+        (damage, "--gate-hairs", int, "N", "hairs that stay at the frame's edge throughout"),
+        (scan, "--copies", int, "N", "times that each frame is shown, with its dirt"),
         (stock, "--grain", float, "LEVELS", "standard deviation on a 0-255 scale, such as 3"),
         (stock, "--weave", float, "PIXELS", "standard deviation of a frame's shift, such as 0.6"),
         (stock, "--flicker", float, "SHARE", "standard deviation of a frame's gain, such as 0.02"),
         (still, "--zoom", float, "FACTOR", "growth from each frame to the next, such as 1.02"),
         (still, "--length", int, "N", "frames to make"),
     ):
-        default = STILL_LENGTH if flag == "--length" else getattr(Recipe, flag[2:])
+        default = (
+            STILL_LENGTH if flag == "--length" else getattr(Recipe, flag[2:].replace("-", "_"))
+        )
         group.add_argument(
             flag, type=kind, metavar=name, default=SUPPRESS, help=f"{text} (default: {default:g})"
         )
+    damage.add_argument(
+        "--dirt", choices=DIRT_KINDS, default=SUPPRESS, help="its kind (default: plain)"
+    )
+    scan.add_argument(
+        "--encoding", choices=ENCODINGS, default=SUPPRESS,
+        help="all but video are written in 16 bits (default: video)",
+    )  # fmt: skip
+    scan.add_argument(
+        "--overscan", action="store_true", help="add perforations, frame lines and a sound track"
+    )
     still.add_argument(
         "--pan", type=float, nargs=2, metavar=("X", "Y"), default=SUPPRESS,
         help="pixels that the picture moves right and down each frame (default: 0 0)",

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,11 @@ from restore.evaluate.truth import FOLDERS, FORMAT, RECORD, Scale, flow_name
 from restore.media import Film, Frame, open_source, plan_output, read_frames, write_flo
 from restore.media.colour import convert, encoding_of
 from restore.media.output import require_writable
+from restore.media.presentation import Presentation
 from restore.media.stills import extension, is_still
 from restore.pipeline.job import Display
 from restore.pipeline.space import LOSSLESS, frame_bytes, require_space
+from restore.simulate.scans import margins
 from restore.simulate.shoot import Shoot
 from restore.survey.scan import full_scale
 from restore.version import VERSION
@@ -54,8 +56,9 @@ def write_simulation(
             "height": film.height,
             "width": film.width,
             "white": white,
+            "encoding": recipe.encoding,
             "flow": len(given) == 1,
-            "settings": asdict(recipe) | {"length": len(film)},
+            "settings": asdict(recipe) | {"length": len(film) // recipe.copies},
         }
         (work / RECORD).write_text(json.dumps(record, indent=1) + "\n")
         _move_in(work, folder)
@@ -69,22 +72,33 @@ def _write_frames(given: Film, film: Film, recipe: Recipe, work: Path, display: 
     """Returns the sample that stands for white in the files."""
     dirty, truth = (plan_output(f"{work / name}/", film) for name in FOLDERS[:2])
     masks = plan_output(f"{work / 'masks'}/", film.as_masks())
-    scale = Scale.of(film, _white(given))
-    shoot = Shoot(film.shape[:2], **asdict(replace(recipe, length=len(film))))
-    for index, (pixels, wrapper, _) in enumerate(_clean_frames(given, film, shoot, scale)):
-        levels, soiled = scale.levels(pixels), pixels.copy()
-        mask = shoot.damage(levels, index)
-        soiled[mask, : scale.colours] = scale.samples(levels[mask], pixels.dtype)
-        truth.write([(index, Frame(pixels, wrapper))])
-        dirty.write([(index, Frame(soiled, wrapper))])
-        masks.write([(index, Frame(mask[..., None] * np.uint8(255), b""))])
-        if len(given) == 1 and index + 1 < len(film):
-            (work / "flow").mkdir(exist_ok=True)
-            write_flo(work / "flow" / flow_name(dirty.paths([index])[0].name), shoot.flow(index))
-        display.advance(1)
+    shot = _as_shot(given, recipe)
+    scale = Scale.of(shot, _white(given))
+    scanned = Scale.of(film, scale.white if recipe.encoding == "video" else 65535, recipe.encoding)
+    settings = asdict(replace(recipe, length=len(shot)))
+    shoot = Shoot(shot.shape[:2], **{f.name: settings[f.name] for f in fields(Shoot)[1:]})
+    border = [(side, side) for side in _margins(shot, recipe)]
+    for index, (pixels, wrapper, _) in enumerate(_clean_frames(given, shot, shoot, scale)):
+        levels = scale.levels(pixels)
+        if recipe.is_rescanned:
+            whole = shoot.overscanned(levels, index) if recipe.overscan else levels
+            pixels, wrapper = scanned.samples(whole, np.dtype(film.dtype)), b""
+        covered, soiled = shoot.damage(levels, index), pixels.copy()
+        mask = np.pad(covered, border)
+        soiled[mask, : scale.colours] = scanned.samples(levels[covered], pixels.dtype)
+        places = range(index * recipe.copies, (index + 1) * recipe.copies)
+        for place in places:
+            truth.write([(place, Frame(pixels, wrapper))])
+            dirty.write([(place, Frame(soiled, wrapper))])
+            masks.write([(place, Frame(mask[..., None] * np.uint8(255), b""))])
+            if len(given) == 1 and place + 1 < len(film):
+                flow = np.pad(shoot.flow(index) * (place == places[-1]), [*border, (0, 0)])
+                (work / "flow").mkdir(exist_ok=True)
+                write_flo(work / "flow" / flow_name(dirty.paths([place])[0].name), flow)
+            display.advance(1)
     # A format may widen the samples: PNG holds a 10-bit video's in 16 bits.
     written = open_source(str(truth.paths([0])[0]))
-    return scale.white if written.bits == film.bits else 2.0**written.bits - 1
+    return scanned.white if written.bits == film.bits else 2.0**written.bits - 1
 
 
 def _clean_frames(given: Film, film: Film, shoot: Shoot, scale: Scale) -> Iterator[Frame]:
@@ -104,16 +118,38 @@ def _clean_frames(given: Film, film: Film, shoot: Shoot, scale: Scale) -> Iterat
         yield frame
 
 
-def _as_written(given: Film, recipe: Recipe) -> Film:
+def _as_shot(given: Film, recipe: Recipe) -> Film:
     """The frames that are made: grey or RGB at full range, and as many as a still is to give."""
     film = replace(given, video=None)
     if film.colour == "yuv":
         film = replace(film, colour="rgb", chroma_cell=(1, 1))
-    if len(given) > 1:
+    return film if len(given) > 1 else _renumbered(film, recipe.length or STILL_LENGTH)
+
+
+def _as_written(given: Film, recipe: Recipe) -> Film:
+    """Those frames with their copies and margins, and in their encoding."""
+    film = _as_shot(given, recipe)
+    if recipe.copies > 1:
+        film = _renumbered(film, recipe.copies * len(film))
+    if not recipe.is_rescanned:
         return film
-    numbers = tuple(range(1, (recipe.length or STILL_LENGTH) + 1))
-    names = tuple(f"{number:06d}{extension(name)}" for name in given.names for number in numbers)
+    above, beside = _margins(film, recipe)
+    film = replace(film, height=film.height + 2 * above, width=film.width + 2 * beside)
+    film = replace(film, channels=film.channels - film.alpha, alpha=False, infrared=False)
+    if recipe.encoding != "video":
+        film = replace(film, dtype="uint16", bits=16)
+    names = tuple(name.rpartition(".")[0] + ".tif" for name in film.names)
+    return replace(film, names=names, presentation=Presentation())
+
+
+def _renumbered(film: Film, count: int) -> Film:
+    numbers = tuple(range(1, count + 1))
+    names = tuple(f"{number:06d}{extension(name)}" for name in film.names[:1] for number in numbers)
     return replace(film, numbers=numbers, names=names)
+
+
+def _margins(film: Film, recipe: Recipe) -> tuple[int, int]:
+    return margins(film.shape) if recipe.overscan else (0, 0)
 
 
 def _white(film: Film) -> float:

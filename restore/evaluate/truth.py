@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.errors import InputError
+from restore.evaluate.recipe import ENCODINGS
+from restore.levels import viewed
 from restore.media import Film, open_source, read_flo, read_frames
 from restore.numerics.picture import encoded, perceived
+from restore.records import Tone
+from restore.simulate.scans import curve_of, encode
 
 FOLDERS = ("dirty", "truth", "masks", "flow")
 RECORD = "simulation.json"
@@ -22,16 +26,22 @@ class Scale(NamedTuple):
 
     white: float
     colours: int
+    encoding: str = "video"
 
     @classmethod
-    def of(cls, film: Film, white: float) -> "Scale":
-        return cls(white, film.channels - film.alpha)
+    def of(cls, film: Film, white: float, encoding: str = "video") -> "Scale":
+        return cls(white, film.channels - film.alpha, encoding)
 
     def levels(self, pixels: np.ndarray) -> np.ndarray:
         """A float32 copy, without alpha."""
+        if self.encoding != "video":
+            curve = curve_of(self.encoding, self.colours, self.white)
+            return viewed(pixels, Tone(0, self.white, self.white, "rgb", curve=curve))
         return perceived(pixels[..., : self.colours]) * np.float32(255 / self.white)
 
     def samples(self, levels: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self.encoding != "video":
+            return np.rint(self.white * encode(levels, self.encoding)).astype(dtype)
         return encoded(levels * np.float32(self.white / 255), dtype, self.white)
 
 
@@ -45,9 +55,9 @@ class Truth:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        count, white, self.has_flow = _read_record(self.path)
+        count, white, encoding, self.has_flow = _read_record(self.path)
         self.dirty, self.clean, self.masks = (open_source(str(self.path / n)) for n in FOLDERS[:3])
-        self.scale = Scale.of(self.dirty, white)
+        self.scale = Scale.of(self.dirty, white, encoding)
         for film in (self.dirty, self.clean, self.masks):
             if len(film) != count:
                 raise InputError(f"{film.path}: has {len(film)} frames, but {count} were simulated")
@@ -71,7 +81,7 @@ def form(film: Film) -> str:
     return f"{len(film)} frames of {film.width}x{film.height} {depth}"
 
 
-def _read_record(folder: Path) -> tuple[int, float, bool]:
+def _read_record(folder: Path) -> tuple[int, float, str, bool]:
     path = folder / RECORD
     if not path.is_file():
         cause = f"it has no {RECORD}" if folder.exists() else "there is no such folder"
@@ -82,8 +92,9 @@ def _read_record(folder: Path) -> tuple[int, float, bool]:
     try:
         record = json.loads(path.read_bytes())
         newer = record["format"] > FORMAT
-        if not newer and 0 < (white := float(record["white"])) < math.inf:
-            return int(record["frames"]), white, bool(record["flow"])
+        encoding = record.get("encoding", "video")
+        if not newer and encoding in ENCODINGS and 0 < (white := float(record["white"])) < math.inf:
+            return int(record["frames"]), white, encoding, bool(record["flow"])
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         newer = False
     if newer:

@@ -1,6 +1,7 @@
 """Dirt laid on film, with a record of where each blotch went."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import ndimage
 
 from restore.simulate import outlines
 from restore.simulate.chance import clouds, log_uniform
-from restore.simulate.drawing import paint
+from restore.simulate.drawing import Stroke, paint, silhouette
 from restore.simulate.sampling import quantise
 
 OUTLINES = (outlines.dust, outlines.flake, outlines.short_hair, outlines.long_hair)
@@ -37,6 +38,7 @@ MOTTLED_SHARE = 0.25  # uneven in thickness
 TINTED_SHARE = 0.2  # coloured, as dirt seen through a negative's orange mask is
 ONE_LAYER_SHARE = 0.1  # damage to a single dye layer
 BORDER_SHARE = 0.08  # centred on the frame's edge, besides those that reach it by chance
+GATE_HAIR_LENGTH, GATE_HAIR_JOINTS = (0.15, 0.35), 8  # of the frame's height; straight pieces
 TWO_LAYERS = (slice(0, 2), slice(1, 3), slice(0, 3, 2))
 TINT = 40.0  # grey levels, standard deviation in each channel
 
@@ -182,6 +184,19 @@ def tinted_blotch(rng: np.random.Generator, scale: float) -> Blotch:
     first = int(rng.integers(3))
     layers = slice(first, first + 1) if rng.random() < 0.6 else TWO_LAYERS[first]
     return plain_blotch(rng, scale)._replace(layers=layers)
+
+
+def gate_hair(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Blotch, np.ndarray]:
+    """A dark hair that reaches in from the top or the bottom of a frame, and its corner."""
+    height, width = shape
+    length, radius = height * rng.uniform(*GATE_HAIR_LENGTH), max(width / DIRT_WIDTH, 1) * 1.4
+    bends = rng.normal(0, 0.25, GATE_HAIR_JOINTS).cumsum().clip(-1, 1)
+    points = length + np.append(0, (1j * np.exp(1j * bends) * length / len(bends)).cumsum())
+    strokes = (Stroke(start, end, radius, radius) for start, end in pairwise(points))
+    alpha = 0.9 * silhouette(strokes, (math.ceil(length + radius), math.ceil(2 * length)))
+    left, hangs = int(rng.uniform(0.15, 0.85) * width - length), rng.random() < 0.5
+    corner = np.array([0 if hangs else height - len(alpha), left])
+    return Blotch(alpha if hangs else alpha[::-1], rng.uniform(*DARK_TONES)), corner
 
 
 # How each kind is drawn, and how many times as common as plain dirt it is.

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore.levels import CINEON_BLACK, CINEON_WHITE, stored
+from restore.records import Curve
 
 # A negative passes this share of the light at black and at white: 0.002 of density for each code.
 BASE, DENSEST = 10 ** (-2.046 * CINEON_BLACK), 10 ** (-2.046 * CINEON_WHITE)
@@ -19,6 +20,12 @@ def encode(levels: np.ndarray, encoding: str) -> np.ndarray:
     """(..., colours) levels that a viewer sees, as the shares of full scale that a scan holds."""
     shares = stored(levels.astype(np.float32).clip(0, 255), encoding, *ENDS[encoding])
     return shares * ORANGE_MASK if encoding == "negative" and levels.shape[-1] == 3 else shares
+
+
+def curve_of(encoding: str, colours: int, full: float) -> Curve:
+    """The curve that undoes `encode`, for samples whose full scale is `full`."""
+    ends = full * encode(np.array([[0], [255]]).repeat(colours, axis=1), encoding)
+    return Curve(encoding, *map(tuple, ends.tolist()))
 
 
 def margins(shape: tuple[int, ...]) -> tuple[int, int]:

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from restore.simulate.dirt import DIRT_WIDTH, soil_frame
+from restore.simulate.dirt import DIRT_WIDTH, Blotch, gate_hair, lay, soil_frame
 from restore.simulate.film import develop
 from restore.simulate.sampling import quantise
+from restore.simulate.scans import overscan
 from restore.simulate.scenes import Camera
 from restore.simulate.scratches import Groove, engrave
 
-WEAVE, STOCK, DIRT, GROOVES, SCRATCHES = range(5)  # streams; more grain leaves the dirt as it was
+# Random streams, so that more grain leaves the dirt as it was.
+WEAVE, STOCK, DIRT, GROOVES, SCRATCHES, GATE, MARGINS = range(7)
 SCRATCH_WIDTH, SCRATCH_STRENGTH = (1.0, 4.0), (0.3, 0.9)  # px, and opacity
 WANDER = (6.0, 0.07)  # px and radians a frame of a scratch's sway; about 0.3 px a frame
 
@@ -20,7 +22,8 @@ WANDER = (6.0, 0.07)  # px and radians a frame of a scratch's sway; about 0.3 px
 class Shoot:
     """A clip of `length` frames of `shape`, with the settings of `as_film` and `move_still`.
 
-    `amount` is `soil`'s density. Frames are float32 (H, W, C), and can be made in any order.
+    `amount` is `soil`'s density, and `dirt` its kind or else "lasting". Frames are float32
+    (H, W, C), and can be made in any order.
     """
 
     shape: tuple[int, int]
@@ -28,7 +31,9 @@ class Shoot:
     _: KW_ONLY
     seed: int = 0
     amount: float = 1.0
+    dirt: str = "plain"
     scratches: int = 0
+    gate_hairs: int = 0
     grain: float = 0.0
     weave: float = 0.0
     flicker: float = 0.0
@@ -61,9 +66,21 @@ class Shoot:
             rounded = quantise(frame)
             (cut,), (mask,) = engrave(rounded[None], self._chance(SCRATCHES, index), *grooves)
             frame[mask] += np.subtract(cut[mask], rounded[mask], dtype=np.float32)
-        scale = max(self.shape[1] / DIRT_WIDTH, 1)
-        labels = soil_frame(frame, self._chance(DIRT, index), scale=scale, density=self.amount)
+        kind, turn = self.dirt, index
+        if kind == "lasting":  # for two frames and for three, in turn
+            kind, turn = "plain", (2 * index + 1) // 5
+        rng, scale = self._chance(DIRT, turn), max(self.shape[1] / DIRT_WIDTH, 1)
+        labels = soil_frame(frame, rng, scale=scale, density=self.amount, kind=kind)
+        for hair, corner in self._hairs:
+            lay(hair, corner, frame, labels, 1)
         return mask | (labels > 0)
+
+    def overscanned(self, frame: np.ndarray, index: int) -> np.ndarray:
+        return overscan(frame, self._chance(MARGINS, index))
+
+    @cached_property
+    def _hairs(self) -> list[tuple[Blotch, np.ndarray]]:
+        return [gate_hair(self._chance(GATE, n), self.shape) for n in range(self.gate_hairs)]
 
     @property
     def _camera(self) -> Camera:
