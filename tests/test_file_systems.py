@@ -10,7 +10,7 @@ import sys
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
 
 import h5py
@@ -20,7 +20,7 @@ import pytest
 from clips import TIME_OUT, inline, load, save
 
 from restore.errors import InputError, RestoreError
-from restore.media import Frame, open_source, png, read_frames
+from restore.media import Frame, open_source, png, read_frames, retry
 from restore.numerics.cache import cache_folder
 from restore.parallel.launch import mpiexec
 from restore.pipeline.notes import load_plan, save_plan
@@ -38,6 +38,11 @@ def copied(source, path):
     for chunk in reel.chunks():
         reel.put_frames(chunk, frames, [""] * len(reel.indices(chunk)))
     return reel
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(retry, "PAUSES", (0,) * len(retry.PAUSES))
 
 
 @pytest.fixture
@@ -143,6 +148,9 @@ def test_a_virtual_dataset_is_never_read_as_black(long_reel, tmp_path):
     with spare_file_handles(20):
         film = open_source(f"{path}/reel.h5:/frames")
         assert np.array_equal(pixels(read_frames(film, range(len(film)))), frames)
+    os.truncate(path / "frames/000031.h5", 1000)
+    with pytest.raises(InputError, match=r"000031\.h5, which cannot be read"):
+        open_source(f"{path}/reel.h5:/frames")
     os.remove(path / "frames/000031.h5")
     with pytest.raises(InputError, match=r"000031\.h5, which is missing"):
         open_source(f"{path}/reel.h5:/frames")
@@ -192,11 +200,10 @@ def corrected(tmp_path_factory):
     return reel.path
 
 
-@pytest.mark.parametrize("code", [errno.ESTALE, errno.EIO])
-def test_a_failed_read_is_reported_as_itself_wherever_it_falls(corrected, monkeypatch, code):
+def test_a_failed_read_is_retried_and_then_reported_as_itself(corrected, monkeypatch):
     def failing(call):
         def wrapper(*arguments, **options):
-            if next(calls) == doomed:
+            if next(calls) in doomed:
                 raise OSError(code, os.strerror(code))
             return call(*arguments, **options)
 
@@ -212,20 +219,45 @@ def test_a_failed_read_is_reported_as_itself_wherever_it_falls(corrected, monkey
 
     expected = read()
     assert all(expected)
-    for owner, name in [
-        (files._Source, "readinto"),
-        (files, "_Source"),
-        (os, "preadv"),
-        (os, "stat"),
-    ]:
-        monkeypatch.setattr(owner, name, failing(getattr(owner, name)))
-    calls, doomed = count(), None
+    calls, doomed = count(), ()
+    for name in ("open", "preadv", "stat", "fstat"):
+        monkeypatch.setattr(os, name, failing(getattr(os, name)))
     assert read() == expected
-    for doomed in range(next(calls)):  # noqa: B007
-        calls = count()
+    for first, code in zip(range(next(calls)), cycle([errno.ESTALE, errno.EIO])):
+        calls, doomed = count(), (first, first + 1)
+        assert read() == expected
+        calls, doomed = count(), range(first, first + 1 + len(retry.PAUSES))
         with pytest.raises(RestoreError, match=f"cannot be read .{os.strerror(code)}") as caught:
             read()
         assert not isinstance(caught.value, InputError)
+
+
+def test_a_file_that_was_replaced_is_not_read_on_from_its_successor(reel, monkeypatch):
+    def stale(*_):
+        monkeypatch.setattr(os, "preadv", sound)
+        raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+
+    held, sound = reel.frame_file(0), os.preadv
+    reel.put_frames(0, [Frame(frame[..., None], b"longer") for frame in FRAMES[4:]], [""] * 4)
+    monkeypatch.setattr(os, "preadv", stale)
+    with pytest.raises(RestoreError, match=r"cannot be read .Stale"):
+        held.pixels(0)
+
+
+def test_a_source_is_read_again_after_a_failed_read(reel, monkeypatch):
+    def flaky(read):
+        def wrapper(*arguments):
+            if next(calls) % 3 == 2:
+                raise OSError(errno.EIO, os.strerror(errno.EIO))
+            return read(*arguments)
+
+        return wrapper
+
+    calls, films = count(), [open_source(name) for name in ("in", "film.reel/reel.h5:/frames")]
+    monkeypatch.setattr(png, "read", flaky(png.read))
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", flaky(h5py.Dataset.__getitem__))
+    for film in films:
+        assert np.array_equal(pixels(read_frames(film, range(8))), FRAMES)
 
 
 def test_damaged_corrections_are_not_to_be_deleted(corrected, tmp_path):

@@ -10,9 +10,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.media.film import Film, Frame
 from restore.media.limits import check_count, check_size
+from restore.media.retry import may_pass
 
 _DTYPES = ("uint8", "uint16", "float16", "float32", "float64")
 # HDF5 keeps open every file that a virtual dataset has read from, and gives black once it can open
@@ -32,8 +33,7 @@ def open_dataset(file: Path, name: str) -> Film:
         check_size(width, height)
         if not _is_stored(data):
             raise ValueError("the file holds only part of it; the rest was never written")
-        if missing := _missing_source(data):
-            raise ValueError(f"it takes frames from {missing}, which is missing")
+        _check_sources(data)
         return Film(
             kind="dataset",
             path=path,
@@ -68,7 +68,8 @@ def _opened(path: str) -> Iterator[h5py.Dataset]:
                 raise ValueError(f"the file has no dataset /{name}")
             yield data
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from error
+        kind = RestoreError if may_pass(error) else InputError
+        raise kind(f"{path}: cannot be read: {error}") from error
 
 
 def _open_file(name: str) -> h5py.File:
@@ -82,17 +83,25 @@ def _open_file(name: str) -> h5py.File:
     return h5py.File(name, "r", locking=False)
 
 
-def _missing_source(data: h5py.Dataset) -> str | None:
-    """A file of a virtual dataset that is in none of the places where HDF5 looks."""
+def _check_sources(data: h5py.Dataset) -> None:
+    """HDF5 gives black for each part of a virtual dataset that it cannot find or open."""
     if not data.is_virtual or "HDF5_VDS_PREFIX" in os.environ:
-        return None
+        return
     folder, layout = Path(data.file.filename).parent, data.id.get_create_plist()
-    for name in dict.fromkeys(map(layout.get_virtual_filename, range(layout.get_virtual_count()))):
+    parts = range(layout.get_virtual_count())
+    sources = ((layout.get_virtual_filename(n), layout.get_virtual_dsetname(n)) for n in parts)
+    for name, inner in dict.fromkeys(sources):
+        if name == "." or "%b" in name + inner:  # the file itself; as many as there are
+            continue
         path = Path(name.replace("%%", "%"))
-        places = (path, folder / (path.name if path.is_absolute() else path))
-        if name != "." and "%b" not in name and not any(place.exists() for place in places):
-            return name  # "." is the file itself, and "%b" stands for as many as there are
-    return None
+        places = (folder / (path.name if path.is_absolute() else path), path)
+        if not (found := [place for place in places if place.exists()]):
+            raise ValueError(f"it takes frames from {name}, which is missing")
+        try:
+            with _open_file(str(found[-1 if path.is_absolute() else 0])) as file:
+                file[inner.replace("%%", "%")]
+        except (OSError, KeyError) as error:
+            raise ValueError(f"it takes frames from {name}, which cannot be read") from error
 
 
 def _is_stored(data: h5py.Dataset) -> bool:

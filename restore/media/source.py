@@ -3,14 +3,16 @@
 import os
 import stat
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.media.colour import Encoding, encoding_of
 from restore.media.film import Film, Frame
 from restore.media.limits import check_count, check_size
 from restore.media.names import Pattern, find_sequence
+from restore.media.retry import may_pass, retried
 from restore.media.stills import FORMAT_NAMES, Still, extension, is_still, read_still
 
 _VOTERS = 5  # readable frames that settle the size and depth when some may be damaged
@@ -56,11 +58,11 @@ def read_frames(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
     if film.kind == "video":
         from restore.media.video_in import read_video
 
-        return read_video(film, indices)
+        return _resumed(read_video, film, list(indices))
     if film.kind == "dataset":
         from restore.media.dataset import read_dataset
 
-        return read_dataset(film, indices)
+        return _resumed(read_dataset, film, list(indices))
     return (_read_frame(film, index) for index in indices)
 
 
@@ -68,10 +70,25 @@ def fingerprint(film: Film, index: int) -> str:
     """Text that changes when the file that holds this frame does. Reads no pixels."""
     path = film.file(index)
     try:
-        status = path.stat()
+        status = retried(path.stat)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+        kind = RestoreError if may_pass(error) else InputError
+        raise kind(f"{path}: {error.strerror}") from error
     return f"{status.st_size}:{status.st_mtime_ns}"
+
+
+def _resumed(
+    read: Callable[[Film, Iterable[int]], Iterator[Frame]], film: Film, indices: list[int]
+) -> Iterator[Frame]:
+    """Frames of one file, which is opened again after a failed read."""
+    frames = read(film, indices)
+
+    def again(place: int) -> Frame:
+        nonlocal frames
+        return next(frames := read(film, indices[place:]))
+
+    for place in range(len(indices)):
+        yield retried(partial(next, frames), partial(again, place))
 
 
 def _open_folder(folder: Path, skip_damaged: bool) -> Film:

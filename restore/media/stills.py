@@ -1,6 +1,5 @@
 """The formats of one frame a file. To add one, write a `Codec` and list it in `CODECS`."""
 
-import errno
 from fractions import Fraction
 from pathlib import Path
 from pkgutil import resolve_name
@@ -11,6 +10,7 @@ import numpy as np
 from restore.errors import InputError, RestoreError
 from restore.media.colour import Encoding
 from restore.media.presentation import Presentation, is_unusual_profile, valid_aspect
+from restore.media.retry import may_pass, retried
 
 CODECS = {
     ".bmp": "bitmaps:BMP",
@@ -112,15 +112,19 @@ def codec_for(name: str) -> Codec:
 
 def read_still(path: Path) -> Still:
     codec = codec_for(path.name)
-    try:
+
+    def read() -> Still:
         if path.stat().st_size == 0:
             raise ValueError("the file is empty")
         return codec.read(path)
+
+    try:
+        return retried(read)
     except (MemoryError, ImportError):
         raise
     except Exception as error:  # on a damaged file a decoder can fail in any way at all
         cause = getattr(error, "strerror", None) or error
-        if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE):
+        if may_pass(error):
             # The file may be sound, so --skip-damaged must not take it for damaged.
             raise RestoreError(f"{path}: cannot be read: {cause}") from error
         raise InputError(f"{path}: cannot be read: {cause}") from error

@@ -4,16 +4,16 @@ HDF5's own Fletcher-32 takes several times as long as the reading, and cannot te
 16-bit sample from a white one.
 """
 
-import io
 import json
 import math
-import os
 from collections.abc import Iterable
 from typing import Any
 
 import h5py
 import numpy as np
 from xxhash import xxh3_64_intdigest as checksum
+
+from restore.reel.reading import ReadFile
 
 PIECE = 1 << 18  # bytes
 SUMS = "xxh3"  # the attribute, (slabs, pieces); a slab is one frame of many, or else the whole
@@ -39,7 +39,7 @@ def put_json(file: h5py.File, name: str, value: Any) -> None:
     put_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
 
 
-def get_json(file: io.FileIO, name: str) -> Any:
+def get_json(file: ReadFile, name: str) -> Any:
     return json.loads(Stored(file, name).whole().tobytes())
 
 
@@ -51,7 +51,7 @@ def _sums(array: np.ndarray) -> list[int]:
 class Stored:
     """A dataset of an open file. Reading it raises ValueError where a checksum fails."""
 
-    def __init__(self, file: io.FileIO, name: str) -> None:
+    def __init__(self, file: ReadFile, name: str) -> None:
         with h5py.File(file, "r") as contents:
             dataset = contents[name]
             self._file, self._offset = file, dataset.id.get_offset()
@@ -66,10 +66,10 @@ class Stored:
     def part(self, slab: int, start: int, stop: int) -> np.ndarray:
         """These bytes of a slab."""
         first, last = start - start % PIECE, min(stop + -stop % PIECE, self._slab)
-        data, handle = np.empty(last - first, np.uint8), self._file.fileno()
+        data = np.empty(last - first, np.uint8)
         for at in range(first, last, PIECE):
             piece = data.data[at - first : at - first + PIECE]
-            count = os.preadv(handle, [piece], self._offset + slab * self._slab + at)
+            count = self._file.read_at(piece, self._offset + slab * self._slab + at)
             if count < len(piece) or checksum(piece) != self._sums[slab][at // PIECE]:
                 raise ValueError("a checksum is wrong")
         return data[start - first : stop - first]

@@ -13,7 +13,9 @@ import h5py
 
 from restore.errors import InputError, RestoreError
 from restore.media.atomic import sync
+from restore.media.retry import retried
 from restore.reel.arrays import Stored
+from restore.reel.reading import ReadFile
 
 # From HDF5 1.10 on, a file's own structure carries checksums.
 LAYOUT = ("v110", "v110")
@@ -116,7 +118,7 @@ def is_there(path: Path) -> bool:
     """Unlike `os.path.exists`, never takes a failing file system for a missing file."""
     with checked(path):
         try:
-            os.stat(path)
+            retried(lambda: os.stat(path))
         except OSError as error:
             if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG):
                 return False
@@ -124,20 +126,8 @@ def is_there(path: Path) -> bool:
     return True
 
 
-class _Source(io.FileIO):
-    """Closes without a warning once nothing reads from it any more."""
-
-    def __del__(self) -> None:
-        self.close()
-
-
-def opened(path: Path) -> io.FileIO:
-    """A file for HDF5 to read through Python, and not by its name.
-
-    So a failed read keeps its errno; HDF5 takes no lock, which shared file systems handle badly
-    and a finished file does not need; and it is no matter how else this process has the file open.
-    """
-    return _Source(path)
+def opened(path: Path) -> ReadFile:
+    return ReadFile(path)
 
 
 def check_all(path: Path) -> None:
