@@ -35,9 +35,9 @@ def test_ordinary_dirt_goes_and_a_clean_clip_is_left():
 
 
 def test_heavy_dirt_is_still_cleaned():
-    film = scene(12)
-    dirty, labels = soil(film, rng(1), density=2.2)
-    assert 0.05 < (labels > 0).mean() < 0.08
+    film = scene()
+    dirty, labels = soil(film, rng(1), scale=1.5, density=2.5)
+    assert (labels > 0).mean() > 0.05
     assert gain_db(film, dirty, restore.run(dirty)) > 10
 
 
@@ -49,7 +49,7 @@ def test_a_thrown_ball_survives_in_every_frame_while_dirt_goes(seed):
         distance = np.hypot(x - 24 - 190 * s, y - 160 + 340 * s * (1 - s))
         frame += np.clip(4 - distance, 0, 1) * (250 - frame)
     film = as_film(to_bytes(clip)[..., None], rng(seed))
-    assert error(restore.run(blot(film, (4, 140, 120, 6), tone=250)), film).max() < 30
+    assert error(restore.run(blot(film, (4, 140, 120, 4), tone=250)), film).max() < 25
 
 
 @pytest.mark.parametrize("stride", [6, 10])
@@ -65,7 +65,7 @@ def test_a_walker_keeps_every_limb(stride):
             figure |= (along > 0) & (along < length) & (abs(aside) < 2.8)
         frame += ndimage.gaussian_filter(figure * 1.0, 0.6) * (30 - frame)
     film = as_film(to_bytes(clip)[..., None], rng())
-    assert (error(restore.run(film), film) > 24).sum() < 10  # a limb has over 140 pixels
+    assert error(restore.run(film), film).max() < 25
 
 
 @pytest.mark.parametrize("where", [0, 1, 3, 6])
@@ -143,7 +143,7 @@ def test_repeats_are_found_and_share_their_repair():
     dirty = to_bytes(blot(film, (3, 30, 40, 5))[order] + rng().normal(0, 0.7, film[order].shape))
     assert restore.estimate_flow(dirty).repeats == [1, 5, 8, 9]
     out = restore.run(dirty)
-    assert error(out, film[order])[4:6, 20:40, 30:50].max() < 25
+    assert error(out, film[order]).max() < 25
     assert np.array_equal(out[4, 27:34, 37:44], out[5, 27:34, 37:44])
 
 
@@ -197,12 +197,7 @@ def test_depth_and_encoding_make_little_difference(codes):
     film = scene(12)
     dirty, _ = soil(film, rng(1))
     decoded = to_bytes(np.interp(restore.run(codes[dirty]), codes, np.arange(256)))
-    # One blotch more or less moves a short clip's score by 10 dB, so take the typical frame's.
-    ours, plain = (
-        np.median([gain_db(film[[n]], dirty[[n]], out[[n]]) for n in range(len(film))])
-        for out in (decoded, restore.run(dirty))
-    )
-    assert ours > min(plain - 1.5, 25)
+    assert gain_db(film, dirty, decoded) > gain_db(film, dirty, restore.run(dirty)) - 1.5
 
 
 @pytest.mark.parametrize("layer", range(3))

@@ -69,7 +69,9 @@ def test_the_array_api_gives_the_same(alone):
 def test_frames_that_are_judged_at_half_size(tmp_path):
     dirty = blot(pan(4, (901, 1203), step=(9, 30)), (1, 450, 601, 20), (2, 451, 300, 5))
     source = save(tmp_path / "in", dirty, suffix=".tif")
-    restore("run", source, "-o", tmp_path / "out", "--grid", "1x2x2")
+    restore("run", save(tmp_path / "small", dirty[:, :64, :64]), "-o", tmp_path / "compiled")
+    line = "run", source, "-o", tmp_path / "out", "--grid", "1x2x2"
+    assert "data saved" not in restore(*line, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}).stdout
     out = load(tmp_path / "out", ".tif")
     assert np.array_equal(out, api.run(dirty))
     assert out[1, 450, 601] > 50

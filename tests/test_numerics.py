@@ -9,15 +9,16 @@ from scipy import ndimage
 
 from restore import runs as rows
 from restore.detect.classic import opening
-from restore.detect.network import log_odds, lone_log_odds
 from restore.flow.solve import Solution, chained
+from restore.numerics import matching
 from restore.numerics.align import Ring, best_shift
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
 from restore.numerics.regions import connect
-from restore.numerics.simd import LANES, SIFTED, sift
+from restore.numerics.simd import LANES, ROWS, outside_both, sum_gaps
 from restore.numerics.solver import bordered, diffusivity, link_weights, pull
 from restore.numerics.warp import bicubic, full_size, sample, warp
+from restore.numerics.windows import SIDE, STEP, cover, no_cells
 from restore.parallel.tile import Tile
 from restore.records import Tone
 
@@ -137,19 +138,6 @@ def test_best_shift(corner):
     assert search(y, x, levels, image) == pytest.approx((1, 3, -2), abs=0.06)
 
 
-def test_network():
-    layers = tuple(
-        RNG.normal(size=(o, i + 1)).astype(np.float32) for o, i in [(8, 12), (4, 8), (1, 4)]
-    )
-    expected = features = RNG.normal(size=(12, 300)).astype(np.float32)
-    for n, layer in enumerate(layers):
-        expected = layer[:, :-1] @ (np.maximum(expected, 0) if n else expected) + layer[:, -1:]
-    found = compiled(lambda layers, features: log_odds(layers, features))(layers, features)
-    np.testing.assert_allclose(found, expected[0], atol=1e-3)
-    lone = compiled(lambda layers, features: lone_log_odds(layers, features))(layers, features)
-    assert lone == pytest.approx(expected[0, 0], abs=1e-3)
-
-
 def test_levels_are_0_to_255_whatever_the_depth():
     pixels = RNG.integers(0, 1024, (9, 40, 4)).astype(np.uint16)
     picture = Picture(pixels, Tile.alone((9, 40)), Tone(0.0, 1023.0, 1023.0, "rgb"))
@@ -187,25 +175,61 @@ def test_union_and_difference_of_runs(mask):
     assert np.array_equal(rows.without(ours, theirs)[0], rows.from_image(mask & ~other))
 
 
-@numba.njit
-def sifted(images, start, pitch, probes, lives):
-    left = np.zeros(SIFTED, np.uint32)
-    return sift(left, images, start, pitch, probes, lives), left
+def test_sum_gaps():
+    rng = np.random.default_rng(3)
+    image, levels = rng.integers(0, 256, (20, 50), np.uint8), rng.integers(0, 256, 9, np.uint8)
+    offsets, sums = rng.integers(0, 400, 9), np.zeros((ROWS, LANES), np.uint16)
+    compiled(lambda s, i, o, v: sum_gaps(s, 0, i, 7, o, v, 90, 50))(sums, image, offsets, levels)
+    places = 7 + 50 * np.arange(ROWS)[:, None, None] + np.arange(LANES)[:, None] + offsets
+    assert np.array_equal(
+        sums, np.abs(image.ravel()[places] - levels.astype(int)).clip(0, 90).sum(2)
+    )
 
 
-def test_sifting_leaves_the_places_that_outlive_their_probes():
-    rng, outcomes = np.random.default_rng(3), set()
-    for _ in range(200):
-        images, start = rng.integers(0, 256, (2, 20, 50), np.uint8), rng.integers(-50, 1000)
-        probes = rng.integers([0, -120, 0, 0, 0, 1], [2, 120, 256, 256, 2, 3], (9, 6))
-        probes[:, 2:4].sort()
-        lost = np.zeros((SIFTED, LANES), int)
-        for which, offset, low, high, within, cost in probes:
-            firsts = np.clip(start + offset + 50 * np.arange(SIFTED), 0, 1000 - LANES)
-            seen = images[which].ravel()[firsts[:, None] + np.arange(LANES)]
-            lost += cost * (((low <= seen) & (seen <= high)) == within)
-        found, left = sifted(tuple(images), start, 50, probes, 3)
-        assert np.array_equal(left, (lost < 3) @ (1 << np.arange(LANES)))
-        assert found == (lost < 3).any()
-        outcomes.add(found)
-    assert outcomes == {True, False}
+def test_outside_both():
+    images = np.random.default_rng(4).integers(0, 256, (3, 2, 50), np.uint8)
+    lights = tuple(np.float32([1.25, -9, 0.5, 30]))
+    screen = compiled(lambda images, lines, lights: outside_both(images, lines, lights, 20))
+    for starts in [(3, 9, 14), (0, -7, 30), (40, -60, 80)]:  # within the row, and past its ends
+        ours, a, b = (
+            image[1, (start + np.arange(LANES)).clip(0, 49)].astype(float)
+            for image, start in zip(images, starts, strict=True)
+        )
+        a, b = np.floor(1.25 * a) - 9, np.floor(0.5 * b) + 30
+        outside = (ours > np.maximum(a, b) + 20) | (ours < np.minimum(a, b) - 20)
+        lines = tuple((50, 50, start) for start in starts)
+        assert screen(tuple(images), lines, lights) == outside @ (1 << np.arange(LANES))
+
+
+def test_a_windows_flow_is_interpolated():
+    field = np.random.default_rng(5).integers(-99, 99, (2, 9, 11), np.int16)
+    out = np.empty((2, SIDE * SIDE), np.float32)
+    compiled(lambda field, out: matching.window_flow(field, 4.0, 0.25, -4, 20, out))(field, out)
+    places = (np.indices((SIDE, SIDE)).reshape(2, -1) + np.array([[-4], [20]])) / 4
+    twin = [ndimage.map_coordinates(f / 4, places, order=1, mode="nearest") for f in field[::-1]]
+    np.testing.assert_allclose(out, twin, atol=1e-3)
+
+
+def test_each_block_finds_its_own_match():
+    area = ndimage.gaussian_filter(np.random.default_rng(6).uniform(0, 255, (64, 64)), 0.7)
+    area = area.astype(np.uint8)
+    ours = np.hstack([area[16 - 9 :, 16 + 12 :][:32, :16], area[16 + 4 :, 32 - 5 :][:32, :16]])
+    how = matching.Search(rows=16, cap=255, own=4, beside=1, corner=0, stiffness=1)
+    match = compiled(
+        lambda ours, area, prior, how: matching.best_shifts(
+            matching.block_costs(ours, np.ones_like(ours), area, how), prior, how
+        )
+    )
+    shifts = match(ours.ravel(), area.ravel(), np.zeros((16, 2), np.float32), how)
+    np.testing.assert_allclose(shifts, 4 * [(-9, 12), (-9, 12), (4, -5), (4, -5)], atol=0.3)
+
+
+@seeded
+@given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=12)))
+def test_every_seed_lies_in_the_core_of_a_window(mask):
+    y, x = (7 * axis.astype(np.int32) for axis in np.nonzero(mask))
+    corners = cover(y, x, no_cells((90, 90)))
+    within = np.column_stack([y, x])[:, None] - corners
+    assert ((within >= STEP) & (within < SIDE - STEP)).all(2).any(1).all()
+    assert len(corners) <= len(y)
+    assert not (corners % STEP).any()

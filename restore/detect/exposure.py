@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.jit import f32, inner, kernel, leaf
-from restore.numerics.warp import bilinear, flow_at
+from restore.numerics.warp import bilinear, field_at
 
 SPACING = 8  # pixels between samples
 CELL_LEVEL = 5  # local flicker is kept on cells 2**5 pixels apart
 TONES = 8  # bands of brightness, each with its own grain
 STEPS = 4  # histogram bins to a grey level
-CLIPPED = 252  # a level this high may stand for any that is higher
 LEAST_SAMPLES = 40  # a band with fewer than about this many leans on the whole frame's grain
 
 
@@ -22,37 +21,45 @@ class Exposure(NamedTuple):
     offsets: np.ndarray
     local: np.ndarray  # (colours, 2, rows, columns), a field at CELL_LEVEL
     noise: np.ndarray  # (256,) standard deviation of what is left, by the other's brightness
-    residuals: np.ndarray  # (2, rows, columns) of samples: the frame less each of the nearest two
 
 
 @leaf
-def relit(level: float, gain: float, offset: float, ours: float) -> float:
-    """Another frame's level in this frame's exposure, where this frame has `ours`."""
-    matched = min(gain * level + offset, f32(255))
-    return max(matched, ours) if level >= CLIPPED else matched
+def relighting(
+    exposure: Exposure, other: int, colour: int, y: int, x: int, zoom: float
+) -> tuple[float, float]:
+    """The gain and offset of another frame at a pixel, which is `zoom` working pixels wide."""
+    offset = exposure.offsets[other, colour]
+    if other < 2:
+        spacing = (1 << CELL_LEVEL) / zoom
+        second, first = field_at(exposure.local[colour], spacing, 1.0, max(y, 0), max(x, 0))
+        offset += second if other else first
+    return exposure.gains[other, colour], offset
 
 
 @kernel
 def measure_exposure(
-    frame: np.ndarray, others: tuple[np.ndarray, ...], fields: np.ndarray, level: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The parts of an Exposure."""
+    frame: np.ndarray,
+    others: tuple[np.ndarray, ...],
+    fields: np.ndarray,
+    spacing: float,
+    unit: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The parts of an Exposure. The flow is as `field_at` takes it."""
     colours, height, width = frame.shape
     rows, columns = -(-height // SPACING), -(-width // SPACING)
     gains = np.ones((len(fields), colours), np.float32)
     offsets = np.zeros((len(fields), colours), np.float32)
     cells = ((height - 1) >> CELL_LEVEL) + 2, ((width - 1) >> CELL_LEVEL) + 2
     local = np.zeros((colours, 2, cells[0], cells[1]), np.float32)
-    left_over = np.zeros((2, colours, rows * columns), np.float32)
+    residual = np.empty(rows * columns, np.float32)
     histogram = np.zeros((2, TONES + 1, 64 * STEPS), np.int64)
     for k in range(len(fields)):
         skip = 1 if k < 2 else 3
-        ours, theirs, flat = _pairs(frame, others[k], fields[k], level, skip)
+        ours, theirs, flat = _pairs(frame, others[k], fields[k], spacing, unit, skip)
         for c in range(colours):
             gain, offset, scale = _fit_line(ours[c], theirs[c])
             gains[k, c], offsets[k, c] = gain, offset
             if k < 2:
-                residual = left_over[k, c]
                 for i in range(residual.size):
                     residual[i] = ours[c, i] - min(gain * theirs[c, i] + offset, f32(255))
                 _take_off_local(residual, columns, scale, local[c, k])
@@ -62,17 +69,12 @@ def measure_exposure(
                         size = min(int(abs(residual[i]) * STEPS), 64 * STEPS - 1)
                         histogram[k, int(theirs[c, i]) * TONES // 256, size] += 1
                         histogram[k, TONES, size] += 1
-    residuals = np.zeros((2, rows * columns), np.float32)
-    for k in range(2):
-        for c in range(colours):
-            for i in range(rows * columns):
-                residuals[k, i] += left_over[k, c, i] / f32(colours)
-    return gains, offsets, local, _noise_curve(histogram), residuals.reshape(2, rows, columns)
+    return gains, offsets, local, _noise_curve(histogram)
 
 
 @inner
 def _pairs(
-    frame: np.ndarray, other: np.ndarray, field: np.ndarray, level: int, skip: int
+    frame: np.ndarray, other: np.ndarray, field: np.ndarray, spacing: float, unit: float, skip: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Samples of the frame, their matches, and which of them lie where the picture is flatter."""
     colours, height, width = frame.shape
@@ -83,7 +85,7 @@ def _pairs(
     for row in range(0, height, step):
         for column in range(0, width, step):
             y, x = min(row + SPACING // 2, height - 1), min(column + SPACING // 2, width - 1)
-            dy, dx = flow_at(field, level, y, x)
+            dy, dx = field_at(field, spacing, unit, y, x)
             for c in range(colours):
                 theirs[c, i], down, across = bilinear(other[c], y, x, dy, dx)
                 ours[c, i], slopes[i] = frame[c, y, x], abs(down) + abs(across)

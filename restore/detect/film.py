@@ -1,253 +1,161 @@
-"""The film method's detector: suspect pixels, outlined and judged region by region."""
-
-from itertools import pairwise
-from typing import NamedTuple
+"""The film method's detector: spikes propose, one network outlines and another judges."""
 
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.evidence import BEST, RIM, Evidence, Frames, gather
-from restore.detect.exposure import Exposure, measure_exposure
-from restore.detect.flight import flight_evidence, in_flight, novelties
-from restore.detect.network import Network, log_odds, lone_log_odds, network
-from restore.detect.outline import pieces, pixel_features
-from restore.detect.suspects import suspect_runs
-from restore.detect.triage import triage_features
-from restore.detect.verdict import (
-    REGION_FEATURES,
-    Piece,
-    anatomy,
-    bounding_box,
-    doubt,
-    picked,
-    region_features,
-)
-from restore.numerics.jit import inner, kernel, leaf
-from restore.numerics.patch import pixels_of, surround
-from restore.numerics.picture import Scene, Working
-from restore.numerics.regions import connect
+from restore.detect.candidates import SURE, Candidates, candidates_of, clues, joined
+from restore.detect.outline import Outliner, Pixels
+from restore.detect.references import Pyramid
+from restore.detect.spikes import Seeds, Sensitivity, seeds
+from restore.numerics.matching import companded
+from restore.numerics.network import network
+from restore.numerics.picture import Scene
+from restore.numerics.windows import SIDE, STEP, no_cells
 from restore.records import Motion
 from restore.settings import DetectSettings
 
-# Log-odds above which a region is repaired.
-CERTAINTY = {"gentle": 1.0, "standard": -1.8, "strong": -3.0}
-SUSPICIOUS = -4.0  # log-odds below which nothing is repaired, so that flight need not be tested
-SURE = 1.0  # log-odds above which an outline may grow
-REDRAWINGS = 4  # times that it may
-BROAD = 9  # pixels; grain does not join up so far, so a suspect this large needs no seed
-FRINGE, WIDEST_FRINGE = 0.45, 14  # of a blotch's area over its perimeter; pixels
-FLASH, BLURRED = 1.25, 0.85  # a frame's gain, and its sharpness, over both of its neighbours'
-ODD_DOUBT = 3.0  # log-odds held back in such a frame
-PROMISING = -1.5  # log-odds of the triage below which a suspect is dropped
-OVERFLOW = 0.03  # of the rim's outermost pixels that a piece must reach, to grow
-EDGE = 6  # pixels
-SHRUNK, WORTH_REDRAWING = 0.3, 12  # share of the suspect; pixels
-POLARITIES = {"both": (-1, 1), "dark": (-1,), "bright": (1,)}
-
-
-class Suspects(NamedTuple):
-    runs: np.ndarray  # region by region
-    spans: np.ndarray  # (regions, 3): first run, run past the last, and sign
+# Log-odds above which a candidate is repaired.
+CERTAINTY = {"gentle": 3.0, "standard": 1.0, "strong": -0.5}
+SLOPE, BIAS = 1.0, 0.0  # calibrate the classifier, on footage that it did not learn from
+WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
+FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
+LIKELY = 2.0  # log-odds of a pixel
+PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom anything but dust
+DUSTY = 1 / 90  # specks to each pixel of a frame's side
+SPECK = 6  # working pixels
+EDGE = 6  # pixels of a level
+SMALLEST = 8  # pixels; a narrower frame has no context
+FRINGE, WIDEST_FRINGE = 0.15, 8  # of a blotch's thickness, for its stained rim; pixels
 
 
 def blotch_runs(
     scene: Scene, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The runs of this rank's share of the blotches, and their scores."""
-    frames = working_frames(scene, motion)
-    suspects = find_suspects(scene, frames, settings)
-    promising = glance(frames, suspects, network("triage"))[1] > PROMISING
-    if not promising.any():
-        return rows.no_runs(), np.empty(0, np.float32)
-    suspects = suspects._replace(spans=suspects.spans[promising])
-    certainty = CERTAINTY[settings.strength] + ODD_DOUBT * _is_odd(scene)
-    pixels, findings = judge(frames, suspects, network("pixel"), network("region"), certainty)
-    sure = findings[:, -1] - doubt(findings) > certainty
-    sure &= ~in_flight(findings[:, -4], findings[:, -3])
-    pixels = pixels.compress(sure[pixels[:, 2]], axis=0)
-    scores = findings[:, -2] / (1 + np.exp(-findings[:, -1].astype(float).round(3)))
-    return _full_size(pixels, scores.astype(np.float32), scene)
+    return _runs(scene, motion, settings, CERTAINTY[settings.strength], np.inf)
 
 
-def _is_odd(scene: Scene) -> bool:
-    """A flash or a jolt makes a frame unlike its neighbours at every highlight or edge."""
-    ours, near = scene.frame.working, [other.working for other in scene.others[:2]]
-    gains = [ours.gain_over(other) for other in near]
-    blurred = all(ours.sharpness < BLURRED * other.sharpness for other in near)
-    return blurred or min(gains) > FLASH or max(gains) < 1 / FLASH
-
-
-def _turns_back(others: list[Working]) -> bool:
-    """Where film is printed forwards and then in reverse, the two sides are a single witness."""
-    same = [np.array_equal(a.sparse, b.sparse) for a, b in pairwise(others)]
-    return same == [True, False, True]
-
-
-def working_frames(scene: Scene, motion: Motion) -> Frames:
-    scene, motion = scene.nearest(4), motion.nearest(4)
-    views = [other.working for other in scene.others]
-    ours, steps = scene.frame.working, np.array(scene.cast.steps)
-    fields, level = motion.seen_from(ours.level)
-    cameras = motion.cameras / (1 << ours.level)
-    if _turns_back(views):
-        views, steps, fields = views[::2], steps[::2].copy(), fields[::2].copy()
-        cameras = cameras[::2].copy()
-    views += views[:1] * (4 - len(views))
-    planes = tuple(view.planes for view in views)
-    exposure = Exposure(*measure_exposure(ours.planes, planes, fields, level))
-    lumas = tuple(view.luma for view in views)
-    novel = novelties(ours.luma, lumas, fields, level, exposure)
-    return Frames(
-        ours.planes, ours.luma, planes, lumas, steps, fields, level, cameras, ours.level > 0,
-        exposure, novel,
-    )  # fmt: skip
-
-
-def find_suspects(scene: Scene, frames: Frames, settings: DetectSettings) -> Suspects:
-    """Test this rank's block, join the regions across tiles, and take a share of them."""
-    tile = scene.frame.working.tile
-    threshold = (settings.threshold or 0.0) * scene.cast.tone.stretch
-    found = suspect_runs(
-        frames.planes, frames.other_planes, frames.fields, frames.level, frames.exposure,
-        threshold, tile.box[:],
-    )  # fmt: skip
-    found = np.concatenate(tile.team.everyones(found))
-    all_runs, all_spans, before = [], [], 0
-    for sign in POLARITIES[settings.polarity]:
-        ours = found.compress(found[:, 3] * sign > 0, axis=0)
-        whole_rows = len(tile.column_cuts) == 2  # or runs have been cut, and are out of order
-        runs, homes = (ours[:, :3], np.arange(len(ours))) if whole_rows else rows.union(ours)
-        order, starts, _ = connect(runs)
-        weights = np.bincount(homes, np.abs(ours[:, 3]) == 2, len(runs)) * BROAD
-        if not threshold:
-            weights += runs[:, 2] - runs[:, 1]
-        totals = np.diff(np.concatenate([[0], np.cumsum(weights[order])])[starts])
-        seeded = np.flatnonzero(totals >= BROAD)
-        # Suspects crowd where the picture is busy, so they are dealt out, by size.
-        mine = seeded[np.argsort(-totals[seeded], kind="stable")][tile.team.rank :: tile.team.size]
-        spans = [starts[mine] + before, starts[mine + 1] + before, np.full(len(mine), sign)]
-        all_runs.append(runs.take(order, axis=0))
-        all_spans.append(np.column_stack(spans))
-        before += len(runs)
-    return Suspects(np.concatenate(all_runs), np.concatenate(all_spans))
-
-
-@kernel
-def glance(frames: Frames, suspects: Suspects, triage: Network) -> tuple[np.ndarray, np.ndarray]:
-    """The suspects' quick features, and the log-odds that a full look would find dirt."""
-    features = triage_features(frames, suspects.runs, suspects.spans)
-    return features, log_odds(triage, features)
-
-
-@kernel
-def judge(
-    frames: Frames, suspects: Suspects, outliner: Network, assessor: Network, certainty: float
+def left_runs(
+    scene: Scene, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pixels as (row, column, finding, excess), and the findings.
+    """The same of the candidates that this strength refuses."""
+    return _runs(scene, motion, settings, -np.inf, CERTAINTY[settings.strength])
 
-    A finding is its features, the two measures of flight, its sign and its log-odds.
+
+def _runs(
+    scene: Scene, motion: Motion, settings: DetectSettings, least: float, most: float
+) -> tuple[np.ndarray, np.ndarray]:
+    tile = scene.frame.tile
+    if min(tile.frame.shape) < SMALLEST:
+        return rows.no_runs(), np.empty(0, np.float32)
+    found, evidence = examine(scene, motion, settings)
+    odds = classify(evidence)
+    chosen = (odds > least) & (odds <= most) & ~_is_frame_line(found, tile.frame.shape)
+    chosen &= found.greatest >= int(companded.py_func(_least_contrast(scene, settings))) - 128  # type: ignore[attr-defined]
+    chosen &= np.arange(len(odds)) % tile.team.size == tile.team.rank
+    runs, owners = _full_size(found, chosen, tile.frame.shape)
+    scores = np.where(found.contrast > 0, 1, -1) / (1 + np.exp(-odds))
+    return runs, scores[owners].astype(np.float32)
+
+
+def classify(evidence: np.ndarray) -> np.ndarray:
+    """The log-odds that each candidate is dirt, from its clues."""
+    if not len(evidence):
+        return np.empty(0, np.float32)
+    return SLOPE * network("classifier")(evidence) + BIAS
+
+
+def examine(
+    scene: Scene, motion: Motion, settings: DetectSettings
+) -> tuple[Candidates, np.ndarray]:
+    """The frame's candidates and their clues, whole on every rank."""
+    pyramid, least = Pyramid(scene, motion), _least_contrast(scene, settings)
+    level, shape = pyramid.working, scene.frame.working.luma.shape
+    spikes = seeds(pyramid, level, _at_least(WORKING, least), no_cells(shape))
+    # In a large frame, only what survives an opening is judged on the working level.
+    thick = spikes.where(_opened(spikes, shape)) if level else spikes
+    pixels = Outliner(pyramid, level).look(thick.y, thick.x)
+    parts = [candidates_of(pixels, level, pyramid)]
+    if level:
+        settled, judged = _settled_cells(parts[0], shape), _cells(thick, shape)
+        fine = _fine_dust(pyramid, _at_least(FULL_SIZE, least), settled, judged)
+        parts.append(candidates_of(fine, 0, pyramid))
+    found = joined(parts)
+    return found, clues(found, _cells(spikes, shape) & ~_cells(pixels, shape), pyramid)
+
+
+def _fine_dust(pyramid: Pyramid, how: Sensitivity, found: np.ndarray, judged: np.ndarray) -> Pixels:
+    """Look at full size, outside the working level's cells in which dirt has been `found`.
+
+    Busy picture has many spikes at that size. They are worth their time only if the plain ones
+    show that the frame has fine dust.
     """
-    pixels, findings = (
-        np.empty((1024, 4), np.int32),
-        np.empty((64, REGION_FEATURES + 4), np.float32),
-    )
-    count = found = 0
-    one_sided = frames.steps[0] * frames.steps[1] > 0
-    for region in range(len(suspects.spans)):
-        first, stop, sign = suspects.spans[region]
-        ys, xs = pixels_of(suspects.runs[first:stop])
-        pending = [(ys, xs, 0)]
-        while pending:
-            ys, xs, drawing = pending.pop()
-            e = gather(frames, ys, xs, sign)
-            odds = log_odds(outliner, pixel_features(e, one_sided))
-            order, ends = pieces(e, odds)
-            for n in range(ends.size):
-                body = order[ends[n - 1] if n else 0 : ends[n]]
-                again = picked(e.patch.y, body), picked(e.patch.x, body), drawing + 1
-                if drawing == 0 and WORTH_REDRAWING <= body.size < SHRUNK * ys.size:
-                    pending.append(again)  # it was aligned on the surroundings of something else
-                    continue
-                piece = anatomy(e, body)
-                features = region_features(frames, e, piece, odds)
-                verdict = lone_log_odds(assessor, features)
-                if verdict <= certainty or _is_frame_edge(bounding_box(e, body), frames.luma.shape):
-                    continue
-                # Only what is surely dirt may grow, and each larger outline is judged afresh.
-                if drawing < REDRAWINGS and verdict > SURE and _overflows(body, e.patch.ends):
-                    pending.append(again)
-                findings = _room(findings, found + 1)
-                for k in range(REGION_FEATURES):
-                    findings[found, k] = features[k, 0]
-                seen, hidden = flight_evidence(frames, e, piece, verdict > SUSPICIOUS)
-                findings[found, -4], findings[found, -3] = seen, hidden
-                findings[found, -2], findings[found, -1] = sign, verdict
-                pixels, count = _listed(pixels, count, found, e, piece, verdict, frames)
-                found += 1
-    return pixels[:count], findings[:found]
+    spikes, outliner = seeds(pyramid, 0, how, found), Outliner(pyramid, 0)
+    zoom = 1 << pyramid.working
+    known = found.repeat(zoom, 0).repeat(zoom, 1)
+    fresh = ~judged[spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)]
+    quiet = 2 * spikes.misfit < spikes.contrast.min(initial=255)
+    plain = spikes.where(fresh & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels))
+    pixels = outliner.look(plain.y, plain.x, known)
+    specks = (pixels.y // SIDE * len(known[0]) + pixels.x // SIDE)[pixels.odds > LIKELY]
+    dusty = len(np.unique(specks)) > DUSTY * np.sqrt(known.size) * STEP
+    return outliner.look(spikes.y, spikes.x, known) if dusty else pixels
 
 
-@inner
-def _listed(
-    pixels: np.ndarray, count: int, found: int, e: Evidence, piece: Piece, verdict: float,
-    frames: Frames,
-) -> tuple[np.ndarray, int]:  # fmt: skip
-    """Append a piece and its margin. A thick one gets more, for its stained fringe."""
-    margin = int(FRINGE * piece.body.size / max(piece.skirt.size, 1)) if verdict > SURE else 0
-    ys, xs = picked(e.patch.y, piece.body), picked(e.patch.x, piece.body)
-    least = 0 if frames.halved else 1  # doubling an outline widens it
-    wide = surround(ys, xs, min(max(margin, least), WIDEST_FRINGE), frames.luma.shape)
-    pixels = _room(pixels, count + wide.y.size)
-    for i in wide.places.ravel():  # in raster order
-        if i >= 0:
-            pixels[count, 0], pixels[count, 1], pixels[count, 2] = wide.y[i], wide.x[i], found
-            pixels[count, 3] = e.excess[BEST, piece.body[i]] if i < ys.size else 0
-            count += 1
-    return pixels, count
+def _least_contrast(scene: Scene, settings: DetectSettings) -> float:
+    return (settings.threshold or 0) * scene.cast.tone.stretch
 
 
-@leaf
-def _overflows(body: np.ndarray, ends: np.ndarray) -> bool:
-    """Whether a piece runs on past the rim, as it does where a neighbour is dirty too."""
-    outermost = 0
-    for i in body:
-        outermost += i >= ends[RIM - 1]
-    return outermost >= 3 + OVERFLOW * (ends[RIM] - ends[RIM - 1])
+def _at_least(how: Sensitivity, contrast: float) -> Sensitivity:
+    """A contrast of 0 follows the grain."""
+    return how._replace(levels=float(contrast), deviations=0.0) if contrast else how
 
 
-@leaf
-def _is_frame_edge(box: tuple[int, int, int, int], shape: tuple[int, int]) -> bool:
+def _cells(pixels: Seeds | Pixels, shape: tuple[int, int]) -> np.ndarray:
+    cells = no_cells(shape)
+    cells[pixels.y // STEP, pixels.x // STEP] = True
+    return cells
+
+
+def _settled_cells(found: Candidates, shape: tuple[int, int]) -> np.ndarray:
+    """Those of the candidates that a look at full size could tell no more about."""
+    settled = ((found.odds > SURE) & (found.area > SPECK)) | (found.area > 4 * SPECK)
+    (y, x), cells = rows.coordinates(found.runs[settled[found.owners]]), no_cells(shape)
+    cells[y // STEP, x // STEP] = True
+    return cells
+
+
+def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
+    """Which spikes are the corner of a 2×2 square of spikes."""
+    image, y, x = np.zeros((shape[0] + 1, shape[1] + 1), bool), spikes.y, spikes.x
+    image[y, x] = True
+    return image[y + 1, x] & image[y, x + 1] & image[y + 1, x + 1]
+
+
+def _is_frame_line(found: Candidates, shape: tuple[int, int]) -> np.ndarray:
     """A sliver along the picture's edge is the frame line or a black border, weaving in and out."""
-    top, bottom, left, right = box
-    flat = (bottom < EDGE or top >= shape[0] - EDGE) and right - left > 3 * (bottom - top + 1)
-    tall = (right < EDGE or left >= shape[1] - EDGE) and bottom - top > 3 * (right - left + 1)
-    return flat or tall
-
-
-@inner
-def _room(table: np.ndarray, rows: int) -> np.ndarray:
-    if rows <= len(table):
-        return table
-    larger = np.empty((2 * rows, table.shape[1]), table.dtype)
-    for row in range(len(table)):
-        for column in range(table.shape[1]):
-            larger[row, column] = table[row, column]
-    return larger
+    top, bottom, left, right = found.boxes.T
+    height, width = (-(-side >> found.level) for side in shape)
+    flat = ((bottom <= EDGE) | (top >= height - EDGE)) & (right - left > 3 * (bottom - top))
+    tall = ((right <= EDGE) | (left >= width - EDGE)) & (bottom - top > 3 * (right - left))
+    return flat | tall
 
 
 def _full_size(
-    pixels: np.ndarray, scores: np.ndarray, scene: Scene
+    found: Candidates, chosen: np.ndarray, shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Runs of the frame's own pixels, from pixels of the working level."""
-    level, (height, width) = scene.frame.working.level, scene.frame.tile.frame.shape
-    follows = (pixels[1:, 1] == pixels[:-1, 1] + 1) & (pixels[1:, 0] == pixels[:-1, 0])
-    opens = np.ones(len(pixels) + 1, bool)
-    opens[1:-1] = ~follows | (pixels[1:, 2] != pixels[:-1, 2])
-    first, last = pixels.compress(opens[:-1], axis=0), pixels.compress(opens[1:], axis=0)
-    runs, found = np.column_stack([first[:, :2], last[:, 1] + 1]), first[:, 2]
-    if level:
-        cell, half = 1 << level, 1 << level >> 1
-        runs, found = np.repeat(runs * cell - half, cell + 1, axis=0), np.repeat(found, cell + 1)
-        runs[:, 0] = np.clip(runs[:, 0] + np.arange(len(runs)) % (cell + 1), 0, height - 1)
-        runs[:, 1], runs[:, 2] = np.maximum(runs[:, 1], 0), np.minimum(runs[:, 2] + 1, width)
-    return runs, scores[found]
+    """The chosen candidates' runs in the frame's own pixels, with a margin, and their owners."""
+    kept = chosen[found.owners]
+    owners = found.owners[kept]
+    level = found.level[owners]
+    fringe = np.minimum(FRINGE * found.thickness[owners], WIDEST_FRINGE).astype(int)
+    margin = (fringe << level) + (1 << level >> 1) + 1
+    y, start, stop = found.runs[kept].T.astype(np.int64)
+    each, dy = rows.coordinates(np.column_stack([np.arange(len(y)), -margin, margin + 1]))
+    # The corners are cut off, so that the margin is nearly round.
+    reach = margin[each] - np.maximum(np.abs(dy) - margin[each] // 2, 0)
+    y = (y << level)[each] + dy
+    start, stop = (start << level)[each] - reach, (stop - 1 << level)[each] + reach + 1
+    runs = np.column_stack([y, start.clip(0), stop.clip(max=shape[1])]).astype(np.int32)
+    inside = (y >= 0) & (y < shape[0])
+    return runs[inside], owners[each][inside]

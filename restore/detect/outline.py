@@ -1,96 +1,174 @@
-"""If a suspect is dirt, which of its pixels are? Features for the first network, and its pieces."""
+"""Running the network on windows round the spikes, and on as far as it finds dirt."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from restore.detect.evidence import BEST, BEYOND_BEST, BEYOND_SECOND, RIM, SECOND, Evidence
-from restore.detect.network import squash
-from restore.numerics.jit import at, f32, inner
-from restore.numerics.patch import slope, smoothed
+from restore.detect.features import FAR, MATCHED, PICTURE, SEEN, UNMOVED, WARPED, features
+from restore.detect.references import Pyramid
+from restore.numerics.jit import f32, i32, kernel, leaf
+from restore.numerics.matching import PIXELS
+from restore.numerics.network import BATCH, network
+from restore.numerics.windows import SIDE, STEP, cover, no_cells, taper
 
-PIXEL_FEATURES = 28
-
-
-@inner
-def pixel_features(e: Evidence, one_sided: bool) -> np.ndarray:
-    """(PIXEL_FEATURES, pixels) over the suspect and its rim."""
-    size, count = e.grey.size, e.patch.ends[RIM]
-    runner_up, discord = np.empty(size, np.float32), np.empty(size, np.float32)
-    for i in range(size):
-        # The second least of four excesses: one neighbour may be dirty at the same place.
-        a, b = e.excess[BEST, i], e.excess[SECOND, i]
-        c, d = e.excess[BEYOND_BEST, i], e.excess[BEYOND_SECOND, i]
-        runner_up[i] = min(max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
-        discord[i] = abs(e.expected[BEST, i] - e.expected[SECOND, i])
-    near = smoothed(e.least, e.beside)
-    wide = smoothed(smoothed(near, e.beside), e.beside)
-    soft = smoothed(e.grey, e.beside)
-    softer = smoothed(smoothed(soft, e.beside), e.beside)
-    near_runner_up, discord = smoothed(runner_up, e.beside), smoothed(discord, e.beside)
-
-    f = np.empty((PIXEL_FEATURES, count), np.float32)
-    grain, peak = f32(3) * e.noise + f32(4), e.peak
-    raw = (
-        e.excess[0],
-        e.excess[1],
-        e.excess[2],
-        e.excess[3],
-        near_runner_up,
-        near,
-        discord,
-        e.colour[0],
-    )
-    for k in range(len(raw)):
-        source, out = raw[k], f[k]
-        for i in range(count):
-            out[i] = squash(source[i], grain)
-    relative = e.least, runner_up, near, wide, e.grey, soft, e.expected[BEST], e.expected[SECOND]
-    for k in range(len(relative)):
-        source, out, base = relative[k], f[8 + k], e.tone if k >= 4 else f32(0)
-        for i in range(count):
-            out[i] = squash(source[i] - base, peak)
-    distance = 0
-    for i in range(count):
-        distance += i == e.patch.ends[distance]
-        f[16, i] = squash(slope(e.grey, e.beside, i), f32(0.3) * peak)
-        f[17, i] = squash(slope(e.expected[BEST], e.beside, i), f32(0.3) * peak)
-        f[18, i] = squash(e.grey[i] - softer[i], f32(0.3) * peak)
-        f[19, i] = distance / RIM
-    whole = (
-        squash(peak, 3 * grain),
-        squash(e.misfits[BEST], grain / 2),
-        squash(e.misfits[SECOND], grain / 2),
-        squash(e.misfits[BEYOND_BEST], grain / 2),
-        f32(e.tone - 128 * e.sign) / f32(128),
-        squash(e.patch.ends[0], 60),
-        squash(e.noise, 4),
-        f32(one_sided),
-    )
-    for k in range(len(whole)):
-        for i in range(count):
-            f[20 + k, i] = whole[k]
-    return f
+POSSIBLE = -1.25  # log-odds of a pixel; the outline of a candidate
+MOST_ROUNDS = 12  # of further windows where dirt runs out of the last ones
+ODDS_UNIT = 64  # counts to one of log-odds, which are added up as integers
 
 
-@inner
-def pieces(e: Evidence, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places of the likely pixels, one 8-connected piece after another, and where each ends."""
-    patch = e.patch
-    order, ends = np.empty(odds.size, np.int64), np.empty(odds.size, np.int64)
-    taken = np.zeros(odds.size, np.bool_)
-    count = found = 0
-    for first in range(patch.ends[0]):  # a piece must hold some of the suspect itself
-        if odds[first] > 0 and not taken[first]:
-            taken[first], order[count] = True, first
-            done, count = count, count + 1
-            while done < count:
-                row, column = patch.y[order[done]] - patch.top, patch.x[order[done]] - patch.left
-                done += 1
-                for y in range(row - 1, row + 2):
-                    for x in range(column - 1, column + 2):
-                        i = patch.places[at(y), at(x)]
-                        if 0 <= i < odds.size and odds[i] > 0 and not taken[i]:
-                            taken[i], order[count] = True, i
-                            count += 1
-            ends[found] = count
-            found += 1
-    return order[:count], ends[:found]
+class Pixels(NamedTuple):
+    """Of one level, in raster order. Differences are companded, as the network sees them."""
+
+    y: np.ndarray
+    x: np.ndarray
+    odds: np.ndarray  # log-odds of being dirt
+    contrast: np.ndarray  # with the references; negative where the frame is darker
+    luma: np.ndarray
+    chroma: np.ndarray
+    warped: np.ndarray  # the lesser difference from the nearest two, aligned by the flow
+    unmoved: np.ndarray  # the same as they lie
+    best_match: np.ndarray  # the same, block by block
+    worst_match: np.ndarray  # the greater
+    discord: np.ndarray  # between the nearest two
+    misfit: np.ndarray  # the mean of `warped` where its window has no dirt
+    seen: np.ndarray  # how much of the place the nearest two show, up to 510
+
+
+MEASURES = len(Pixels._fields) - 2
+
+
+class Outliner:
+    """The network's windows on one level, and what it found in them, whole on every rank."""
+
+    def __init__(self, pyramid: Pyramid, level: int) -> None:
+        self.pyramid, self.level, self.shape = pyramid, level, pyramid.at(level).shape
+        self.covered = no_cells(self.shape)
+        self.corners = np.empty((0, 2), np.int64)
+        self.measures = np.empty((0, MEASURES, PIXELS), np.int16)
+
+    def look(self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None) -> Pixels:
+        """Add windows on these seeds, and return all pixels so far that may be dirt.
+
+        Dirt is not followed into the cells that `known` flags.
+        """
+        for _ in range(MOST_ROUNDS):
+            if len(new := cover(y, x, self.covered)):
+                self._add(new)
+            y, x, odds = _joined(self.corners, self.measures, self.shape, 1, 0).T
+            onward = ~self.covered[y // STEP, x // STEP]
+            if known is not None:
+                onward &= ~known[y // STEP, x // STEP]
+            if not onward.any():
+                break
+            order = np.lexsort((x[onward], y[onward]))
+            y, x = y[onward][order], x[onward][order]
+        found = _joined(
+            self.corners, self.measures, self.shape, MEASURES, round(POSSIBLE * ODDS_UNIT)
+        )
+        found = found[self.covered[found[:, 0] // STEP, found[:, 1] // STEP]]
+        y, x, odds, *others = found[np.argsort(found[:, 0].astype(np.int64) << 32 | found[:, 1])].T
+        return Pixels(y, x, odds / ODDS_UNIT, *others)
+
+    def _add(self, corners: np.ndarray) -> None:
+        pyramid, level = self.pyramid, self.level
+        mine = corners[pyramid.share(level, corners)]
+        measures = np.empty((len(mine), MEASURES, PIXELS), np.int16)
+        for start in range(0, len(mine), BATCH):
+            some = slice(start, start + BATCH)
+            near, wide = features(pyramid.at(level), pyramid.context(level), mine[some])
+            _measure(near, network("detector")(near, wide), measures[some])
+        places, parts = zip(*pyramid.tile(level).team.everyones((mine, measures)), strict=True)
+        self.corners = np.concatenate([self.corners, *places])
+        self.measures = np.concatenate([self.measures, *parts])
+
+
+@kernel
+def _measure(near: np.ndarray, odds: np.ndarray, measures: np.ndarray) -> None:
+    """Fill each window's `measures` with the fields of Pixels, from `odds` on."""
+    for n in range(len(near)):
+        planes, said, out = near[n].reshape(-1, PIXELS), odds[n].ravel(), measures[n]
+        misfit = clean = 0
+        for i in range(PIXELS):
+            total = i32(planes[WARPED, i]) + i32(planes[WARPED + 3, i])
+            for plane in range(FAR, FAR + 4):
+                total += i32(planes[plane, i])
+            out[0, i] = i32(said[i] * f32(ODDS_UNIT))
+            out[1, i] = i32(f32(total) * f32(1 / 6)) - 128
+            out[2, i] = planes[PICTURE, i]
+        _of_pair(planes[PICTURE + 1], planes[PICTURE + 2], out[3], True)
+        _of_pair(planes[WARPED], planes[WARPED + 3], out[4], False)
+        _of_pair(planes[UNMOVED], planes[UNMOVED + 1], out[5], False)
+        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[6], False)
+        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[7], True)
+        for i in range(PIXELS):
+            out[8, i] = abs(i32(planes[WARPED, i]) - i32(planes[WARPED + 3, i]))
+            out[10, i] = i32(planes[SEEN, i]) + i32(planes[SEEN + 1, i])
+        for i in range(PIXELS):
+            misfit, clean = misfit + (said[i] < -2) * out[4, i], clean + (said[i] < -2)
+        out[9] = misfit // max(clean, 1)
+
+
+@leaf
+def _of_pair(first: np.ndarray, second: np.ndarray, out: np.ndarray, greater: bool) -> None:
+    """The greater or the lesser size of two companded differences."""
+    for i in range(PIXELS):
+        a, b = abs(i32(first[i]) - 128), abs(i32(second[i]) - 128)
+        out[i] = max(a, b) if greater else min(a, b)
+
+
+@kernel
+def _joined(
+    corners: np.ndarray, measures: np.ndarray, shape: tuple[int, int], wanted: int, least: int
+) -> np.ndarray:
+    """Row, column and the means of the first `wanted` measures, where the first is over `least`.
+
+    The order of the windows changes only the order of the pixels.
+    """
+    count, most = len(corners), np.zeros(len(corners), np.int64)
+    for n in range(count):
+        for i in range(PIXELS):
+            most[n] += measures[n, 0, i] > least
+    found, total = np.empty((most.sum(), 2 + wanted), np.int32), 0
+    overlapping, sums = np.empty(count, np.int64), np.empty(wanted, np.int64)
+    for n in range(count):
+        overlaps = 0
+        for other in range(count if most[n] else 0):
+            dy, dx = corners[n, 0] - corners[other, 0], corners[n, 1] - corners[other, 1]
+            overlapping[overlaps] = other
+            overlaps += max(abs(dy), abs(dx)) < SIDE
+        for i in range(PIXELS if most[n] else 0):
+            y, x = corners[n, 0] + i // SIDE, corners[n, 1] + i % SIDE
+            if measures[n, 0, i] <= least or not (0 <= y < shape[0] and 0 <= x < shape[1]):
+                continue
+            says = _sum_at(corners, measures, overlapping, overlaps, n, y, x, least, sums)
+            if says and sums[0] > least * says:
+                found[total, 0], found[total, 1] = y, x
+                for k in range(wanted):
+                    found[total, 2 + k] = sums[k] // says
+                total += 1
+    return found[:total]
+
+
+@leaf
+def _sum_at(
+    corners: np.ndarray, measures: np.ndarray, windows: np.ndarray, count: int, own: int, y: int,
+    x: int, least: int, sums: np.ndarray,
+) -> int:  # fmt: skip
+    """Sum a pixel's measures, each times its window's say, and return the sum of the says.
+
+    That is 0 if a window before `own` has the pixel over `least` too, and so answers for it.
+    """
+    says = 0
+    for k in range(len(sums)):
+        sums[k] = 0
+    for place in range(count):
+        window = windows[place]
+        row, column = y - corners[window, 0], x - corners[window, 1]
+        if 0 <= row < SIDE and 0 <= column < SIDE:
+            if window < own and measures[window, 0, row * SIDE + column] > least:
+                return 0
+            say = taper(row) * taper(column)
+            says += say
+            for k in range(len(sums)):
+                sums[k] += say * measures[window, k, row * SIDE + column]
+    return says

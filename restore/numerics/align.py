@@ -157,7 +157,7 @@ def best_shift(
         start = (up + row) * width + back
         if start + y1 * width + x1 + padded <= other.size:
             for i in range(0, padded, LANES):
-                sum_gaps(costs, row * padded + i, other, start + i, offsets, levels)
+                sum_gaps(costs, row * padded + i, other, start + i, offsets, levels, 255, None)
             continue
         for i in range(span):  # whole vectors would read past the image's end
             costs[row, i] = 0

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 32
-SIFTED = 4  # rows at a time: one branch serves them all, and branches are what a search waits for
+ROWS = 4  # of shifts that are summed at a time, which share the reading of the points
 vector_step: Any = intrinsic  # untyped: callers do not pass the first argument
 
 
@@ -30,38 +30,137 @@ def _repeated(builder: Any, value: Any, lanes: int) -> Any:
     )
 
 
+def _ordered(builder: Any, order: str, a: Any, b: Any) -> Any:
+    """The lesser for "<" and the greater for ">"; bytes are unsigned, wider integers signed."""
+    compare = builder.icmp_unsigned if a.type.element.width == 8 else builder.icmp_signed
+    return builder.select(compare(order, a, b), a, b)
+
+
 @vector_step
 def sum_gaps(
-    typing: Any, sums: Any, place: Any, image: Any, start: Any, offsets: Any, levels: Any
-) -> Any:
-    """sums[place + i] = Σ |image[start + offsets[k] + i] − levels[k]| for i < LANES.
+    typing: Any, sums: Any, place: Any, image: Any, start: Any, offsets: Any, levels: Any, cap: Any,
+    stride: Any,
+) -> Any:  # fmt: skip
+    """sums[place + i] = Σ min(|image[start + offsets[k] + i] − levels[k]|, cap) for i < LANES.
 
-    The sums are uint16, and the image and the levels uint8.
+    The sums are uint16, and the image and the levels uint8. With a `stride`, so on for ROWS rows
+    of the image that far apart, whose sums follow one another; with None, for one.
     """
+    rows = 1 if isinstance(stride, types.NoneType) else ROWS
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         steps, wanteds = (
             context.make_array(kind)(context, builder, value)
-            for kind, value in zip((offsets, levels), values[4:], strict=True)
+            for kind, value in zip((offsets, levels), values[4:6], strict=True)
         )
-        wide = ir.VectorType(ir.IntType(16), LANES)
-        total = cgutils.alloca_once_value(builder, ir.Constant(wide, None))
+        wide, index = ir.VectorType(ir.IntType(16), LANES), ir.IntType(64)
+        totals = [cgutils.alloca_once_value(builder, ir.Constant(wide, None)) for _ in range(rows)]
+        most = _repeated(builder, builder.trunc(values[6], ir.IntType(8)), LANES)
         with cgutils.for_range(builder, steps.nitems) as loop:
             step, level = (
                 builder.load(builder.gep(a.data, [loop.index])) for a in (steps, wanteds)
             )
-            source = _pointer(
-                context, builder, image, values[2], builder.add(values[3], step), LANES
+            wanted, at = _repeated(builder, level, LANES), builder.add(values[3], step)
+            for total in totals:
+                seen = builder.load(
+                    _pointer(context, builder, image, values[2], at, LANES), align=1
+                )
+                gaps = builder.sub(*(_ordered(builder, order, seen, wanted) for order in "><"))
+                gaps = builder.zext(_ordered(builder, "<", gaps, most), wide)
+                builder.store(builder.add(builder.load(total), gaps), total)
+                at = builder.add(at, values[7]) if rows > 1 else at
+        for row, total in enumerate(totals):
+            at = builder.add(values[1], index(row * LANES))
+            builder.store(
+                builder.load(total), _pointer(context, builder, sums, values[0], at, LANES), align=2
             )
-            seen, wanted = builder.load(source, align=1), _repeated(builder, level, LANES)
-            above = builder.icmp_unsigned(">", seen, wanted)
-            high, low = builder.select(above, seen, wanted), builder.select(above, wanted, seen)
-            gaps = builder.zext(builder.sub(high, low), wide)
-            builder.store(builder.add(builder.load(total), gaps), total)
-        target = _pointer(context, builder, sums, values[0], values[1], LANES)
-        builder.store(builder.load(total), target, align=2)
 
-    return types.void(sums, types.intp, image, types.intp, offsets, levels), generate
+    pitch = stride if rows == 1 else types.intp
+    return types.void(
+        sums, types.intp, image, types.intp, offsets, levels, types.intp, pitch
+    ), generate
+
+
+def _load_within(builder: Any, row: Any, length: Any, x: Any) -> Any:
+    """LANES bytes from row[x] on, with the nearer end of the row for those outside it."""
+    kind, word = ir.VectorType(ir.IntType(8), LANES), ir.IntType(32)
+    source, out = (
+        builder.bitcast(builder.gep(row, [x]), kind.as_pointer()),
+        cgutils.alloca_once(builder, kind),
+    )
+    early = builder.icmp_signed("<", x, x.type(0))
+    late = builder.icmp_signed(">", builder.add(x, x.type(LANES)), length)
+    with builder.if_else(builder.or_(early, late), likely=False) as (partly, wholly):
+        with wholly:
+            builder.store(builder.load(source, align=1), out)
+        with partly:
+            first, stop = (
+                _repeated(builder, builder.trunc(each, word), LANES) for each in (x, length)
+            )
+            inside = builder.icmp_unsigned(
+                "<", builder.add(first, ir.Constant(first.type, list(range(LANES)))), stop
+            )
+            end = builder.select(early, x.type(0), builder.sub(length, x.type(1)))
+            spare = _repeated(builder, builder.load(builder.gep(row, [end])), LANES)
+            arguments = [source, word(1), inside, spare]
+            signature = ir.FunctionType(kind, [each.type for each in arguments])
+            load = cgutils.get_or_insert_function(
+                builder.module, signature, f"llvm.masked.load.v{LANES}i8.p0"
+            )
+            builder.store(builder.call(load, arguments), out)
+    return builder.load(out)
+
+
+@vector_step
+def outside_both(typing: Any, images: Any, lines: Any, lights: Any, least: Any) -> Any:
+    """As bits, which of LANES bytes are more than `least` above or below both of two others.
+
+    Each of three uint8 images has a line: the index of a row, its length, and a place in it. Past
+    a row's ends they repeat. `lights` are the gain and offset of the second, and of the third.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        short, index, levels = ir.IntType(16), ir.IntType(64), []
+        wide = ir.VectorType(short, LANES)
+        light = cgutils.unpack_tuple(builder, values[2])
+        for k, (image, line) in enumerate(
+            zip(*(cgutils.unpack_tuple(builder, v) for v in values[:2]), strict=True)
+        ):
+            row, length, x = cgutils.unpack_tuple(builder, line)
+            data = builder.gep(context.make_array(images[k])(context, builder, image).data, [row])
+            level = builder.zext(_load_within(builder, data, length, x), wide)
+            if k:  # in fixed point, with gains up to 8
+                gain = builder.fptoui(
+                    builder.fmul(light[2 * k - 2], ir.FloatType()(8192)), ir.IntType(32)
+                )
+                longs = builder.zext(
+                    builder.shl(level, _repeated(builder, short(3), LANES)),
+                    ir.VectorType(gain.type, LANES),
+                )
+                product = builder.mul(
+                    longs,
+                    builder.zext(_repeated(builder, builder.trunc(gain, short), LANES), longs.type),
+                )
+                level = builder.trunc(
+                    builder.lshr(product, _repeated(builder, gain.type(16), LANES)), wide
+                )
+                level = builder.add(
+                    level, _repeated(builder, builder.fptosi(light[2 * k - 1], short), LANES)
+                )
+            levels.append(level)
+        above = builder.sub(levels[0], _ordered(builder, ">", *levels[1:]))
+        below = builder.sub(_ordered(builder, "<", *levels[1:]), levels[0])
+        bound = _repeated(builder, builder.trunc(values[3], short), LANES)
+        bits = builder.icmp_signed(">", _ordered(builder, ">", above, below), bound)
+        return builder.zext(builder.bitcast(bits, ir.IntType(LANES)), index)
+
+    return types.int64(images, lines, lights, types.intp), generate
+
+
+@vector_step
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return bits(bits), lambda context, builder, _, values: builder.cttz(*values, cgutils.true_bit)
 
 
 @vector_step
@@ -77,75 +176,6 @@ def square_of_four(typing: Any, image: Any, start: Any, stride: Any) -> Any:
         return total
 
     return types.int32(image, types.intp, types.intp), generate
-
-
-@vector_step
-def sift(
-    typing: Any, left: Any, images: Any, start: Any, pitch: Any, probes: Any, lives: Any
-) -> Any:
-    """Whether any of SIFTED rows of LANES places, `pitch` apart from `start`, outlives the probes.
-
-    A probe is a row of int64: image (of two uint8 ones, alike in shape), offset, low, high, within,
-    cost. It takes `cost` lives from a place where (low ≤ image[place + offset] ≤ high) equals
-    `within`. If any is left, each row's survivors are the bits of a uint32 in `left`. Reads are
-    moved in to fit the image.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte, word, index = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-        first, second = (
-            context.make_array(images.dtype)(context, builder, each)
-            for each in cgutils.unpack_tuple(builder, values[1])
-        )
-        table = context.make_array(probes)(context, builder, values[4])
-        last, full = builder.sub(first.nitems, index(LANES)), _repeated(builder, values[5], LANES)
-        rows = [cgutils.alloca_once_value(builder, full) for _ in range(SIFTED)]
-        found = cgutils.alloca_once_value(builder, cgutils.true_bit)
-
-        def alive(counts: Any) -> Any:
-            some = builder.icmp_unsigned("!=", counts, ir.Constant(counts.type, None))
-            return builder.bitcast(some, word)
-
-        with cgutils.for_range(builder, builder.extract_value(table.shape, 0)) as loop:
-            probe = builder.gep(table.data, [builder.mul(loop.index, index(6))])
-            which, offset, *levels = (
-                builder.load(builder.gep(probe, [index(k)])) for k in range(6)
-            )
-            low, high, within, cost = (
-                _repeated(builder, builder.trunc(level, kind), LANES)
-                for level, kind in zip(levels, (byte, byte, ir.IntType(1), byte), strict=True)
-            )
-            data = builder.select(cgutils.is_true(builder, which), second.data, first.data)
-            place, either = builder.add(values[2], offset), ir.Constant(full.type, None)
-            for row in rows:
-                fitted = _limited(builder, "<", _limited(builder, ">", place, index(0)), last)
-                source = builder.bitcast(builder.gep(data, [fitted]), full.type.as_pointer())
-                above = builder.sub(builder.load(source, align=1), low)  # wraps round below `low`
-                inside = builder.icmp_unsigned("<=", above, builder.sub(high, low))
-                before, struck = builder.load(row), builder.icmp_unsigned("==", inside, within)
-                after = builder.sub(before, _limited(builder, "<", before, cost))
-                builder.store(now := builder.select(struck, after, before), row)
-                place, either = builder.add(place, values[3]), builder.or_(either, now)
-            with builder.if_then(builder.icmp_unsigned("==", alive(either), word(0))):
-                builder.store(cgutils.false_bit, found)
-                loop.do_break()
-        bits = context.make_array(left)(context, builder, values[0]).data
-        for k, row in enumerate(rows):
-            builder.store(alive(builder.load(row)), builder.gep(bits, [index(k)]))
-        return builder.load(found)
-
-    return types.boolean(left, images, types.intp, types.intp, probes, types.int8), generate
-
-
-@vector_step
-def lowest_bit(typing: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
-    return bits(bits), lambda context, builder, _, values: builder.cttz(*values, cgutils.true_bit)
-
-
-def _limited(builder: Any, order: str, value: Any, limit: Any) -> Any:
-    """The lesser for "<", and the greater for ">"."""
-    return builder.select(builder.icmp_signed(order, value, limit), value, limit)
 
 
 @vector_step(prefer_literal=True)

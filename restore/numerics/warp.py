@@ -140,6 +140,36 @@ def flow_at(field: np.ndarray, level: int, y: int, x: int) -> tuple[float, float
     return v, u
 
 
+@leaf
+def field_at(field: np.ndarray, spacing: float, unit: float, y: int, x: int) -> tuple[float, float]:
+    """(dy, dx) at a pixel, from a field of x and y in `unit`s whose cells are `spacing` apart."""
+    _, rows, columns = field.shape
+    fy, fx = f32(y) / f32(spacing), f32(x) / f32(spacing)
+    y0, x0, y1, x1 = (
+        clamp(int(fy), rows),
+        clamp(int(fx), columns),
+        clamp(int(fy) + 1, rows),
+        clamp(int(fx) + 1, columns),
+    )
+    fy, fx = fy - f32(int(fy)), fx - f32(int(fx))
+    d = fy * fx
+    b, c = fx - d, fy - d
+    a = f32(1) - fy - b
+    u = (
+        a * f32(field[0, y0, x0])
+        + b * f32(field[0, y0, x1])
+        + c * f32(field[0, y1, x0])
+        + d * f32(field[0, y1, x1])
+    )
+    v = (
+        a * f32(field[1, y0, x0])
+        + b * f32(field[1, y0, x1])
+        + c * f32(field[1, y1, x0])
+        + d * f32(field[1, y1, x1])
+    )
+    return f32(unit) * v, f32(unit) * u
+
+
 @kernel
 def full_size(field: np.ndarray, level: int, height: int, width: int) -> np.ndarray:
     """A field as (height, width, 2): x then y at every pixel."""

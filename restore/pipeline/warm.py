@@ -6,9 +6,6 @@ and then only loads.
 
 import gc
 import hashlib
-import platform
-import subprocess
-import sys
 from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
@@ -19,7 +16,6 @@ import numpy as np
 
 from restore.media import Film
 from restore.numerics.cache import cache_folder, turn
-from restore.parallel.grid import usable_cores
 from restore.parallel.tile import Tile
 from restore.pipeline.job import Job
 from restore.pipeline.plan import Plan
@@ -29,7 +25,6 @@ from restore.steps import REBUILD, STEPS
 
 SIDE = 64  # pixels; a rehearsal's frames are just large enough to have a pyramid
 SHARED = "numerics"
-SLOWEST = "restore.detect.precompile"  # takes as long as all the rest, so gets a core of its own
 
 
 class Part(NamedTuple):
@@ -44,7 +39,7 @@ class Part(NamedTuple):
     @property
     def mark(self) -> Path:
         """A file that says that the cache holds them for this processor."""
-        kind = repr((self.method, self.dtype, self.colour, _machine())).encode()
+        kind = repr((self.method, self.dtype, self.colour, _compiler())).encode()
         return cache_folder(self.name) / f"ready-{hashlib.sha256(kind).hexdigest()[:16]}"
 
 
@@ -78,35 +73,21 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
 
 
 @cache
-def _machine() -> tuple[str, ...]:
-    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
-
-    processor = platform.machine(), get_host_cpu_name(), get_host_cpu_features().flatten()
-    return *processor, metadata.version("numba")
+def _compiler() -> str:
+    return metadata.version("numba")
 
 
 def _compile(parts: list[Part]) -> None:
     with turn("compiling"):
-        due = sorted((part for part in parts if not part.mark.exists()), key=_is_slow)
-        helper = None
-        if due and _is_slow(due[-1]) and usable_cores() > 1:
-            line = [sys.executable, "-P", "-m", SLOWEST]
-            helper = subprocess.Popen(line, stdin=subprocess.DEVNULL)
-        for part in due:
-            if helper and _is_slow(part):
-                _rehearse(part, dirty=False)  # which stops short of the largest kernel
-                helper.wait()
-            _rehearse(part)
-            part.mark.parent.mkdir(exist_ok=True)
-            part.mark.touch()
-
-
-def _is_slow(part: Part) -> bool:
-    return (part.name, part.method) == ("detect", "film")
+        for part in parts:
+            if not part.mark.exists():
+                _rehearse(part)
+                part.mark.parent.mkdir(exist_ok=True)
+                part.mark.touch()
 
 
 @cache
-def _rehearse(part: Part, dirty: bool = True) -> None:
+def _rehearse(part: Part) -> None:
     """Run a part on a few tiny frames with a speck."""
     from restore.numerics.picture import Picture
     from restore.numerics.pyramid import halve
@@ -115,7 +96,8 @@ def _rehearse(part: Part, dirty: bool = True) -> None:
 
     full = 1.0 if np.dtype(part.dtype).kind == "f" else 255.0
     frames = np.full((3, SIDE, SIDE, part.channels), 0.2 * full).astype(part.dtype)
-    frames[1, 30:35, 30:35] = full if dirty else 0.2 * full
+    frames[1, 30:35, 30:35] = full
+    frames[0, 26:39, 26:33] = 0.6 * full  # so that the fill is in doubt
     speck = np.array([[row, 30, 35] for row in range(30, 35)], np.int32)
     cast = Cast(1, (0, 2), (-1, 1), Tone(0.0, 0.99 * full, full, part.colour))
     scene = Scenes(lambda index, _: frames[index], Tile.alone((SIDE, SIDE)))(cast)
@@ -131,12 +113,18 @@ def _rehearse(part: Part, dirty: bool = True) -> None:
         elif step.name == REBUILD:
             step.module.draw(frames[::2], (-1, 1), cast.tone)
     elif part.name in PROGRAMS:
+        still = Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, [])
         records = {
-            "flow": Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, []),
+            "flow": still,
             "detect": Mask(speck, np.ones(len(speck), np.float32), 1, 25),
         }
         stage = STAGES[part.name]
         stage.compute(scene, records, stage.settings.picked({"method": part.method}))
+        if (part.name, part.method) == ("detect", "film"):
+            from restore.detect.references import Pyramid
+            from restore.detect.spikes import full_size_grain
+
+            full_size_grain(Pyramid(scene, still))  # as a large frame needs
     else:
         from restore.survey.measure import Surveyor
 

@@ -39,9 +39,9 @@ class Sources(NamedTuple):
 @inner
 def blend(
     sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
-) -> tuple[np.ndarray, float, float]:
-    """The fill (colours, pixels) over a patch, the share of the grain's variance left in it, and
-    the roughness of one frame's grain there, as far as the nearest two differ.
+) -> tuple[np.ndarray, float, float, np.ndarray]:
+    """The fill (colours, pixels) over a patch, the share of the grain's variance left in it, the
+    roughness of one frame's grain there, and the difference between the nearest two frames.
 
     `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
     """
@@ -77,13 +77,13 @@ def blend(
             grain += share * share * kept[k]
             for c in range(colours):
                 fill[c, i] += share * theirs[k, c, i]
-    rough = f32(1e9)
+    rough, apart = f32(1e9), np.zeros(size, np.float32)
     if count > 1:
         for i in range(patch.ends[0]):
-            greys[0, i] -= greys[1, i]
-        rough = roughness(greys[0], beside, patch.ends[0], COARSE)
+            apart[i] = greys[0, i] - greys[1, i]
+        rough = roughness(apart, beside, patch.ends[0], COARSE)
         rough /= np.sqrt(kept[0] + kept[1] + f32(1e-6))
-    return fill, grain / f32(size), rough
+    return fill, grain / f32(size), rough, apart
 
 
 @inner

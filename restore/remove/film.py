@@ -9,7 +9,7 @@ from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
 from restore.numerics.picture import Scene
 from restore.parallel.tile import Box
-from restore.records import Motion
+from restore.records import NEAR_FRAMES, Motion
 from restore.remove.blend import Sources, blend
 from restore.remove.grain import missing_grain
 from restore.remove.holes import Holes, put
@@ -20,6 +20,9 @@ ROUNDS = 1  # the correction is smooth, and starts near its answer
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
 UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
+# Grey levels. A fill that changes less is doubted the more: the dirt is half transparent, or the
+# other frames have it too.
+FAINT = 30.0
 LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot discredit a fill
 
 
@@ -39,9 +42,9 @@ def fill(
     values: np.ndarray,
     progress: np.ndarray,
 ) -> None:
-    scene, motion = scene.nearest(4), motion.nearest(4)
+    scene, motion = scene.nearest(NEAR_FRAMES), motion.nearest(NEAR_FRAMES)
     frame, ours, tone = scene.frame.samples_within(windows), scene.frame.working, scene.cast.tone
-    padding = 4 - len(scene.others)
+    padding = NEAR_FRAMES - len(scene.others)
     others = (*(other.samples_within(windows) for other in scene.others), *[frame] * padding)
     lumas = (*(other.working.luma for other in scene.others), *[ours.luma] * padding)
     gains = np.array([ours.gain_over(other.working) for other in scene.others], np.float32)
@@ -80,12 +83,36 @@ def _fill(
                 clean[count], count = i, count + 1
         clean = clean[:count]
 
-        picture, kept, rough = blend(sources, patch, beside, ours, clean)
+        picture, kept, rough, apart = blend(sources, patch, beside, ours, clean)
         grain = missing_grain(patch, beside, ours, picture, clean, kept, rough, key)
         trust = _trust(ours, picture, clean) if len(sources.steps) else f32(0)
+        doubt = _doubt(patch, beside, ours, picture, clean, apart)
         if count or trust:
             _join(patch, beside, ours, picture, grain, clean, trust, how, progress)
-        put(ours, sources.grey_level, runs, values)
+        put(ours, sources.grey_level, runs, values[:, :colours])
+        put(grain, sources.grey_level, runs, values[:, colours:-1])
+        put(doubt, 1.0, runs, values[:, -1:])
+
+
+@inner
+def _doubt(
+    patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray,
+    apart: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """(1, pixels): how far the nearest frames are from each other, and round the hole from this."""
+    colours, hole, change = len(ours), patch.ends[0], f32(0)
+    for c in range(colours):
+        for i in clean:
+            apart[i] += f32(1.4) * (ours[c, i] - fill[c, i]) / f32(colours)
+        for i in range(hole):
+            change += abs(ours[c, i] - fill[c, i]) / f32(colours * hole)
+    squares = smoothed(apart, beside)
+    for i in range(squares.size):
+        squares[i] *= squares[i]
+    doubt = smoothed(smoothed(squares, beside), beside)
+    for i in range(hole):
+        doubt[i] = np.sqrt(doubt[i] / f32(2) + f32(1)) * max(f32(FAINT) / (change + f32(1)), f32(1))
+    return doubt.reshape(1, doubt.size)
 
 
 @inner
@@ -108,7 +135,8 @@ def _join(
     patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, grain: np.ndarray,
     clean: np.ndarray, trust: float, how: Inpainting, progress: np.ndarray,
 ) -> None:  # fmt: skip
-    """Put the fill into `ours`, with the correction that makes it meet the frame.
+    """Put the fill into `ours`, with the correction that makes it meet the frame, and scale
+    `grain` to what it lacks.
 
     With no trust the fill counts for nothing, and the correction is the picture itself.
     """
@@ -143,4 +171,5 @@ def _join(
         for c in range(colours):
             new = trust * fill[c, i] + correction[c, i]
             kept = own * (ours[c, i] - new - f32(0.5) * near[i])
-            ours[c, i] = new + kept + trust * np.sqrt(f32(1) - own * own) * grain[c, i]
+            ours[c, i] = new + kept
+            grain[c, i] *= trust * np.sqrt(f32(1) - own * own)

@@ -11,6 +11,7 @@ from restore.records import Mask, Motion, Repair
 from restore.remove import classic, film
 from restore.remove.holes import Holes
 from restore.remove.inpaint import Inpainting
+from restore.remove.refine import FirstFill, refined
 from restore.settings import PENALTIES, RemoveSettings
 
 
@@ -59,8 +60,25 @@ def _rid_of(picture: Picture, runs: np.ndarray, scene: Scene, settings: RemoveSe
 
 
 def _fill(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
+    frame, (first, updates) = scene.frame, first_fill(scene, motion, mask, settings)
+    if settings.method == "classic":
+        values = first.picture
+    elif not scene.others:
+        values = first.picture + first.grain
+    else:
+        values = refined(scene, motion, mask, first)
+        if scene.edits:  # what somebody has called dirt is replaced, however like picture it looks
+            marked = rows.places(rows.within(scene.edits[0].dirt, mask.runs), mask.runs)
+            values[marked] = first.picture[marked] + first.grain[marked]
+    return Repair(encoded(values, frame.dtype, frame.tone.full), updates)
+
+
+def first_fill(
+    scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings
+) -> tuple[FirstFill, list[float]]:
+    """Each blotch filled by the rank that holds its centre, and the fixed point's updates."""
     frame, method = scene.frame, classic if settings.method == "classic" else film
-    regions = connect(mask.runs)
+    regions, colours = connect(mask.runs), frame.tone.colours
     mine, windows = share_out(regions.boxes, frame.tile, partial(method.reach, scene, motion))
     holes = Holes.within(windows[frame.tile.team.rank], mask, regions, mine)
     how = Inpainting(
@@ -69,17 +87,18 @@ def _fill(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) ->
         settings.iterations or method.ROUNDS,
         blur=method is classic,
     )
-    values = np.zeros((mask.pixels, frame.tone.colours), np.float32)
+    values = np.zeros((mask.pixels, 2 * colours + 1), np.float32)  # the parts of a FirstFill
     progress = np.zeros((2, how.rounds), np.int64)
     if mask.pixels:
         method.fill(scene, motion, holes, windows, how, values, progress)
-    samples = encoded(values, frame.dtype, frame.tone.full)
     if frame.tile.team.size > 1:
         places = holes.places()
-        parts = frame.tile.team.everyones((places, samples[places], progress))
+        parts = frame.tile.team.everyones((places, values[places], progress))
         for places, part, _ in parts:
-            samples[places] = part
+            values[places] = part
         progress = np.sum([part[2] for part in parts], axis=0)
     squares, pixels = progress
     updates = squares[pixels > 0] / pixels[pixels > 0]
-    return Repair(samples, updates.tolist())
+    return FirstFill(
+        values[:, :colours].copy(), values[:, colours:-1], values[:, -1]
+    ), updates.tolist()

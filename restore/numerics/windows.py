@@ -1,0 +1,66 @@
+"""The small squares of a frame that the networks look at: where they lie, and joining their output.
+
+Windows have one size and are placed by the frame's coordinates, so what a network makes of one
+does not depend on the process grid.
+"""
+
+import numpy as np
+
+from restore.numerics.jit import i32, kernel, leaf
+from restore.parallel.tile import Box, Tile
+
+SIDE = 32  # pixels
+STEP = 4  # pixels; corners lie on this lattice, which is that of the context two levels up
+CORE = SIDE // STEP - 2  # cells; a window answers for all of itself but the outermost cells
+SPAN = CORE - 1
+
+
+def no_cells(shape: tuple[int, int]) -> np.ndarray:
+    """A flag for each cell of the lattice."""
+    return np.zeros((-(-shape[0] // STEP), -(-shape[1] // STEP)), np.bool_)
+
+
+@kernel
+def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """(windows, 2) corners, so that each of these pixels lies in the core of one.
+
+    Pixels are served in the order given, and each window is centred on those near it that are
+    still waiting. `covered` has the cells that need no window, and gains the new cores.
+    """
+    rows, columns = covered.shape
+    waiting = np.zeros((rows, columns), np.bool_)
+    for i in range(y.size):
+        waiting[y[i] // STEP, x[i] // STEP] = not covered[y[i] // STEP, x[i] // STEP]
+    corners, count = np.empty((y.size, 2), np.int64), 0
+    for i in range(y.size):
+        row, column = y[i] // STEP, x[i] // STEP
+        if not waiting[row, column]:
+            continue
+        top, bottom, left, right = row, row, column, column
+        for ring in range(1, CORE):
+            for r in range(max(row - ring, 0), min(row + ring + 1, rows)):
+                for c in range(max(column - ring, 0), min(column + ring + 1, columns)):
+                    fits = max(bottom - r, r - top, right - c, c - left) <= SPAN
+                    if waiting[r, c] and fits:
+                        top, bottom = min(top, r), max(bottom, r)
+                        left, right = min(left, c), max(right, c)
+        top, left = top - (SPAN - bottom + top) // 2, left - (SPAN - right + left) // 2
+        for r in range(max(top, 0), min(top + CORE, rows)):
+            for c in range(max(left, 0), min(left + CORE, columns)):
+                waiting[r, c], covered[r, c] = False, True
+        corners[count, 0], corners[count, 1] = (top - 1) * STEP, (left - 1) * STEP
+        count += 1
+    return corners[:count]
+
+
+def centred_in(corners: np.ndarray, tile: Tile) -> np.ndarray:
+    """Which windows belong to this rank's block."""
+    y, x = np.clip(corners + SIDE // 2, 0, np.subtract(tile.frame.shape, 1)).T
+    box: Box = tile.box
+    return (box.top <= y) & (y < box.bottom) & (box.left <= x) & (x < box.right)
+
+
+@leaf
+def taper(place: int) -> int:
+    """A window's say along one axis: least at its ends, where it sees only one side."""
+    return i32(min(place + 1, SIDE - place, 10))

@@ -1,0 +1,1 @@
+"""Training the networks that ship with the package; scripts/train.py is the command."""
