@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.runs import from_box, no_runs, union
+from restore.strokes import Stroke
 
 NEAR_FRAMES = 4  # of a cast; all that the steps and the search for scratches look at
 
@@ -96,7 +97,7 @@ class Cast(NamedTuple):
 class Correction(NamedTuple):
     """An operator's word on a box of one frame."""
 
-    action: str  # reject: leave the repair there undone; repair: there is dirt
+    action: str  # reject: undo the repair there; repair: there is dirt; protect: there is none
     left: int
     top: int
     width: int
@@ -116,10 +117,10 @@ class Edits(NamedTuple):
 
     added: np.ndarray = no_runs()
     protected: np.ndarray = no_runs()
-    corrections: tuple[Correction, ...] = ()  # in the order given
+    corrections: tuple[Correction | Stroke, ...] = ()  # in the order given
 
     @property
-    def marked(self) -> list[Correction]:
+    def marked(self) -> list[Correction | Stroke]:
         return [each for each in self.corrections if each.action == "repair"]
 
     @property
@@ -129,11 +130,13 @@ class Edits(NamedTuple):
 
     def inward(self, area: Area) -> "Edits":
         """Those that reach into a picture area, counted from its corner."""
-        corrections = []
+        corrections: list[Correction | Stroke] = []
         for each in self.corrections:
-            if len(runs := area.inward(each.runs)):
+            if len(runs := area.inward(from_box(*each.box))):
                 top, left, right = runs[0].tolist()
-                corrections.append(Correction(each.action, left, top, right - left, len(runs)))
+                each = each._replace(left=left, top=top, width=right - left, height=len(runs))
+                origin = area.top, area.left
+                corrections.append(each._replace(origin=origin) if type(each) is Stroke else each)
         return Edits(area.inward(self.added), area.inward(self.protected), tuple(corrections))
 
 
@@ -212,10 +215,13 @@ class Mask:
     pixels: int
     scratches: np.ndarray = field(default_factory=no_runs)  # see `restore.scratches`
     dirt: np.ndarray = field(default_factory=no_runs)  # with scratches: the runs that are filled
+    # The likeliest of the candidates that were refused, as `runs` and `scores`, for review.
+    left: np.ndarray = field(default_factory=no_runs)
+    left_scores: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Mask":
         """Into or out of a picture area that holds it all. `scratches` stay in the area's terms."""
-        return replace(self, runs=move(self.runs), dirt=move(self.dirt))
+        return replace(self, runs=move(self.runs), dirt=move(self.dirt), left=move(self.left))
 
 
 @dataclass(frozen=True)

@@ -1,118 +1,34 @@
-"""The review page, in a real browser, and the files behind it."""
+"""The review page as a folder, in a real browser, and the files behind it."""
 
 import json
-import os
 import shutil
-from base64 import b64decode
 
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from clips import blot, error, inline, load, pan, restore, save
-from selenium import webdriver
-from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.wait import WebDriverWait
+from clips import error, inline, load, restore, save
+from pages import CLEAN, DIRTY, HOSTILE, Page
+from selenium.webdriver import Keys
 
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.viewing import viewable
 from restore.records import Mask, Tone
-from restore.report import choice, frames, sheets
+from restore.review import choice, regions, sheets
 from restore.runs import from_box
-
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1000,700"
-)
-HOSTILE = "=1+1 <img src=x onerror=alert(1)></script>"  # a folder, and a folder in it
-SHOTS = np.concatenate([pan(6), pan(4, seed=5)])
-SHOWINGS = [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9]  # frame 107 starts a shot, and 109 is a repeat
-CLEAN = SHOTS[SHOWINGS]
-# Only dark dirt is sought, so the bright blotch on frame 104 is missed.
-DIRTY = blot(blot(SHOTS, (2, 40, 60, 8), (7, 60, 30, 4)), (3, 50, 90, 5), tone=250)[SHOWINGS]
-
-
-class Page:
-    """What an operator can do and see."""
-
-    def __init__(self, driver, folder):
-        self.driver = driver
-        driver.get((folder / "index.html").as_uri())
-        self.settle()
-
-    def ask(self, expression):
-        return self.driver.execute_script(f"return {expression}")
-
-    def wait(self, condition):
-        WebDriverWait(self.driver, 60, 0.05).until(lambda _: condition())
-
-    def settle(self):
-        self.wait(lambda: self.ask("state.frame?.index === state.index"))
-        self.driver.execute_async_script(
-            "requestAnimationFrame(() => requestAnimationFrame(arguments[0]))"
-        )
-
-    def find(self, selector):
-        return self.driver.find_element("css selector", selector)
-
-    def press(self, *keys):
-        ActionChains(self.driver).send_keys(*keys).perform()
-        self.settle()
-
-    def number(self):
-        return int(self.find("#number").get_property("value"))
-
-    def spot(self, row, column):
-        """Where a pixel of the film is in the window."""
-        lens, canvas = self.ask("viewer.lens"), self.find("#picture").rect
-        pairs = ("x", column), ("y", row)
-        return [int(canvas[axis] + lens[axis] + (at + 0.5) * lens["scale"]) for axis, at in pairs]
-
-    def drag(self, start, end):
-        chain = ActionChains(self.driver, duration=0)
-        mouse = chain.w3c_actions.pointer_action
-        mouse.move_to_location(*self.spot(*start)).pointer_down()
-        mouse.move_to_location(*self.spot(*end)).pointer_up()
-        chain.perform()
-
-    def seen(self, row, column):
-        """The colour on the screen there."""
-        x, y = self.spot(row, column)
-        clip = {"x": x, "y": y, "width": 1, "height": 1, "scale": 1}
-        shot = self.driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip})
-        return iio.imread(b64decode(shot["data"]))[0, 0, :3].astype(int)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not (program and (driver := shutil.which("chromedriver"))):
-        refuse = pytest.fail if os.environ.get("RESTORE_NEEDS_BROWSER") else pytest.skip
-        refuse("needs Chromium and chromedriver; scripts/install-browser installs them")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
-        yield started
 
 
 @pytest.fixture
 def visit(browser):
-    yield lambda folder: Page(browser, folder)
+    yield lambda folder: Page(browser, (folder / "index.html").as_uri())
     browser.execute_script("localStorage.clear()")
     assert browser.get_log("browser") == []
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reviewed")
-    source = save(folder / HOSTILE, DIRTY, first=101)
-    inline("run", source, "-o", f"{folder}/out/", "--polarity", "dark")
-    restore("report", folder / "out.reel", "-n", 2)
-    return folder
+def finished(reviewed):
+    restore("report", reviewed / "out.reel", "-n", 2)
+    return reviewed
 
 
 def report(reel, folder, *options):
@@ -279,7 +195,7 @@ def test_scratches_are_told_from_dirt():
     line, speck = from_box(0, 40, 5, 7), from_box(50, 53, 20, 23)
     runs = np.concatenate([line, speck])
     mask = Mask(runs, np.ones(len(runs), np.float32), 2, 89, scratches=line, dirt=speck)
-    assert [(r.blotch.area, r.is_scratch) for r in frames._regions(mask)] == [
+    assert [(r.blotch.area, r.is_scratch) for r in regions.regions(mask)] == [
         (80, True),
         (9, False),
     ]

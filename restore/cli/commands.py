@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from restore.cli import measuring
-from restore.cli.display import counted, printable
+from restore.cli.display import Terminal, counted, printable
 from restore.cli.doctor import diagnosis
 from restore.cli.summary import gate_summary, listed, older_summary, reel_summary, scan_summary
 from restore.errors import InputError
@@ -19,7 +19,7 @@ from restore.parallel.grid import worthwhile_ranks
 from restore.pipeline import tasks
 from restore.pipeline.correct import correct
 from restore.pipeline.delivery import Delivery
-from restore.pipeline.export import export
+from restore.pipeline.held import held_rows
 from restore.pipeline.info import describe, describe_gate_dirt, describe_scan
 from restore.pipeline.ingest import Intake
 from restore.pipeline.job import Job
@@ -103,23 +103,28 @@ def correct_reel(job: Job, args: Namespace) -> None:
         frames = listed([reel.film.numbers[index] for index in concerned])
         job.say(f"The reel holds {held}. Frames redone: {frames}")
     elif job.world.leads:
-        within, kept = order.indices(reel.film), load_plan(reel).corrections
-        rows = [(reel.film.numbers[n], each) for n in kept if n in within for each in kept[n]]
-        print(corrections_text(rows, reel.identity), flush=True)
+        rows = held_rows(load_plan(reel), order.indices(reel.film))
+        print(corrections_text(rows, reel.film, reel.identity), flush=True)
 
 
 def report(job: Job, args: Namespace) -> None:
-    from restore.report import write_report
+    from restore.review.report import write_report
 
     reel = Reel(args.reel)
     folder = Path(args.output or _beside(args.reel, "").removesuffix(".reel") + ".report")
     indices = _order(args).indices(reel.film) if args.frames else None
-    write_report(job, reel, folder, indices, args.force)
+    write_report(job, reel, folder, indices, args.force, args.lut)
+
+
+def review(args: Namespace) -> None:
+    from restore.review.server import serve
+
+    serve(Reel(args.reel), Terminal(quiet=True), args.port, args.lut, not args.no_browser)
 
 
 def export_reel(job: Job, args: Namespace) -> None:
     reel = Reel(args.reel)
-    export(job, reel, _delivery(args), _order(args).indices(reel.film, reel.chunk_length))
+    tasks.deliver(job, reel, _delivery(args), _order(args).indices(reel.film, reel.chunk_length))
 
 
 def verify(job: Job, args: Namespace) -> None:
@@ -156,6 +161,7 @@ TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {
     "info": info,
+    "review": review,
     "simulate": measuring.simulate,
     "evaluate": measuring.evaluate,
 }
@@ -217,7 +223,8 @@ def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> No
 
 def _delivery(args: Namespace) -> Delivery:
     what = getattr(args, "what", "restored")
-    return Delivery(args.output, what, args.codec, args.fps, args.force, not args.no_audio)
+    extras = (getattr(args, name, None) for name in ("lut", "manifest"))
+    return Delivery(args.output, what, args.codec, args.fps, args.force, not args.no_audio, *extras)
 
 
 def _found(tally: Tally, film: Film) -> str:

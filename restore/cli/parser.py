@@ -139,7 +139,15 @@ def build() -> ArgumentParser:
     report.add_argument("-o", "--output", metavar="DIR", help="(default: REEL, ending in .report)")
     report.add_argument("--frames", metavar="A-B", help="(default: those that most need eyes)")
     report.add_argument("--force", action="store_true", help="overwrite files not from a report")
+    _lut_option(report)
     _rank_options(report)
+
+    review = _command(commands, "review", "review and mend the repairs live, in a browser",
+                      "film.reel", "film.reel --port 8750 --no-browser")  # fmt: skip
+    review.add_argument("reel", metavar="REEL")
+    review.add_argument("--port", type=int, default=0, metavar="N", help="(default: 0, a free one)")
+    review.add_argument("--no-browser", action="store_true", help="only print the address")
+    _lut_option(review)
 
     correct = _command(commands, "correct", "apply, withdraw or list corrections",
                        "film.reel corrections.csv", "film.reel --withdraw --frames 57")  # fmt: skip
@@ -154,11 +162,16 @@ def build() -> ArgumentParser:
     export.add_argument("reel", metavar="REEL")
     export.add_argument("output", metavar="OUTPUT", help=OUTPUT)
     export.add_argument(
-        "--what", choices=("restored", "original", "mask", "flow", "compare", "repairs"),
+        "--what", choices=("restored", "original", "mask", "flow", "compare", "repairs", "cuts"),
         default="restored",
         help="flow is Middlebury .flo files; compare is before and after, side by side; "
-        "repairs is a list, for a .csv file (default: restored)",
+        "repairs is a list, for a .csv file; cuts is a CMX 3600 .edl (default: restored)",
     )  # fmt: skip
+    export.add_argument(
+        "--manifest", metavar="FILE.md5",
+        help="also write the files' MD5 sums, and in FILE.json a record of what was done",
+    )  # fmt: skip
+    _lut_option(export)
     _output_options(export)
     _frame_options(export)
     _rank_options(export)
@@ -252,7 +265,7 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
         _setting_options(group, [ScanSettings])
         group.add_argument(
             "--cuts", metavar="FILE",
-            help="the first frame of each shot, one a line, in place of the cuts that are found",
+            help="each shot's first frame, one a line, or a CMX 3600 .edl; replaces those found",
         )  # fmt: skip
     if DetectSettings in kinds:
         group.add_argument(
@@ -269,6 +282,10 @@ def _program_options(parser: ArgumentParser, kinds: Sequence[type[Settings]]) ->
     _frame_options(parser)
     parser.add_argument("--grid", metavar="TxPxQ", help="ranks along time, rows and columns")
     _rank_options(parser)
+
+
+def _lut_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--lut", metavar="FILE.cube", help="show the pictures through this LUT")
 
 
 def _recompute_option(group: Any) -> None:

@@ -7,6 +7,7 @@ from restore.numerics.picture import Scene
 from restore.numerics.regions import connect, mask_of
 from restore.records import Correction, Mask
 from restore.settings import area_box
+from restore.strokes import Stroke
 
 
 class Editor:
@@ -44,7 +45,7 @@ class Editor:
             scores[own] = 1 if working.luma[y, x].mean() > ground else -1
         return self.joined(mask, runs, -scores if self.scene.cast.tone.inverted else scores)
 
-    def corrected(self, mask: Mask, correction: Correction) -> Mask:
+    def corrected(self, mask: Mask, correction: Correction | Stroke) -> Mask:
         """A rejection drops the blotch that has exactly its box, and spares any others in it.
 
         Where there is none, as after a rerun, it clears the box and drops what lay mostly in it.
@@ -52,6 +53,8 @@ class Editor:
         box = correction.runs
         if correction.action == "repair":
             return self.added(mask, box)
+        if correction.action == "protect":
+            return self.without(mask, box)
         order, starts, boxes = connect(mask.runs)
         regions = np.empty(len(order), np.intp)
         regions[order] = np.repeat(np.arange(len(boxes)), np.diff(starts))

@@ -1,50 +1,92 @@
 """Any scan as an 8-bit picture to look at. The curve is the film's, never one frame's."""
 
-import numpy as np
+from fractions import Fraction
+from functools import lru_cache
 
-from restore.media.colour import Encoding, convert, encoding_of, to_display
+import numpy as np
+from PIL import Image
+
+from restore.levels import GAMMA, viewed
+from restore.media.colour import Encoding, convert, encoding_of
 from restore.media.film import Film
+from restore.media.lut import Lut
+from restore.media.presentation import TURNS
 from restore.records import Tone
 
-GAMMA = 2.2  # of a display; the survey measures floating-point samples through the same curve
-LOG_FORMATS = (".dpx", ".cin")  # their headers are seldom right about the curve, so are not asked
-LOG_CONTRAST = 0.6  # share of an S curve; its toe and shoulder keep 0.4 of their slope
 KNEE = 0.8  # share of white above which floating-point highlights are rolled off
 SHOWN = Encoding("rgb", 32, floating=True)
+BAND = 16  # rows that are looked up at a time, so that their widened indices stay in cache
 
 
-def viewable(film: Film, tone: Tone, pixels: np.ndarray) -> np.ndarray:
-    """(rows, columns, 3) uint8 RGB, with the range that the film uses spread over the display's."""
-    if film.bits <= 8:
-        return to_display(film, pixels)
-    encoding = encoding_of(film)
+def viewable(film: Film, tone: Tone, pixels: np.ndarray, lut: Lut | None = None) -> np.ndarray:
+    """(rows, columns, 3) uint8 RGB: through the LUT, or else the curve that `tone` describes."""
+    encoding, samples = encoding_of(film), pixels[..., : 1 if film.colour == "grey" else 3]
     if encoding.floating:
-        light = np.nan_to_num(pixels[..., : tone.colours].astype(np.float32))
-        black, white = max(tone.black, 0.0), min(tone.white, 1.0)
-        values = light.clip(0, None) ** np.float32(1 / GAMMA)
-        # A film that is all above white, as one stored in nits may be, is scaled as a whole.
-        white = white if black < white / 2 else tone.white
-        shown = _as_bytes(_rolled_off((values - black) / (white - black), tone.white > white))
+        light = np.nan_to_num(samples.astype(np.float32), posinf=65504, neginf=0)
+        shown = lut.shaped(light) if lut else _floating(tone, light)
     elif film.colour == "yuv":
-        shown = _graded(film, tone, convert(pixels, encoding, SHOWN))
+        shown = _graded(encoding, tone, lut, convert(pixels, encoding, SHOWN))
     else:
-        curve = _graded(film, tone, _greys(encoding, np.arange(2**film.bits)))
-        shown = curve.take(pixels[..., : tone.colours], mode="clip")
-    return shown if shown.shape[2] == 3 else shown.repeat(3, axis=2)
+        shown = _looked_up(_table(encoding, tone, lut), samples)
+    shown = shown if shown.shape[2] == 3 else shown.repeat(3, axis=2)
+    return lut.through_cube(shown) if lut else shown
 
 
-def mapping(film: Film, tone: Tone) -> str:
+def mapping(film: Film, tone: Tone, lut: Lut | None) -> str:
     """What `viewable` does, in words."""
+    if lut:
+        return f"code values through {lut.name}"
+    if tone.curve:
+        return f"{tone.curve.encoding} made viewable, by the film's own black and white"
     if film.bits <= 8:
         return "code values as they are"
     if encoding_of(film).floating:
         return f"linear light through gamma {GAMMA}, with highlights rolled off"
-    curve = ", through a gentle S curve for log" if _is_log(film) else ""
-    return f"codes {max(tone.black, 0):.0f} to {tone.white:.0f} from black to white{curve}"
+    return f"codes {max(tone.black, 0):.0f} to {tone.white:.0f} from black to white"
 
 
-def _is_log(film: Film) -> bool:
-    return bool(film.names) and film.names[0].lower().endswith(LOG_FORMATS)
+def square_shape(film: Film) -> tuple[int, int]:
+    """The frame's rows and columns once its pixels are square. Neither shrinks."""
+    aspect = float(Fraction(film.presentation.aspect or 1))
+    return round(film.height / min(aspect, 1)), round(film.width * max(aspect, 1))
+
+
+def upright_shape(film: Film) -> tuple[int, int]:
+    height, width = square_shape(film)
+    return (width, height) if TURNS[film.presentation.orientation][0] else (height, width)
+
+
+def upright(film: Film, picture: np.ndarray) -> np.ndarray:
+    """A viewable picture with square pixels, turned as the source says."""
+    transposed, down, across = TURNS[film.presentation.orientation]
+    picture = resized(picture, square_shape(film), Image.Resampling.BICUBIC)
+    return (picture.swapaxes(0, 1) if transposed else picture)[::down, ::across]
+
+
+def resized(
+    picture: np.ndarray, shape: tuple[int, int], how: Image.Resampling = Image.Resampling.BOX
+) -> np.ndarray:
+    if shape == picture.shape[:2]:
+        return picture
+    return np.asarray(Image.fromarray(picture).resize(shape[::-1], how))
+
+
+@lru_cache(4)
+def _table(encoding: Encoding, tone: Tone, lut: Lut | None) -> np.ndarray:
+    """(1 or 3, codes): what each code is shown as, for all channels or for each."""
+    values = _greys(encoding, np.arange(2**encoding.bits))[None, :, None]
+    table = _graded(encoding, tone, lut, values.repeat(tone.colours, axis=2))[0].T
+    return np.ascontiguousarray(table[:1] if (table == table[0]).all() else table)
+
+
+def _looked_up(table: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    (height, width, colours), (curves, codes) = samples.shape, table.shape
+    shown = np.empty((height, width, max(colours, curves)), np.uint8)
+    offsets = np.tile(np.arange(curves) * codes, (width, 1))
+    for y in range(0, height, BAND):
+        places = samples[y : y + BAND] + offsets if curves > 1 else samples[y : y + BAND]
+        table.take(places, mode="clip", out=shown[y : y + BAND])
+    return shown
 
 
 def _greys(encoding: Encoding, codes: np.ndarray) -> np.ndarray:
@@ -53,19 +95,32 @@ def _greys(encoding: Encoding, codes: np.ndarray) -> np.ndarray:
     return convert(codes.reshape(1, -1, 1), grey, SHOWN)[0, :, 0]
 
 
-def _graded(film: Film, tone: Tone, values: np.ndarray) -> np.ndarray:
-    black, white = _greys(encoding_of(film), np.array([tone.black, tone.white])).clip(0, 1)
-    values = ((values - black) / max(white - black, 2.0**-film.bits)).clip(0, 1)
-    if _is_log(film):
-        values += LOG_CONTRAST * (values * values * (3 - 2 * values) - values)
+def _graded(encoding: Encoding, tone: Tone, lut: Lut | None, values: np.ndarray) -> np.ndarray:
+    """`values` are grey or RGB, from 0 to 1 over the legal range."""
+    if lut:  # ten bits may be stored in sixteen
+        return lut.shaped(values * ((2**encoding.bits - 1) / tone.full))
+    if tone.curve:
+        zero, one = _greys(encoding, np.array([0, tone.full]))
+        codes = (values - zero) * (tone.full / (one - zero))
+        return _as_bytes(viewed(codes, tone._replace(colour="rgb")) / 255)
+    if encoding.bits <= 8:
+        return _as_bytes(values)
+    black, white = _greys(encoding, np.array([tone.black, tone.white])).clip(0, 1)
+    return _as_bytes((values - black) / max(white - black, 2.0**-encoding.bits))
+
+
+def _floating(tone: Tone, light: np.ndarray) -> np.ndarray:
+    values = light.clip(0, None) ** np.float32(1 / GAMMA)
+    if tone.curve:
+        return _as_bytes(viewed(values, tone) / 255)
+    black, white = max(tone.black, 0.0), min(tone.white, 1.0)
+    # A film that is all above white, as one stored in nits may be, is scaled as a whole.
+    white = white if black < white / 2 else tone.white
+    values = (values - black) / (white - black)
+    if tone.white > white:
+        over = np.maximum(values - KNEE, 0)
+        values = np.minimum(values, KNEE) + (1 - KNEE) * over / (over + 1 - KNEE)
     return _as_bytes(values)
-
-
-def _rolled_off(values: np.ndarray, has_highlights: bool) -> np.ndarray:
-    if not has_highlights:
-        return values
-    over = np.maximum(values - KNEE, 0)
-    return np.minimum(values, KNEE) + (1 - KNEE) * over / (over + 1 - KNEE)
 
 
 def _as_bytes(values: np.ndarray) -> np.ndarray:

@@ -1,19 +1,18 @@
 """Taking an operator's corrections into a reel, and redoing the frames that they concern."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 from restore.errors import InputError
-from restore.media.corrections import Row, read_corrections
+from restore.media.corrections import read_corrections
+from restore.pipeline.held import applied
 from restore.pipeline.job import Job
 from restore.pipeline.notes import load_plan, save_plan
 from restore.pipeline.order import Order
-from restore.pipeline.plan import Plan
+from restore.pipeline.plan import Held, Plan
 from restore.pipeline.tasks import claim, stretches, update
-from restore.records import Correction
 from restore.reel import Reel
 
-Held = Mapping[int, tuple[Correction, ...]]
 NEAR = 48  # frames; no cast, nor a frame rebuilt from one, lies further off, even among repeats
 
 
@@ -24,28 +23,23 @@ def correct(
 
     def keep() -> tuple[Plan, list[int]]:
         within = order.indices(reel.film, reel.chunk_length)
+        reel.locks.hold()  # before planning, which live review's worker may be waiting for
         with reel.locks.planning():
             old = load_plan(reel)
-            if "detect" not in old.spans:
-                cure = " && ".join(map(reel.command, ("flow", "detect")))
-                raise InputError(f"{reel.path}: has no masks to correct yet. Run: {cure}")
+            require_masks(reel, old)
             held: Held = {n: () if n in within else kept for n, kept in old.corrections.items()}
             named = [index for index in held if index in within]
             if path is not None:
                 rows = read_corrections(path, reel.film, reel.identity)
-                rows = [row for row in rows if row.frame in within]
-                held, named = _applied(old, rows, withdraw), [row.frame for row in rows]
+                rows = [part for row in rows if (part := row.within(within)).frames]
+                held, named = applied(old, rows, withdraw), [n for row in rows for n in row.frames]
             plan = replace(old, corrections={n: kept for n, kept in held.items() if kept})
             # The named frames even if nothing changes, so that an interrupted call resumes.
-            concerned = {n for index in named for n in old.showings(index)}
-            near = {n + offset for n in concerned for offset in range(-NEAR, NEAR + 1)}
-            for index in sorted(n for n in near if 0 <= n < len(reel.film)):
-                if old.picture_stamp(index) != plan.picture_stamp(index):
-                    concerned.add(index)
-            for stretch in stretches(list(concerned)):
+            concerned = concerned_frames(old, plan, named)
+            for stretch in stretches(concerned):
                 claim(reel, stretch)
             save_plan(reel, plan, old)
-        return plan, sorted(concerned)
+        return plan, concerned
 
     plan, concerned = job.world.once(keep)
     if concerned:
@@ -53,19 +47,19 @@ def correct(
     return plan, concerned
 
 
-def _applied(plan: Plan, rows: list[Row], withdraw: bool) -> Held:
-    """A file that is applied twice gives what it gave once."""
-    held = dict(plan.corrections)
-    for where, index, correction in rows:
-        if plan.timeline.is_lost(index):
-            raise InputError(f"{where}: frame {plan.numbers[index]} is damaged or rebuilt whole")
-        if correction.action == "withdraw":
-            for n in plan.showings(index) if not withdraw else ():
-                held[n] = tuple(each for each in held.get(n, ()) if each.box != correction.box)
-            continue
-        for n in plan.showings(index):
-            held[n] = tuple(each for each in held.get(n, ()) if each != correction)
-        if not withdraw:
-            first = plan.showings(index).start
-            held[first] += (correction,)
-    return held
+def require_masks(reel: Reel, plan: Plan) -> None:
+    if "detect" not in plan.spans:
+        cure = " && ".join(map(reel.command, ("flow", "detect")))
+        raise InputError(f"{reel.path}: has no masks to correct yet. Run: {cure}")
+
+
+def concerned_frames(old: Plan, new: Plan, named: Collection[int]) -> list[int]:
+    """The named frames, their repeats, and those near them whose pictures differ by the plans."""
+    concerned = {n for index in named for n in old.showings(index)}
+    near = {
+        index
+        for stretch in stretches(list(concerned))
+        for index in range(max(stretch.start - NEAR, 0), min(stretch.stop + NEAR, len(old.numbers)))
+    }
+    changed = {n for n in near - concerned if old.picture_stamp(n) != new.picture_stamp(n)}
+    return sorted(concerned | changed)

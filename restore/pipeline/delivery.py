@@ -11,6 +11,7 @@ from typing import NamedTuple
 from restore.errors import InputError, RestoreError
 from restore.media import Film, plan_output
 from restore.media.output import require_writable
+from restore.pipeline.compare import paired_film
 from restore.pipeline.job import Job
 from restore.pipeline.layers import shape_after
 from restore.pipeline.ledger import Ledger, identity
@@ -21,6 +22,7 @@ from restore.pipeline.views import plain_tone
 from restore.reel import Reel
 
 FLOW_BYTES = 8  # a pixel of a .flo file
+LISTS = {"repairs": ".csv", "cuts": ".edl"}  # what is written as one text file, and its ending
 
 
 class Delivery(NamedTuple):
@@ -32,6 +34,8 @@ class Delivery(NamedTuple):
     fps: str | None = None
     force: bool = False
     audio: bool = True
+    lut: str | None = None  # the path of a .cube file, for a comparison
+    manifest: str | None = None
 
 
 class Destination:
@@ -40,24 +44,27 @@ class Destination:
     def __init__(
         self, job: Job, delivery: Delivery, film: Film, reel: Path, plan: Plan | None
     ) -> None:
-        self.delivery, (text, what, codec, fps, _, audio) = delivery, delivery
+        self.delivery, (text, what, codec, fps, _, audio, *_) = delivery, delivery
         if Path(os.path.realpath(text)).is_relative_to(os.path.realpath(reel)):
             raise InputError(f"{text}: is inside the reel; choose another output")
-        if text.lower().endswith(".csv") != (what == "repairs"):
-            raise InputError(f"{text}: a .csv file goes with `export --what repairs`, and only it")
+        for kind, ending in LISTS.items():
+            if text.lower().endswith(ending) != (what == kind):
+                raise InputError(
+                    f"{text}: a {ending} file goes with `export --what {kind}`, and only it"
+                )
+        if delivery.lut is not None and what != "compare":
+            raise InputError(f"{delivery.lut}: a LUT is for viewing, and goes with --what compare")
         self.film, self.places = film, Losses(film.numbers, ()).places
         if plan and what in ("restored", "compare"):
             shape = shape_after(plan, film.shape, plain_tone(film))
             self.film, self.places = film.filled(plan.losses.missing), plan.losses.places
-            if what == "compare":
-                self.film, shape = self.film.as_masks(), (film.height, film.width + shape[1], 3)
-            self.film = self.film.reshaped(shape)
+            self.film = (paired_film if what == "compare" else Film.reshaped)(self.film, shape)
         elif what == "original":
             self.film = replace(film, as_stored=True)
         elif what != "restored":
             self.film = film.as_masks()
         self.parallel = self.lossy = False
-        if what != "repairs":
+        if what not in LISTS:
             self.output = plan_output(
                 text, self.film, codec=codec, fps=fps, audio=audio, compare_files=job.world.leads
             )
@@ -70,7 +77,7 @@ class Destination:
     @property
     def warning(self) -> str:
         """What the output loses or changes of the source; empty if nothing."""
-        if self.delivery.what in ("repairs", "compare"):
+        if self.delivery.what in (*LISTS, "compare"):
             return ""
         lossy = "this output is lossy; the reel keeps the exact frames" * self.lossy
         return "; ".join(filter(None, [self.output.warning, lossy]))
@@ -87,7 +94,7 @@ class Destination:
             raise kind(f"{folder}: cannot write there: {error.strerror}") from error
 
     def paths(self, indices: range) -> list[Path]:
-        if self.delivery.what == "repairs":
+        if self.delivery.what in LISTS:
             return [Path(self.delivery.output).absolute()]
         if self.delivery.what != "flow":
             return self.output.paths(self.places(indices))
@@ -115,7 +122,7 @@ class Destination:
             frames = len(paths) - len(present) if self.parallel else len(stretch)
             if what == "flow":
                 size += frames * film.height * film.width * FLOW_BYTES
-            elif what != "repairs":
+            elif what not in LISTS:
                 # Stills are compressed without loss, even where their colour was converted.
                 small = what == "mask" or (self.lossy and not self.parallel)
                 expected = output_bytes(film, paths[0], small, frames)

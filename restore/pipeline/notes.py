@@ -4,12 +4,13 @@ from dataclasses import asdict
 from typing import Any
 
 from restore.errors import InputError
-from restore.pipeline.plan import Plan
+from restore.pipeline.plan import Held, Plan
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.records import Area, Correction, Curve, Tone
 from restore.reel import Reel
 from restore.revisions import FIRST
 from restore.settings import ScanSettings, Settings
+from restore.strokes import Stroke
 from restore.survey.marks import GateMark
 from restore.survey.scan import Scan
 from restore.survey.timeline import Timeline
@@ -25,7 +26,7 @@ def save_timeline(reel: Reel, timeline: Timeline) -> None:
 def save_plan(reel: Reel, plan: Plan, old: Plan) -> None:
     """Corrections are people's work, so they have a file of their own."""
     if plan.corrections != old.corrections:
-        reel.put_note("corrections", sorted(plan.corrections.items()))
+        reel.put_note("corrections", _packed(plan.corrections))
     if (noted := _noted(plan)) != _noted(old):
         reel.put_note("plan", noted)
 
@@ -48,9 +49,29 @@ def load_plan(reel: Reel) -> Plan:
         None if noted.get("cuts") is None else tuple(noted["cuts"]),
         tuple(noted.get("seams", ())),
         {kind: dict(keys) for kind, keys in noted.get("painted", {}).items()},
-        {index: tuple(Correction(*each) for each in held) for index, held in corrections},
+        _unpacked(corrections),
         {name: [(start, n) for start, n in stored] for name, stored in revisions.items()},
     )
+
+
+def _packed(held: Held) -> Any:
+    """A stroke may hold for thousands of frames, so they name it by its place in a table."""
+    strokes: dict[Stroke, int] = {}
+
+    def entry(each: Correction | Stroke) -> Correction | int:
+        return strokes.setdefault(each, len(strokes)) if isinstance(each, Stroke) else each
+
+    frames = [(index, list(map(entry, held[index]))) for index in sorted(held)]
+    return {"strokes": [each[:-1] for each in strokes], "frames": frames} if strokes else frames
+
+
+def _unpacked(noted: Any) -> Held:
+    noted = noted if isinstance(noted, dict) else {"strokes": (), "frames": noted}
+    strokes = [Stroke(*each) for each in noted["strokes"]]
+    return {
+        index: tuple(strokes[each] if isinstance(each, int) else Correction(*each) for each in held)
+        for index, held in noted["frames"]
+    }
 
 
 def _noted(plan: Plan) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import Any
 
 from restore.errors import InputError
 from restore.media import Film
+from restore.media.edl import read_cut_list
 from restore.media.masks import MaskSource
-from restore.media.text import read_cuts
 from restore.parallel.grid import Grid
 from restore.pipeline.job import Job
 from restore.pipeline.layers import shape_after
@@ -61,7 +61,7 @@ class Order:
         """The plan with these settings and cuts, if they fit the film."""
         plan = plan.revised(stages, indices, self.options, self.afresh)
         if self.cuts is not None:
-            plan = replace(plan, own_cuts=tuple(read_cuts(self.cuts, film.numbers)))
+            plan = replace(plan, own_cuts=tuple(read_cut_list(self.cuts, film)))
         elif self.afresh and "flow" in stages and len(indices) == len(film):
             plan = replace(plan, own_cuts=None)
         plan.losses.check(film.path)

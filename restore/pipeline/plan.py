@@ -18,11 +18,12 @@ import numpy as np
 
 from restore.pipeline.losses import Losses
 from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.records import NEAR_FRAMES, Cast, Correction, Edits
+from restore.records import NEAR_FRAMES, Cast, Correction, Edits, Tone
 from restore.revisions import FIRST, REVISIONS
 from restore.runs import no_runs, union
 from restore.settings import Settings
 from restore.steps import REBUILD, STEPS
+from restore.strokes import Stroke
 from restore.survey.marks import GateMark
 from restore.survey.timeline import Timeline
 
@@ -31,6 +32,7 @@ T = TypeVar("T")
 RECENT_STAMPS = 2000
 SOURCES = 2  # frames on each side that a lost one is rebuilt from
 Spans = list[tuple[int, Settings]]  # each holds from its first frame until the next one's
+Held = Mapping[int, tuple[Correction | Stroke, ...]]  # by frame, in the order given
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Plan:
     own_cuts: tuple[int, ...] | None = None  # the user's list, which replaces the cuts found
     seams: tuple[int, ...] = ()  # the cuts found across frames that are rebuilt
     painted: Mapping[str, Mapping[int, int]] = field(default_factory=dict)  # keys; see `painted`
-    corrections: Mapping[int, tuple[Correction, ...]] = field(default_factory=dict)
+    corrections: Held = field(default_factory=dict)
     # By program, spans of the film method's revision; this release's where none are given.
     revisions: Mapping[str, list[tuple[int, int]]] = field(default_factory=dict)
 
@@ -52,6 +54,11 @@ class Plan:
     @cached_property
     def timeline(self) -> Timeline:
         return self.surveyed.without(self.losses.stretches, self.seams).with_cuts(self.own_cuts)
+
+    @property
+    def display_tone(self) -> Tone:
+        """The film's tone with the curve that makes it viewable, if it needs one."""
+        return self.surveyed.tone._replace(curve=self.surveyed.scan.curve)
 
     @cached_property
     def steps(self) -> list[str]:
@@ -186,14 +193,12 @@ class Plan:
 
     def stamp(self, stage: str, index: int) -> str | None:
         """None where a step is off."""
-        if (stage, index) not in self._stamps:
-            stamp = (
-                digest([stage, *self._inputs(stage, index)]) if self.is_on(stage, index) else None
-            )
+        if (stamp := self._stamps.get((stage, index))) is None and self.is_on(stage, index):
+            stamp = digest([stage, *self._inputs(stage, index)])
             if len(self._stamps) > RECENT_STAMPS:
                 self._stamps.clear()
             self._stamps[stage, index] = stamp
-        return self._stamps[stage, index]
+        return stamp
 
     def _inputs(self, stage: str, index: int) -> list[Any]:
         changes = self.settings(stage, index).changes()
@@ -225,7 +230,7 @@ class Plan:
         return digest(parts)
 
     @cached_property
-    def _stamps(self) -> dict[tuple[str, int], str | None]:
+    def _stamps(self) -> dict[tuple[str, int], str]:
         return {}
 
     def revised(

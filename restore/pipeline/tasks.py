@@ -15,6 +15,7 @@ from restore.pipeline.job import Job
 from restore.pipeline.loop import run_stages
 from restore.pipeline.notes import load_plan
 from restore.pipeline.order import Order, revise
+from restore.pipeline.pending import Pending, clear_pending, read_pending
 from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes, reel_bytes, require_space
 from restore.pipeline.stages import PROGRAMS, STAGES
@@ -115,7 +116,7 @@ def run(
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, order)
     tally = shared_tally(job, reel, plan, "detect", indices)
     if finished := not order.part or (destination.parallel and not _reaches(plan)):
-        export(job, reel, delivery, indices)
+        deliver(job, reel, delivery, indices)
     return reel, tally, finished
 
 
@@ -140,6 +141,42 @@ def update(job: Job, reel: Reel, plan: Plan, indices: Sequence[int], order: Orde
             for stretch in stretches(taken):
                 require(job, reel, plan, first, stretch)
             run_stages(job, reel, plan, [step], due, order.grid)
+    return plan
+
+
+def deliver(job: Job, reel: Reel, delivery: Delivery, indices: range) -> None:
+    """Export, with all that live review has changed."""
+    due = range(0) if delivery.what in ("flow", "cuts") else indices
+    plan = None if delivery.what == "original" else catch_up(job, reel, due)
+    export(job, reel, plan, delivery, indices)
+
+
+def catch_up(job: Job, reel: Reel, within: range) -> Plan:
+    """Compute what is pending among these frames. Returns a plan that their results follow.
+
+    Live review writes no results from now until the reel's locks are released.
+    """
+
+    def due_in(pending: list[Pending]) -> set[int]:
+        return {n for a, b, _ in pending for n in range(max(a, within.start), min(b, within.stop))}
+
+    def begin() -> tuple[Plan, list[Pending], list[int]]:
+        reel.locks.hold()
+        plan = load_plan(reel)  # first, so that every change in it is among those pending
+        if not due_in(read_pending(reel)):
+            return plan, [], []
+        with reel.locks.planning():
+            plan, pending = load_plan(reel), read_pending(reel)
+        due = due_in(pending)
+        due |= {n for index in due & plan.losses.drawn.keys() for n in plan.sources(index)}
+        for stretch in stretches(list(due)):
+            claim(reel, stretch)
+        return plan, pending, sorted(due)
+
+    plan, pending, due = job.world.once(begin)
+    if due:
+        plan = update(job, reel, plan, due, Order())
+        job.world.once(lambda: clear_pending(reel, pending, within))
     return plan
 
 

@@ -7,6 +7,7 @@ HDF5's own Fletcher-32 takes several times as long as the reading, and cannot te
 import json
 import math
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import h5py
@@ -51,8 +52,9 @@ def _sums(array: np.ndarray) -> list[int]:
 class Stored:
     """A dataset of an open file. Reading it raises ValueError where a checksum fails."""
 
-    def __init__(self, file: ReadFile, name: str) -> None:
-        with h5py.File(file, "r") as contents:
+    def __init__(self, file: ReadFile, name: str, opened: h5py.File | None = None) -> None:
+        """`opened` is the file's contents, which saves time where many datasets are read."""
+        with nullcontext(opened) if opened else h5py.File(file, "r") as contents:
             dataset = contents[name]
             self._file, self._offset = file, dataset.id.get_offset()
             self._shape, self._dtype = dataset.shape, dataset.dtype

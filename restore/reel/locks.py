@@ -10,14 +10,15 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.reel.files import unwritable
 
 PATIENCE = 3.0  # seconds; the ranks of a job that was just killed take a moment to go
 PLAN_BYTE, FIRST_CHUNK_BYTE = 0, 1
+JOBS_BYTE = 1 << 30  # past every chunk's; jobs share it, and live review's worker needs it alone
 ENOTSUPP = 524  # Linux's internal "not supported", which some file systems let out
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, ENOTSUPP)
 
@@ -26,9 +27,22 @@ class Locks:
     def __init__(self, reel: Path) -> None:
         self.reel = reel
         self._descriptor: int | None = None
+        self._is_alone = False
+
+    def hold(self) -> None:
+        """Keep live review from writing results until `release`. Waits for its chunk in flight."""
+        if not self._is_alone:
+            with suppress(RestoreError):  # a reel that is only read may be read-only
+                self._lock(fcntl.LOCK_SH, JOBS_BYTE, 1)
+
+    def hold_alone(self) -> bool:
+        """Make jobs wait until `release`, unless one is on the reel already."""
+        self._is_alone = self._lock(fcntl.LOCK_EX | fcntl.LOCK_NB, JOBS_BYTE, 1)
+        return self._is_alone
 
     def claim(self, chunks: range) -> None:
         """Hold these chunks until `release`, or refuse because another job has some of them."""
+        self.hold()
         deadline = time.monotonic() + PATIENCE
         while not self._lock(
             fcntl.LOCK_EX | fcntl.LOCK_NB, FIRST_CHUNK_BYTE + chunks.start, len(chunks)
@@ -43,7 +57,7 @@ class Locks:
     def release(self) -> None:
         if self._descriptor is not None:
             os.close(self._descriptor)
-            self._descriptor = None
+            self._descriptor, self._is_alone = None, False
 
     @contextmanager
     def planning(self) -> Iterator[None]:

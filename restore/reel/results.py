@@ -3,7 +3,7 @@
 A record's arrays are datasets named `INDEX.FIELD`; its other fields are in the frame's note.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -31,11 +31,21 @@ class Results:
 
     def record(self, index: int, kind: type) -> Any:
         with checked(self.path, self.cure):
-            note = self.notes[index]
-            arrays = {
-                name: Stored(self._file, f"{index}.{name}").whole() for name in note["arrays"]
-            }
-        return kind(**arrays, **note["values"])
+            return self.records(kind, [index])[index]
+
+    def records(self, kind: type, indices: Iterable[int] | None = None) -> dict[int, Any]:
+        """Those of some frames, or of all."""
+        if not self.notes:
+            return {}
+        with checked(self.path, self.cure), h5py.File(self._file, "r") as contents:
+
+            def read(index: int, note: Note) -> Any:
+                stored = {n: Stored(self._file, f"{index}.{n}", contents) for n in note["arrays"]}
+                return kind(
+                    **{name: each.whole() for name, each in stored.items()}, **note["values"]
+                )
+
+            return {index: read(index, self.notes[index]) for index in indices or self.notes}
 
 
 class ResultWriter:

@@ -1,0 +1,62 @@
+"""A mask as the regions that an operator judges, and how much each needs a look."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from restore import runs as rows
+from restore.pipeline.blotches import Blotch, blotches
+from restore.records import Mask
+
+REPAIRS, LEFT = KINDS = "repairs", "left"  # what was repaired; what may be dirt, and was not
+LEAST_DOUBT = 0.15  # of even a certain repair, so that a tear still comes before a faint speck
+
+
+class Region(NamedTuple):
+    blotch: Blotch
+    runs: np.ndarray
+    is_scratch: bool  # wholly or in part
+    need: float
+
+    def facts(self) -> dict[str, Any]:
+        return self.blotch._asdict() | {"scratch": self.is_scratch, "need": self.need}
+
+
+def regions(mask: Mask, kind: str = REPAIRS) -> list[Region]:
+    """The neediest first."""
+    from restore.numerics.regions import connect
+
+    mask = _of_kind(mask, kind)
+    order, starts, _ = connect(mask.runs)
+    scratched = np.zeros(len(mask.runs), bool)
+    if len(mask.scratches):
+        scratched[rows.without(mask.runs, mask.dirt)[1]] = True
+    parts = blotches(mask), np.split(order, starts[1:-1]), _needs(mask, kind)[1].tolist()
+    found = [
+        Region(blotch, mask.runs[own], bool(scratched[own].any()), need)
+        for blotch, own, need in zip(*parts, strict=False)
+    ]
+    return sorted(found, key=lambda region: -region.need)
+
+
+def needs(mask: Mask, kind: str = REPAIRS) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's left, top, width and height, and its need."""
+    return _needs(_of_kind(mask, kind), kind)
+
+
+def _needs(mask: Mask, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Breadth times doubt: a large, unsure repair is the likeliest to have cost picture."""
+    from restore.numerics.regions import connect
+
+    if not len(mask.runs):
+        return np.empty((0, 4), int), np.empty(0)
+    order, starts, boxes = connect(mask.runs)
+    areas = np.add.reduceat((mask.runs[:, 2] - mask.runs[:, 1])[order], starts[:-1])
+    chances = np.maximum.reduceat(np.abs(mask.scores.astype(float))[order], starts[:-1])
+    top, bottom, left, right = boxes.T
+    weights = chances if kind == LEFT else 1 + LEAST_DOUBT - chances
+    return np.column_stack([left, top, right - left, bottom - top]), np.sqrt(areas) * weights
+
+
+def _of_kind(mask: Mask, kind: str) -> Mask:
+    return Mask(mask.left, mask.left_scores, 0, 0) if kind == LEFT else mask
