@@ -215,13 +215,10 @@ class Mask:
     pixels: int
     scratches: np.ndarray = field(default_factory=no_runs)  # see `restore.scratches`
     dirt: np.ndarray = field(default_factory=no_runs)  # with scratches: the runs that are filled
-    # The likeliest of the candidates that were refused, as `runs` and `scores`, for review.
-    left: np.ndarray = field(default_factory=no_runs)
-    left_scores: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Mask":
         """Into or out of a picture area that holds it all. `scratches` stay in the area's terms."""
-        return replace(self, runs=move(self.runs), dirt=move(self.dirt), left=move(self.left))
+        return replace(self, runs=move(self.runs), dirt=move(self.dirt))
 
 
 @dataclass(frozen=True)

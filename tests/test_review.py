@@ -7,11 +7,12 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from clips import command, error, load, refusal, restore
+from clips import command, error, load, refusal, restore, save
 from pages import CLEAN, DIRTY, HOSTILE, Page
 from selenium.webdriver import Keys
 
@@ -19,6 +20,7 @@ from restore.pipeline.info import describe
 from restore.pipeline.notes import load_plan
 from restore.reel import Reel
 
+SAMPLE = Path(__file__).parent.parent / "data/sample"
 BOX = {"frame": 104, "action": "repair", "left": 82, "top": 42, "width": 17, "height": 17}
 
 
@@ -231,6 +233,31 @@ def test_what_has_been_looked_at_leaves_the_queue(page, server):
     page.wait(lambda: page.find("#seen").text == "2 looked at")
     assert page.number() == second
     page.wait(lambda: page.find("#list .row figcaption").text == "before")
+
+
+def test_one_key_finds_the_likeliest_dirt_that_was_left_and_another_repairs_it(browser, tmp_path):
+    source = save(tmp_path / "in", load(SAMPLE)[:4])
+    restore("run", source, "-o", f"{tmp_path}/out/", "--strength", "gentle")
+    before = load(tmp_path / "out")
+    with serving(tmp_path / "out.reel") as server:
+        page = Page(browser, server.address)
+        page.wait(lambda: page.ask("!REEL.unread && !REEL.unsearched"))
+        queue = json.loads(server.ask("/queues/left?count=99")[1])["regions"]
+        needs = [each["need"] for each in queue]
+        assert len(needs) > 1
+        assert needs == sorted(needs, reverse=True)
+        page.press("d")
+        page.wait(lambda: page.find("#seen").text == "1 looked at" and page.ask("state.frame.left"))
+        place = [queue[0][key] for key in ("index", "left", "top", "width", "height")]
+        assert page.ask("[state.index, ...boxOf(state.chosen)]") == place
+        assert page.ask("state.frame.left.filter(isChosen).length") == 1
+        page.press("x")
+        assert json.loads(server.ask("/queues/left?count=99")[1])["regions"] == queue[1:]
+        browser.get("about:blank")
+    assert browser.get_log("browser") == []
+    index, left, top, width, height = place
+    changed = exported(server.reel) != before
+    assert changed[index, top : top + height, left : left + width].sum() > queue[0]["area"] / 2
 
 
 def test_a_shot_loops_from_proxies_and_names_stay_text(page):

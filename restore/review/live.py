@@ -32,7 +32,8 @@ class LiveReel:
         self.reel, self.lut, self.records = reel, lut, Records(reel)
         self.counts = np.array([[UNKNOWN], [0]]).repeat(count, axis=1)  # blotches and pixels
         self.tops = np.full((len(KINDS), count), NONE)  # see `summary.top_needs`
-        self._work: dict[str, Any] = {"unread": count, "advanced": 0, "waiting": False, "note": ""}
+        self._work: dict[str, Any] = {"advanced": 0, "waiting": False, "note": ""}
+        self._work |= {"unread": count, "unsearched": count}
         self._name = secrets.token_hex(4)
         self._lock, self._writing = threading.RLock(), threading.Lock()
         self._serial = self._planned_at = 0
@@ -121,6 +122,7 @@ class LiveReel:
             "pending": pending and max(pending - work["advanced"], 1),
             "ready": work.get("ready", False),
             "unread": work["unread"],
+            "unsearched": work["unsearched"],
             "waiting": work["waiting"],
             "note": legible(work["note"]),
         }

@@ -16,8 +16,7 @@ from restore.reel.reel import FRAMES
 from restore.review import sheets
 from restore.review.current import Unfinished
 from restore.review.frames import FrameView, encoded
-from restore.review.queues import listed
-from restore.review.regions import LEFT, Region, regions
+from restore.review.regions import Region
 
 LOSSLESS_SAMPLES = 1_500_000  # in a picture; PNG takes too long over more
 LOSSLESS_PATCHES = 9_000_000
@@ -49,18 +48,17 @@ def frame_facts(frame: FrameView) -> dict[str, Any]:
     try:
         if frame.plan.dirt_stages:
             facts |= frame.repair_facts(inline)
-            facts["left"] = [listed(region, LEFT) for region in regions(frame.mask, LEFT)]
         facts["results"] = [inline("result", picture) for picture in frame.results()]
     except Unfinished as stage:
         facts["unfinished"] = str(stage)
     return facts
 
 
-def crop_facts(frame: FrameView, kind: str, box: Box) -> dict[str, Any]:
-    """A list's row of crops. The region may have gone since it was listed."""
+def crop_facts(frame: FrameView, kind: str, box: Box, known: list[Region]) -> dict[str, Any]:
+    """A list's row of crops. The region may have left those `known` since it was listed."""
     runs = rows.from_box(*box)
     blotch = Blotch(box.left, box.top, *box.shape[::-1], rows.area(runs), "dark", 0.0)
-    alike = (each for each in regions(frame.mask, kind) if each.blotch[:4] == blotch[:4])
+    alike = (each for each in known if each.blotch[:4] == blotch[:4])
     region = next(alike, Region(blotch, runs, False, 0.0))
     row, about = frame.crops(region, frame.sources.read_part, kind)
     sheet = _address(*compressed(frame, sheets.laid_out([row]), LOSSLESS_SAMPLES))

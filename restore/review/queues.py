@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from restore.pipeline.plan import Plan
 from restore.records import Mask
 from restore.reel import DamagedFile
 from restore.reel.results import Results
 from restore.review.current import note_versions
+from restore.review.left import is_mostly_in, is_searched
 from restore.review.live import LiveReel
-from restore.review.regions import KINDS, LEFT, Region, regions
+from restore.review.regions import FOLDERS, KINDS, LEFT, Region, regions
 from restore.review.summary import NONE, SEEN, Seen, read_seen
 from restore.strokes import path_over
 
@@ -38,17 +40,23 @@ class Queues:
         for index in np.argsort(-tops, kind="stable").tolist():
             if tops[index] == NONE or (len(found) == count and found[-1][1].need >= tops[index]):
                 break
-            overruled = {each[1:5] for each in plan.edits(index).corrections}
-            with suppress(DamagedFile):
-                found += [
-                    (index, region)
-                    for region in self._regions(
-                        self.live.records.stored("detect", index), index, kind
-                    )
-                    if (box := region.blotch[:4]) not in overruled and (index, *box) not in seen
-                ]
+            corrections = plan.edits(index).corrections
+            found += [
+                (index, region)
+                for region in self.stored(plan, index, kind)
+                if (index, *region.blotch[:4]) not in seen
+                and not any(is_mostly_in(region, each.runs) for each in corrections)
+            ]
             found = sorted(found, key=lambda each: -each[1].need)[:count]
         return [listed(region, kind) | {"index": index, "owner": index} for index, region in found]
+
+    def stored(self, plan: Plan, index: int, kind: str) -> list[Region]:
+        """A frame's regions. Dirt that other settings left is not among them."""
+        with suppress(DamagedFile):
+            results = self.live.records.stored(FOLDERS[kind], index)
+            if kind != LEFT or is_searched(results, plan, index):
+                return self._regions(results, index, kind)
+        return []
 
     def remember(self, kind: str, place: tuple[int, ...]) -> None:
         """Note a region as looked at, by its frame and box."""

@@ -9,6 +9,7 @@ from restore.pipeline.blotches import Blotch, blotches
 from restore.records import Mask
 
 REPAIRS, LEFT = KINDS = "repairs", "left"  # what was repaired; what may be dirt, and was not
+FOLDERS = {REPAIRS: "detect", LEFT: LEFT}  # of the reel, where each kind's masks are
 LEAST_DOUBT = 0.15  # of even a certain repair, so that a tear still comes before a faint speck
 
 
@@ -26,12 +27,11 @@ def regions(mask: Mask, kind: str = REPAIRS) -> list[Region]:
     """The neediest first."""
     from restore.numerics.regions import connect
 
-    mask = _of_kind(mask, kind)
     order, starts, _ = connect(mask.runs)
     scratched = np.zeros(len(mask.runs), bool)
     if len(mask.scratches):
         scratched[rows.without(mask.runs, mask.dirt)[1]] = True
-    parts = blotches(mask), np.split(order, starts[1:-1]), _needs(mask, kind)[1].tolist()
+    parts = blotches(mask), np.split(order, starts[1:-1]), needs(mask, kind)[1].tolist()
     found = [
         Region(blotch, mask.runs[own], bool(scratched[own].any()), need)
         for blotch, own, need in zip(*parts, strict=False)
@@ -40,12 +40,11 @@ def regions(mask: Mask, kind: str = REPAIRS) -> list[Region]:
 
 
 def needs(mask: Mask, kind: str = REPAIRS) -> tuple[np.ndarray, np.ndarray]:
-    """Each region's left, top, width and height, and its need."""
-    return _needs(_of_kind(mask, kind), kind)
+    """Each region's left, top, width and height, and its need.
 
-
-def _needs(mask: Mask, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """Breadth times doubt: a large, unsure repair is the likeliest to have cost picture."""
+    That is breadth times doubt, as a large, unsure repair is the likeliest to have cost picture.
+    For what was left, it is breadth times the chance of being dirt.
+    """
     from restore.numerics.regions import connect
 
     if not len(mask.runs):
@@ -56,7 +55,3 @@ def _needs(mask: Mask, kind: str) -> tuple[np.ndarray, np.ndarray]:
     top, bottom, left, right = boxes.T
     weights = chances if kind == LEFT else 1 + LEAST_DOUBT - chances
     return np.column_stack([left, top, right - left, bottom - top]), np.sqrt(areas) * weights
-
-
-def _of_kind(mask: Mask, kind: str) -> Mask:
-    return Mask(mask.left, mask.left_scores, 0, 0) if kind == LEFT else mask

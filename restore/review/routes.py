@@ -21,8 +21,8 @@ from restore.review.editing import TUNABLE, Editing
 from restore.review.facts import DATA, INDEX, legible, page_files, script
 from restore.review.frames import FrameView
 from restore.review.live import LiveReel
-from restore.review.queues import Queues
-from restore.review.regions import KINDS
+from restore.review.queues import Queues, listed
+from restore.review.regions import KINDS, LEFT, Region
 
 LONGEST_QUEUE = 2000  # regions in one answer
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -64,6 +64,7 @@ class Routes:
             f"/{DATA}": self.opening,
             "/changes": self.changes,
             "/frames/{index}": self.frame,
+            "/left/{index}": self.left,
             "/sources/{index}": self.source,
             "/proxies/{index}": self.proxy,
             "/crops/{index}": self.crops,
@@ -91,6 +92,9 @@ class Routes:
     def frame(self, given: Arguments) -> Any:
         return pictures.frame_facts(self._frame(given))
 
+    def left(self, given: Arguments) -> Any:
+        return [listed(region, LEFT) for region in self._left(self._frame(given))]
+
     def source(self, given: Arguments) -> Response:
         frame = self._frame(given)
         picture = frame.sources.whole(frame.index)
@@ -108,7 +112,8 @@ class Routes:
     def crops(self, given: Arguments) -> Any:
         frame, kind = self._frame(given), given.choice("kind", KINDS)
         try:
-            return pictures.crop_facts(frame, kind, self._box(given))
+            known = self._left(frame) if kind == LEFT else frame.repairs
+            return pictures.crop_facts(frame, kind, self._box(given), known)
         except Unfinished:
             return None
 
@@ -143,6 +148,9 @@ class Routes:
 
     def _frame(self, given: Arguments) -> FrameView:
         return self.live.frame(self._index(given), given.settings())
+
+    def _left(self, frame: FrameView) -> list[Region]:
+        return self.queues.stored(frame.plan, frame.plan.showings(frame.index).start, LEFT)
 
     def _box(self, given: Arguments) -> Box:
         height, width = self.film.shape[:2]

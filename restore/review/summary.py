@@ -17,7 +17,7 @@ from restore.pipeline.plan import Plan
 from restore.records import Mask
 from restore.reel import DamagedFile, Reel
 from restore.review.current import PLAN_NOTES, file_version, note_versions, plan_so_far
-from restore.review.regions import KINDS, needs
+from restore.review.regions import FOLDERS, KINDS, LEFT, needs
 from restore.review.scan import chunk_rows
 from restore.version import VERSION
 
@@ -53,7 +53,7 @@ class Summary:
         reel, versions = self.reel, note_versions(self.reel, *PLAN_NOTES)
         if versions != self._versions:
             self._stamps = self._stamps if versions[:2] == self._versions[:2] else {}
-            self._versions, self._plan = versions, plan_so_far(reel)
+            self._versions, self.plan = versions, plan_so_far(reel)
         self._seen = read_seen(reel)
         looked = Counter(
             each[0] // reel.chunk_length for kind in KINDS for each in self._seen[kind]
@@ -62,21 +62,22 @@ class Summary:
             k for start, stop, _ in read_pending(reel) for k in reel.chunks(range(start, stop))
         }
         for chunk in reel.chunks():
-            masks, repairs = (file_version(reel.file(s, chunk)) for s in ("detect", "remove"))
+            folders = "detect", "remove", LEFT
+            masks, repairs, left = (file_version(reel.file(name, chunk)) for name in folders)
             if masks and chunk not in self._stamps:  # which show a change of settings
                 ends = reel.indices(chunk)[0], reel.indices(chunk)[-1]
-                self._stamps[chunk] = [self._plan.stamp("detect", index) for index in ends]
+                self._stamps[chunk] = [self.plan.stamp("detect", index) for index in ends]
             counted = [masks, repairs, chunk in pending, self._stamps.get(chunk)]
-            for table, key in ((COUNTS, counted), (TOPS, [masks, looked[chunk]])):
+            for table, key in ((COUNTS, counted), (TOPS, [masks, left, looked[chunk]])):
                 entry = self.tables[table].get(str(chunk))
                 if entry[0] != key if entry else masks:
                     yield table, chunk, key
 
     def read(self, table: str, chunk: int, key: Any) -> tuple[int, Any]:
         if table == COUNTS:
-            values = list(zip(*chunk_rows(self.reel, self._plan, chunk), strict=True))[1:]
+            values = list(zip(*chunk_rows(self.reel, self.plan, chunk), strict=True))[1:]
         else:
-            values = top_needs(self.reel, self._plan, chunk, self._seen).tolist()
+            values = top_needs(self.reel, self.plan, chunk, self._seen).tolist()
         self.tables[table][str(chunk)] = [key, values]
         return chunk * self.reel.chunk_length, values
 
@@ -89,9 +90,12 @@ def top_needs(reel: Reel, plan: Plan, chunk: int, seen: Seen) -> np.ndarray:
     """(kinds, frames): the greatest need of the regions that have not been looked at."""
     indices = reel.indices(chunk)
     tops = np.full((len(KINDS), len(indices)), NONE)
-    with suppress(DamagedFile):  # which is said when its frames are asked for
-        for index, mask in reel.results("detect", chunk).records(Mask).items():
-            for k, kind in enumerate(KINDS if plan.showings(index).start == index else ()):
+    for k, kind in enumerate(KINDS):
+        masks = {}
+        with suppress(DamagedFile):  # which is said when its frames are asked for
+            masks = reel.results(FOLDERS[kind], chunk).records(Mask)
+        for index, mask in masks.items():
+            if plan.showings(index).start == index:
                 boxes, need = needs(mask, kind)
                 order = np.argsort(-need)
                 unseen = (need[n] for n in order if (index, *boxes[n].tolist()) not in seen[kind])

@@ -1,4 +1,4 @@
-"""Live review's second process, which writes pending results and keeps the summary.
+"""Live review's second process, which writes pending results, keeps the summary, and seeks dirt.
 
 It runs at low priority, so the operator never waits for it. It tells the server what it finds in
 lines of JSON, and ends as soon as the server does.
@@ -21,7 +21,9 @@ from restore.parallel.team import Team
 from restore.pipeline.job import Job
 from restore.pipeline.pending import read_pending
 from restore.pipeline.tasks import catch_up
+from restore.pipeline.warm import kernels_of, warm_up
 from restore.reel import Reel
+from restore.review.left import Search
 from restore.review.summary import TABLES, TOPS, Summary
 
 NICENESS = 5
@@ -43,7 +45,7 @@ def working(reel: Reel, hear: Callable[[dict[str, Any]], None]) -> Iterator[None
             if message.endswith(b"\n"):
                 hear(json.loads(message))
         note = "The worker has stopped. Corrections are still kept, and export applies them"
-        hear({"work": {"note": note, "unread": 0}})
+        hear({"work": {"note": note, "unread": 0, "unsearched": 0}})
 
     threading.Thread(target=listen, daemon=True).start()
     try:
@@ -61,11 +63,11 @@ class _Worker:
     """Also its own job's display."""
 
     def __init__(self, reel: Reel) -> None:
-        self.reel, self.summary = reel, Summary(reel)
+        self.reel, self.summary, self.search = reel, Summary(reel), Search(reel)
         self._due: deque[tuple[str, int, Any]] = deque()
         self._work: dict[str, Any] = {}
         self._next_look = self._next_save = 0.0
-        self._is_saved = True
+        self._is_saved, self._is_warm = True, False
         self._job = Job(Team(), self)
 
     def run(self) -> None:
@@ -73,8 +75,9 @@ class _Worker:
         while True:
             try:
                 wrote, read = self._write_pending(), self._read_summary()
+                searched = not (wrote or read) and self._seek_left()
                 self._note(note="")
-                time.sleep(HANDOVER if wrote else 0 if read else NAP)
+                time.sleep(HANDOVER if wrote else 0 if read or searched else NAP)
             except (RestoreError, OSError) as error:
                 self._note(note=str(error))
                 time.sleep(RETRY_AFTER)
@@ -99,6 +102,7 @@ class _Worker:
         start = time.monotonic()
         if start > self._next_look:
             self._due = deque(sorted(self.summary.outdated(), key=lambda due: due[0] == TOPS))
+            self.search.look()
             now = time.monotonic()
             self._next_look, start = now + max(SLACK * (now - start), LEAST_INTERVAL), now
         found: dict[str, list[Any]] = {}
@@ -108,13 +112,23 @@ class _Worker:
         if found:
             _tell(**found)
             self._is_saved = False
-        self._note(unread=len({chunk for _, chunk, _ in self._due}) * self.reel.chunk_length)
+        unread = len({chunk for _, chunk, _ in self._due}) * self.reel.chunk_length
+        self._note(unread=unread, unsearched=self.search.frames_due)
         if not self._is_saved and (
             start > self._next_save or (len(found.get(TOPS, ())) > 1 and not self._due)
         ):
             self.summary.save()
             self._is_saved, self._next_save = True, start + SAVE_EVERY
         return bool(found)
+
+    def _seek_left(self) -> bool:
+        plan = self.summary.plan
+        if self.search.frames_due and not self._is_warm:
+            warm_up(self._job, self.reel.film, kernels_of(plan, ["detect"]))
+            self._is_warm = True
+        if (searched := self.search.step(plan)) and not self.search.frames_due:
+            self._next_look = 0.0  # so that the queue is whole as soon as the search is over
+        return searched
 
     def _note(self, **work: Any) -> None:
         if not work.items() <= self._work.items():

@@ -50,7 +50,7 @@ async function readFrame(index, trial) {
     frame.source && remembered(recentSources, index, () => loadImage(frame.source)),
     ...[frame.patches, frame.flow?.colours, ...frame.results].map(loadImage),
   ]);
-  [...frame.repairs, ...(frame.left ?? [])].forEach((region, place) => Object.assign(region, { index, owner: frame.owner, place }));
+  frame.repairs.forEach((region, place) => Object.assign(region, { index, owner: frame.owner, place }));
   if (frame.unfinished) recentFrames.clear();
   return { ...frame, images: { source, patches, flow, results } };
 }
@@ -107,6 +107,19 @@ function stepShot(by) {
   const [first, last] = shotOf(by > 0 ? state.index : Math.max(state.index - 1, 0));
   return goNear(by > 0 ? Math.min(last + 1, COUNT - 1) : first);
 }
+
+// Apart from the frame, as the search may reach it later.
+async function fetchLeft(frame) {
+  const left = await server.get(`left/${frame.index}`, trialOn(frame.index));
+  left.forEach((region, place) => Object.assign(region, { index: frame.index, owner: frame.owner, place }));
+  if (left.map(placeOf).join() === frame.left?.map(placeOf).join()) return;
+  frame.left = left;
+  change({ queued: "left" });
+}
+
+listeners.push(({ frame, tab, heard }) => {
+  if (state.tab === "left" && state.frame && (frame || tab || heard)) fetchLeft(state.frame).catch(() => {}); // polling says why
+});
 
 const isAmong = (index, ranges = []) => ranges.some(([start, stop]) => start <= index && index < stop);
 

@@ -21,6 +21,7 @@ const lists = (() => {
   function lastWords(count) {
     const { kind, isLoaded, seen } = queue();
     if (!state.thisFrame && LIVE && (REEL.unread || !isLoaded)) return "Reading the masks…";
+    if (kind === "left" && REEL.unsearched) return `Looking for dirt: ${plural(REEL.unsearched, "frame")} to go…`;
     if (!state.thisFrame && LIVE && seen && queue().regions.every((each) => each.isSeen)) return "All have been looked at.";
     if (!count) return kind === "left" ? "No likely dirt was left here." : "Nothing was repaired here.";
     if (LIVE || state.thisFrame) return "";
@@ -82,7 +83,7 @@ const lists = (() => {
     change(tab ? { tab, thisFrame: false } : { tab: queue().kind });
     const place = () => regions().findIndex((each) => (state.thisFrame ? isChosen(each) : each === queue().current));
     for (let isReading = true; isReading && !state.thisFrame && place() + by >= regions().length; ) {
-      isReading = REEL.unread > 0 && !regions().length; // a page that has only just opened
+      isReading = (REEL.unread > 0 || (state.tab === "left" && REEL.unsearched > 0)) && !regions().length; // a page that has only just opened
       await Promise.all([queue().refresh(), isReading && pause(REFRESH / 10)]);
     }
     const next = regions()[Math.max(place() + by, 0)];
