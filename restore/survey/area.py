@@ -113,7 +113,9 @@ class _Side:
             closed = strips[-1] is not self.strips[-1]
             if not closed or unknown > SEAM * width or stop - start > PATTERN_WIDTHS[1] * width:
                 holes = next((each for each in strips[:2] if each.kind == HOLES), None)
-                if holes and self._is_pattern(holes) and self._is_straight(holes.stop):
+                # The weaving edge of a title on black has two levels too, but is narrow.
+                wide = holes and holes.stop - holes.start > 2 * self._reach
+                if holes and wide and self._is_pattern(holes) and self._is_straight(holes.stop):
                     margin.append(holes)  # they touch the picture, as on 8 mm film
                 break
             if 2 * unknown < stop - start:
