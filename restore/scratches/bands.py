@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from restore.numerics.jit import kernel
 from restore.numerics.picture import Picture
 
 BANDS = 56  # to a frame; a scratch is straight and even within one
@@ -69,15 +70,41 @@ def band_tops(height: int) -> tuple[np.ndarray, int]:
 def pooled(luma: np.ndarray) -> Bands:
     height = len(luma)
     tops, depth = band_tops(height)
-    levels, steps, scatter = np.empty((3, len(tops), luma.shape[1]), np.float32)
-    for band, top in enumerate(tops):
-        rows = luma[top : top + depth].astype(np.float32)
-        across = np.sort(np.diff(rows, axis=1, prepend=rows[:, :1]), axis=0)
-        levels[band], scatter[band] = rows.mean(0), across.var(0)
-        steps[band] = across[depth // 4 : depth - depth // 4].mean(0)
+    levels, steps, scatter = _pooled(np.require(luma, requirements=["C", "W"]), tops, depth)
     return Bands(
         levels, steps, scatter, tops + (depth - 1) / 2, depth, max(height / PLAIN_HEIGHT, 1.0)
     )
+
+
+@kernel
+def _pooled(luma: np.ndarray, tops: np.ndarray, depth: int) -> np.ndarray:
+    """Down each band: the mean level, and the interquartile mean and the variance of the steps."""
+    width, spare = luma.shape[1], depth // 4
+    out, steps = np.empty((3, len(tops), width), np.float32), np.zeros((depth, width), np.int16)
+    for band in range(len(tops)):
+        totals, sums, squares, middles = np.zeros((4, width), np.int32)
+        for n in range(depth):
+            row, ahead, step = luma[tops[band] + n], luma[tops[band] + n, 1:], steps[n, 1:]
+            for x in range(width - 1):
+                step[x] = np.int16(ahead[x]) - np.int16(row[x])
+            step = steps[n]
+            for x in range(width):
+                totals[x] += row[x]
+                sums[x] += step[x]
+                squares[x] += np.int32(step[x]) * np.int32(step[x])
+        for turn in range(depth):  # odd-even transposition sorts all the columns at once
+            for n in range(turn % 2, depth - 1, 2):
+                low, high = steps[n], steps[n + 1]
+                for x in range(width):
+                    low[x], high[x] = min(low[x], high[x]), max(low[x], high[x])
+        for n in range(spare, depth - spare):
+            step = steps[n]
+            for x in range(width):
+                middles[x] += step[x]
+        for x in range(width):
+            out[0, band, x], out[1, band, x] = totals[x] / depth, middles[x] / (depth - 2 * spare)
+            out[2, band, x] = squares[x] / depth - (sums[x] / depth) ** 2
+    return out
 
 
 def trails(bands: Bands) -> list[Trail]:
@@ -110,30 +137,47 @@ def _ridges(bands: Bands) -> np.ndarray:
 def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trail]:
     """The paths of greatest gain down the bands, starting and ending anywhere."""
     count, width = gains.shape
-    moves = np.array([0, -1, 1, -2, 2][: 3 if scale < 2 else 5])
-    sources = (np.arange(width) + moves[:, None]).clip(0, width - 1)
-    prices = BEND * np.abs(moves)[:, None] / scale
-    totals, parents = gains.copy(), np.full(gains.shape, -1)
-    for band in range(1, count):
-        offers = totals[band - 1][sources] - prices
-        best = offers.max(0)
-        totals[band] += best.clip(min=0)
-        parents[band] = np.where(best > 0, sources[offers.argmax(0), np.arange(width)], -1)
-
+    totals, parents = _best_paths(gains, 1 if scale < 2 else 2, BEND / scale)
     peaks = (totals == ndimage.maximum_filter(totals, 5)) & (totals > LEAST_EVIDENCE)
     ends = np.argwhere(peaks)[np.argsort(-totals[peaks], kind="stable")]
     found: list[Trail] = []
     taken = np.zeros(gains.shape, bool)
     for last, column in ends.tolist():
-        band, path = last, []
-        while column >= 0 and not taken[band, column]:
-            path.append(column)
-            band, column = band - 1, parents[band, column]
-        along, columns = np.arange(band + 1, last + 1), np.array(path[::-1], int)
-        evidence = float(gains[along, columns].sum())
-        if len(path) >= max(SHORTEST * count, 4) and evidence > LEAST_EVIDENCE:
-            found.append(Trail(band + 1, columns, sign, gains[along, columns]))
+        columns = _path(parents, taken, last, column)
+        if len(columns) < max(SHORTEST * count, 4):
+            continue
+        along = np.arange(last + 1 - len(columns), last + 1)
+        if gains[along, columns].sum() > LEAST_EVIDENCE:
+            found.append(Trail(int(along[0]), columns, sign, gains[along, columns]))
             taken[along[:, None], (columns[:, None] + np.arange(-2, 3)).clip(0, width - 1)] = True
             if len(found) == MOST_TRAILS:
                 break
     return found
+
+
+@kernel
+def _best_paths(gains: np.ndarray, reach: int, price: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gain of the best path to each place, and its column in the band above; -1 at a start."""
+    (count, width), totals, parents = gains.shape, gains.copy(), np.full(gains.shape, -1)
+    for band in range(1, count):
+        above = totals[band - 1]
+        for x in range(width):
+            best, parent = 0.0, -1
+            for move in (0, -1, 1, -2, 2):
+                source = min(max(x + move, 0), width - 1)
+                offer = above[source] - price * abs(move)
+                if abs(move) <= reach and offer > best:
+                    best, parent = offer, source
+            totals[band, x] += best
+            parents[band, x] = parent
+    return totals, parents
+
+
+@kernel
+def _path(parents: np.ndarray, taken: np.ndarray, last: int, column: int) -> np.ndarray:
+    """The columns of the path that ends here, from below where it meets one that is taken."""
+    columns, band = np.empty(last + 1, np.int64), last
+    while column >= 0 and not taken[band, column]:
+        columns[band] = column
+        band, column = band - 1, parents[band, column]
+    return columns[band + 1 :]

@@ -14,18 +14,16 @@ from restore.levels import as_levels, as_samples
 from restore.numerics.picture import Scene, encoded, perceived
 from restore.records import Tone
 from restore.steps import exposure, highlights, pairs
-from restore.steps.exposure import DARK, FOG, GAIN
+from restore.steps.evening import MOST_GAIN, even_frame, evened
+from restore.steps.exposure import GAIN
 from restore.steps.smoothing import intended, roughness, summed
 
 REACH = 24
 LIMITS = 0.001, 0.25  # of the flicker's standard deviation, as a share of the level
 DIMMEST = 0.1  # of the brightest frame; flicker is not taken to shrink further with a fade
-MOST_GAIN = 2.5  # either way; more would show nothing but grain
-MOST_FOG = 0.5  # of the mean level
 UNSEEN = 0.002  # rms share of the level; less is not worth changing a frame for
 # How light may really shift over the picture, at random and steadily: shares of the level a frame.
 DRIFT, TREND = 0.002, 0.002
-TOE = 16.0  # levels over which a lift tapers off, so that black stays black
 
 
 @dataclass(frozen=True)
@@ -62,36 +60,28 @@ def apply(
     if np.sum(terms[here] ** 2, axis=1).max() < UNSEEN**2:
         return pixels
     samples = perceived(pixels)
-    levels = as_levels(samples, tone)
+    as_stored = pixels.dtype.kind != "f" and tone.colour != "yuv"  # they need no conversion
+    picture = samples[..., : tone.colours] if as_stored else as_levels(samples, tone)
+    full = tone.full if as_stored else 255
     inside = pairs.within(pairs.matte([each.borders for each in records], soft=False), pixels.shape)
     means = np.array([each.level for each in records])
     spreads = np.stack([each.spread for each in records], axis=1).astype(np.float32)
-    for n, white in enumerate(highlights.ceiling(spreads)):
-        plane = levels[..., n]
-        evened = _evened(plane[None], terms[[here], n], means[[here], n])[0]
-        clipped = np.abs(plane - white) <= highlights.MARGIN
-        if clipped.any():
-            seen = np.moveaxis(np.insert(spreads[n], 0, white, axis=3), 3, 0)
-            seen = _evened(seen, terms[:, n], means[:, n]).clip(max=white)
-            evened += highlights.lost(
-                clipped, np.moveaxis(seen[1:], 0, 3), seen[0], when - when[here]
-            )
-        plane[inside] = evened[inside]
-    samples = as_samples(levels, samples, tone)
+    whites, extra = highlights.ceiling(spreads), None
+    for n, clipped in highlights.clipped_in(picture, full, whites):
+        seen = np.moveaxis(np.insert(spreads[n], 0, whites[n], axis=3), 3, 0)
+        seen = evened(seen, terms[:, n], means[:, n]).clip(max=whites[n])
+        extra = np.zeros(picture.shape, np.float32) if extra is None else extra
+        ages = when - when[here]
+        highlights.put_lost(extra[..., n], clipped, np.moveaxis(seen[1:], 0, 3), seen[0], ages)
+    picture = even_frame(picture, full, terms[here], means[here], inside, extra)
+    if as_stored:
+        alpha = pixels[..., tone.colours :]
+        return np.dstack([picture, alpha]) if alpha.size else picture
+    samples = as_samples(picture, samples, tone)
     if pixels.dtype.kind == "f":
         samples = encoded(samples, pixels.dtype, tone.full)
         samples[..., tone.colours :] = pixels[..., tone.colours :]
     return samples
-
-
-def _evened(levels: np.ndarray, terms: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """One channel's (..., frames, rows, columns) without the flicker of (frames, terms)."""
-    gain = np.exp(-exposure.field(terms, levels.shape[-2:])).clip(1 / MOST_GAIN, MOST_GAIN)
-    fog = terms[:, FOG].clip(-MOST_FOG, MOST_FOG)
-    lift = DARK - fog * means - DARK * (1 - fog) * np.exp(terms[:, GAIN])
-    fog, lift = (each.astype(np.float32)[:, None, None] for each in (fog, lift))
-    lift = np.minimum(lift, np.abs(levels) * (np.abs(lift) / TOE).clip(max=0.5))
-    return (levels + lift) * (gain / (1 - fog))
 
 
 def flicker(records: Sequence[Record], times: np.ndarray, here: int) -> np.ndarray:

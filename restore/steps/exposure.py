@@ -6,13 +6,14 @@ encoding's own, from 0 to 255, plus DARK.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import ndimage
-from scipy.linalg import block_diag
 
+from restore.numerics.jit import f32, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.warp import warp
 from restore.records import Motion
@@ -52,7 +53,8 @@ def levels(picture: Picture) -> np.ndarray:
 def mean_level(picture: Picture) -> np.ndarray:
     """Of each channel, inside the borders."""
     rows, columns = pairs.within(pairs.borders(picture)[0], picture.working.luma.shape)
-    return levels(picture)[:, rows, columns].mean(axis=(1, 2), dtype=float) + DARK
+    inside = levels(picture)[:, rows, columns]
+    return picture.derived("mean", lambda: inside.mean(axis=2).mean(axis=1, dtype=float) + DARK)
 
 
 def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
@@ -74,25 +76,22 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     gain = np.median((now / then)[trust > 0])
     means = mean_level(frame) + gain * mean_level(other)
     fog = means[:, None, None] / (now + gain * then) - 1
-    basis = _basis(2 * y[:, None] / height - 1, 2 * x / width - 1).reshape(-1, FOG)
-    cells = (each.reshape(len(now), -1) for each in (np.log(now / then), fog, trust))
+    axes = _polynomials(2 * y / height - 1), _polynomials(2 * x / width - 1)
     rows, columns = (
         ((_centres(n) + 1) / 2 * count).astype(int)
         for n, count in zip(GRID, seen.shape, strict=True)
     )
     coarse = moves[:, rows[:, None], columns] * 2 / np.reshape([width, height], (2, 1, 1))
-    return Change(*_fitted(basis, *cells), coarse.astype(np.float16))
+    return Change(*_fitted(*axes, np.log(now / then), fog, trust), coarse.astype(np.float16))
 
 
 def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
     """Two aligned frames' cell means, over what neither has clipped, and their ratio's weight."""
-    usable = np.minimum(ours, theirs) > 0.5
-    for each in ours, theirs:
-        usable &= each < highlights.ceiling(each)[:, None, None] - highlights.MARGIN
-    share = _cells(usable.astype(np.float32), side)
-    now, then = (_cells(each * usable, side) / share.clip(1e-6) + DARK for each in (ours, theirs))
-    misfit = ours - theirs * np.float32(np.median(now / then))
-    variance = (_cells(misfit**2, side) - _cells(misfit, side) ** 2).clip(0)
+    whites = np.array([highlights.ceiling(each[:, ::2, ::2]) for each in (ours, theirs)])
+    share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, whites - highlights.MARGIN, side)
+    now, then = (each / share.clip(1e-6) + DARK for each in (now, then))
+    gain = np.median(now / then)
+    variance = (aa - 2 * gain * ab + gain**2 * bb - (a - gain * b) ** 2).clip(0)  # of the misfit
     level = np.sqrt(now * then)
     slope = np.hypot(*(ndimage.correlate1d(level, [-0.5, 0, 0.5], axis) for axis in (1, 2)))
     doubt = NOISE**2 + MISFIT**2 * variance + (SLOPE * slope) ** 2
@@ -100,32 +99,42 @@ def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.nd
 
 
 def _fitted(
-    basis: np.ndarray, ratio: np.ndarray, fog: np.ndarray, trust: np.ndarray
+    down: np.ndarray, across: np.ndarray, ratio: np.ndarray, fog: np.ndarray, trust: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The terms of (colours, cells) ratios and their variance, by reweighted least squares.
+    """The terms of (colours, rows, columns) ratios and their variance, by reweighted least squares.
 
+    `down` and `across` are the polynomials at the rows and columns; sums are taken along each.
     How much there is of each degree, in all channels alike and in each alone, is learnt on the
     way. So a field that is not there is not fitted, and a clipped channel follows the others.
     """
     colours, degree = len(ratio), DOWN + ACROSS
-    design = np.stack([np.column_stack([basis, each]) for each in fog])
+    pairs_down, pairs_across = (
+        (each[:, :, None] * each[:, None]).reshape(len(each), -1) for each in (down, across)
+    )
+    in_pairs = [each[:, None] * (DEGREE + 1) + each for each in (DOWN, ACROSS)]
+
+    def projected(cells: np.ndarray) -> np.ndarray:
+        sums = (down.T @ cells @ across)[:, DOWN, ACROSS]
+        return np.column_stack([sums, (cells * fog).sum(axis=(1, 2))])
+
     alike = np.full((colours, colours), 1 / colours)
     mixes = alike, np.eye(colours) - alike
     sizes = np.tile(np.r_[10, FIRST_SIZE * FALL ** degree[1:], FOG_SIZE] ** 2, (2, 1))
     terms = np.zeros((colours, TERMS))
     terms[:, GAIN] = np.median(ratio[trust > 0])
     for n in range(ROUNDS):
-        miss = (ratio - np.einsum("cpk,ck->cp", design, terms)) ** 2 * trust
+        fit = down @ _square(terms) @ across.T + terms[:, FOG, None, None] * fog
+        miss = (ratio - fit) ** 2 * trust
         noise = max(MEDIAN_TO_DEVIATION**2 * np.median(miss[trust > 0]), 0.05)
         weight = trust / noise / CLUMP / (1 + miss.mean(axis=0) / noise / OUTLIER**2) ** 2
-        system = sum(
-            np.kron(mix, np.diag(1 / size)) for mix, size in zip(mixes, sizes, strict=True)
-        )
-        system += block_diag(*(design * weight[..., None]).swapaxes(1, 2) @ design)
-        covariance = np.linalg.inv(system).reshape(colours, TERMS, colours, TERMS)
-        terms = np.einsum(
-            "ckdl,dl->ck", covariance, np.einsum("cpk,cp->ck", design, weight * ratio)
-        )
+        system = np.einsum("mcd,mk,kl->ckdl", mixes, 1 / sizes, np.eye(TERMS), optimize=True).copy()
+        blocks = (pairs_down.T @ weight @ pairs_across)[:, *in_pairs]
+        for c, with_fog in enumerate(projected(weight * fog)):
+            system[c, :FOG, c, :FOG] += blocks[c]
+            system[c, FOG, c] += with_fog
+            system[c, :FOG, c, FOG] += with_fog[:FOG]
+        covariance = np.linalg.inv(system.reshape(colours * TERMS, -1)).reshape(system.shape)
+        terms = np.einsum("ckdl,dl->ck", covariance, projected(weight * ratio))
         moments = np.einsum("ckdk->cdk", covariance) + terms * terms[:, None]
         for mix, size in zip(mixes, sizes, strict=True):
             if n and mix.any():
@@ -136,18 +145,38 @@ def _fitted(
 
 def field(terms: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """The logarithm of the gain that (..., terms) stand for: float32 (..., rows, columns)."""
-    down, across = (_polynomials(_centres(n)).astype(np.float32) for n in shape)
-    square = np.zeros((*terms.shape[:-1], DEGREE + 1, DEGREE + 1), np.float32)
+    return np.einsum("yi,...ix->...yx", *factors(terms, shape))
+
+
+def factors(terms: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, degrees) and (..., degrees, columns), whose product is the `field`."""
+    square = _square(terms).astype(np.float32)
+    return _along(shape[0]), np.einsum("...ij,xj->...ix", square, _along(shape[1]))
+
+
+def _square(terms: np.ndarray) -> np.ndarray:
+    """The polynomials' terms, by degree down and degree across."""
+    square = np.zeros((*terms.shape[:-1], DEGREE + 1, DEGREE + 1))
     square[..., DOWN, ACROSS] = terms[..., :FOG]
-    return np.einsum("yi,...ix->...yx", down, np.einsum("...ij,xj->...ix", square, across))
+    return square
 
 
 def carried(terms: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """How much greater the gain of (colours, terms) is where `moves` end than where they start."""
+    return np.einsum("ck,kl->cl", terms, _carrying(moves.astype(float).tobytes()))
+
+
+@lru_cache(64)  # a frame's moves serve every frame whose window it is in
+def _carrying(data: bytes) -> np.ndarray:
     y, x = _centres(GRID[0])[:, None], _centres(GRID[1])
-    start, end = _basis(y, x), _basis(y + moves[1], x + moves[0])
-    change = np.einsum("yxk,ck->cyx", end - start, terms[:, :FOG])
-    return np.pad(np.einsum("cyx,yxk->ck", change, start) / np.prod(GRID), ((0, 0), (0, 1)))
+    moves = np.frombuffer(data).reshape(2, *GRID)
+    start, end = _basis(y, x).reshape(-1, FOG), _basis(y + moves[1], x + moves[0]).reshape(-1, FOG)
+    return np.pad(np.einsum("pk,pl->kl", end - start, start) / len(start), (0, 1))
+
+
+@lru_cache(8)
+def _along(side: int) -> np.ndarray:
+    return _polynomials(_centres(side)).astype(np.float32)
 
 
 def _centres(count: int) -> np.ndarray:
@@ -164,7 +193,42 @@ def _polynomials(places: np.ndarray) -> np.ndarray:
     return legvander(places.clip(-1, 1), DEGREE) * np.sqrt(2 * np.arange(DEGREE + 1) + 1)
 
 
-def _cells(planes: np.ndarray, side: int) -> np.ndarray:
-    colours, rows, columns = len(planes), planes.shape[1] // side, planes.shape[2] // side
-    bands = planes[:, : rows * side, : columns * side].reshape(colours, rows, side, -1).sum(axis=2)
-    return bands.reshape(colours, rows, columns, side).sum(axis=3, dtype=float) / side**2
+@kernel
+def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int) -> np.ndarray:
+    """Means of (colours, cells down, cells across), of our levels a and their levels b.
+
+    First of 1, a and b where neither is black or white; then of a, b, a², ab and b² everywhere.
+    """
+    colours, rows, columns = len(ours), ours.shape[1] // side, ours.shape[2] // side
+    means, width = np.zeros((8, colours, rows, columns)), columns * side
+    sums = np.empty((8, width), np.float32)
+    for c in range(colours):
+        our_white, their_white = whites[0, c], whites[1, c]
+        for row in range(rows):
+            sums[:] = 0
+            count, now, then, sum_a, sum_b = sums[0], sums[1], sums[2], sums[3], sums[4]
+            aa, ab, bb = sums[5], sums[6], sums[7]
+            for y in range(row * side, (row + 1) * side):
+                a, b = ours[c, y], theirs[c, y]
+                for x in range(width):
+                    usable = (
+                        (min(a[x], b[x]) > f32(0.5)) & (a[x] < our_white) & (b[x] < their_white)
+                    )
+                    weight = f32(1) if usable else f32(0)
+                    count[x] += weight
+                    now[x] += weight * a[x]
+                    then[x] += weight * b[x]
+                for x in range(width):
+                    sum_a[x] += a[x]
+                    sum_b[x] += b[x]
+                for x in range(width):
+                    aa[x] += a[x] * a[x]
+                    ab[x] += a[x] * b[x]
+                    bb[x] += b[x] * b[x]
+            for kind in range(8):
+                for column in range(columns):
+                    total = 0.0
+                    for value in sums[kind, column * side : (column + 1) * side]:
+                        total += value
+                    means[kind, c, row, column] = total / side**2
+    return means

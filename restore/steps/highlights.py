@@ -4,9 +4,13 @@ Merely darkening such a frame would turn its whites grey, and they would flicker
 of levels in each part of a neighbour is used, so nothing needs aligning and nothing can ghost.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
+
+from restore.numerics.jit import f32, kernel
 
 GRID = 12, 16  # rows and columns of parts
 SAMPLES = 8  # along each side of a part, and also the quantiles that are kept of it
@@ -35,8 +39,36 @@ def spread(levels: np.ndarray) -> np.ndarray:
     return np.rint(np.sort(parts)[..., SAMPLES // 2 :: SAMPLES]).clip(0, 255).astype(np.uint8)
 
 
-def lost(clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """The levels to add to one channel of an evened frame, for its mask of clipped pixels.
+def clipped_in(
+    picture: np.ndarray, full: float, whites: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each channel of (rows, columns, colours) up to `full` that has clipped pixels, and those."""
+    scale = f32(255 / full)
+    if f32(picture.max()) * scale + 2 * MARGIN > whites.min():
+        masks = _near(np.require(picture, requirements=["C", "W"]), scale, whites)
+        yield from ((n, mask) for n, mask in enumerate(masks) if mask.any())
+
+
+@kernel
+def _near(picture: np.ndarray, scale: float, whites: np.ndarray) -> np.ndarray:
+    height, width, colours = picture.shape
+    masks, flat = np.empty((colours, height, width), np.bool_), picture.reshape(height, -1)
+    for y in range(height):
+        for c in range(colours):
+            row, out, white = flat[y, c:], masks[c, y], whites[c]
+            if colours == 1:
+                for x in range(width):
+                    out[x] = abs(f32(row[x]) * scale - white) <= f32(MARGIN)
+            else:
+                for x in range(width):
+                    out[x] = abs(f32(row[3 * x]) * scale - white) <= f32(MARGIN)
+    return masks
+
+
+def put_lost(
+    out: np.ndarray, clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.ndarray
+) -> None:
+    """At one channel's mask of clipped pixels, the levels to add to the evened frame.
 
     `seen` is (frames, *GRID, SAMPLES), each frame's `spread` once evened, and `whites` is
     (frames, *GRID), the most that it could show. `ages` counts frames from this one.
@@ -48,16 +80,55 @@ def lost(clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.nda
         for each in (excess.clip(0), excess > -MARGIN / 2)
     )
     # Sums are enlarged, not their ratio, so that a part without highlights has no say.
-    total, count = (_enlarged(each, clipped.shape) for each in (total, count))
+    rows, shares = _between(len(clipped), GRID[0])
+    sums = np.array([total, count])
+    sums = (sums[:, rows] + shares[:, None] * np.diff(sums, axis=1)[:, rows]).astype(np.float32)
     reach = max(round(FEATHER * len(clipped)), 1)
-    depth = ndimage.uniform_filter(clipped.astype(np.float32), 2 * reach + 1)
-    return clipped * depth * total / (count + 1e-3)
+    columns, shares = _between(clipped.shape[1], GRID[1])
+    padded = np.pad(clipped, reach, "symmetric").view(np.uint8)
+    _feathered(out, padded, reach, np.ascontiguousarray(sums), columns, shares)
 
 
-def _enlarged(parts: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    for side in shape:
-        places = ((np.arange(side) + 0.5) * len(parts) / side - 0.5).clip(0, len(parts) - 1)
-        first = places.astype(int).clip(max=len(parts) - 2)
-        share = (places - first).astype(np.float32)[:, None]
-        parts = (parts[first] + share * np.diff(parts, axis=0)[first]).astype(np.float32).T
-    return parts
+def _between(side: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel along a side, the part before it, and how far it lies towards the next."""
+    places = ((np.arange(side) + 0.5) * parts / side - 0.5).clip(0, parts - 1)
+    first = places.astype(int).clip(max=parts - 2)
+    return first, (places - first).astype(np.float32)
+
+
+@kernel
+def _feathered(
+    out: np.ndarray,
+    padded: np.ndarray,
+    reach: int,
+    sums: np.ndarray,
+    columns: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """The ratio of the two sums, times the share of the square round a pixel that is clipped."""
+    side = 2 * reach + 1
+    means = (np.arange(side + 1) / side).astype(np.float32)
+    counts = np.zeros(padded.shape[1], np.uint16)  # of each column of the squares
+    for y in range(-2 * reach, len(out)):
+        entering = padded[y + 2 * reach]
+        for x in range(len(counts)):
+            counts[x] += entering[x]
+        if y < 0:
+            continue
+        own, totals, weights = padded[y + reach, reach:], sums[0, y], sums[1, y]
+        depth, last = 0.0, -2
+        for x in range(out.shape[1]):
+            if own[x]:
+                if last == x - 1:
+                    depth += np.float64(means[counts[x + 2 * reach]]) - means[counts[last]]
+                else:
+                    depth = 0.0
+                    for n in range(side):
+                        depth += means[counts[x + n]]
+                last, part, share = x, columns[x], shares[x]
+                total = totals[part] + share * (totals[part + 1] - totals[part])
+                weight = weights[part] + share * (weights[part + 1] - weights[part])
+                out[y, x] = f32(depth / side) * total / (weight + f32(1e-3))
+        leaving = padded[y]
+        for x in range(len(counts)):
+            counts[x] -= leaving[x]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,7 +29,8 @@ def earlier(scene: Scene) -> Iterator[tuple[int, Picture, Motion]]:
         if step < 0:
             # As if adjacent, so that the flow is not chained through the frame that failed.
             pair = Scene(scene.frame, (other,), scene.cast._replace(others=(index,), steps=(-1,)))
-            yield -step, other, estimate(pair, FlowSettings())
+            flow = scene.frame.derived(("flow to", index), partial(estimate, pair, FlowSettings()))
+            yield -step, other, flow
 
 
 def linked(

@@ -4,25 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import i0
 
 from restore.levels import cell_means
 from restore.numerics.picture import Scene, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs, tracking
+from restore.steps.resample import moved
 from restore.steps.smoothing import intended, summed
 
 REACH = 40
 MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher motion is the camera's
 SMALLEST = 480  # rows; a smaller frame is allowed as much weave as that
 UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
-TAPS = np.arange(-4, 6)  # pixels; fewer would soften the grain, and unevenly from frame to frame
 # The cosine between two frames' votes at which a motion is not believed, and fully. A rigid
 # background gives 0.8 or more, a close subject before a blank wall 0.5 or less.
 LOYALTY = 0.45, 0.7
 MEMORY = 8.0  # frames over which that is averaged
-STRETCH = 3  # times, of the picture beside an edge that a move uncovers
-KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 
 
 @dataclass(frozen=True)
@@ -54,10 +51,12 @@ def apply(
         return pixels
     matte = pairs.matte([each.borders for each in records], soft=True)
     inside = *pairs.within(matte, pixels.shape), slice(tone.colours)
-    planes = np.moveaxis(perceived(pixels[inside]), 2, 0)
-    moved = np.dstack([_moved(plane, right, down, roll) for plane in planes])
-    steadied = pixels.copy()
-    steadied[inside] = encoded(moved, pixels.dtype, tone.full)
+    steadied = moved(perceived(pixels[inside]), right, down, roll, tone.full)
+    if pixels.dtype.kind == "f":
+        steadied = encoded(steadied, pixels.dtype, tone.full)
+    if steadied.shape != pixels.shape:
+        part, steadied = steadied, pixels.copy()
+        steadied[inside] = part
     if tone.colour == "yuv" and tone.chroma_cell != (1, 1):
         steadied[..., 1:3] = np.rint(cell_means(steadied[..., 1:3], tone.chroma_cell))
     return steadied
@@ -94,33 +93,3 @@ def _belief(votes: np.ndarray, ages: np.ndarray) -> float:
     votes = votes / np.linalg.norm(votes, axis=1, keepdims=True)
     likeness = np.average(np.sum(votes[1:] * votes[:-1], axis=1), weights=1 / (MEMORY**2 + ages**2))
     return float(np.interp(likeness, LOYALTY, (0, 1)))
-
-
-def _moved(plane: np.ndarray, right: float, down: float, roll: float) -> np.ndarray:
-    """Undo a shift and a roll. So slight a roll is a shear of the columns and one of the rows."""
-    y, x = (np.arange(side) - (side - 1) / 2 for side in plane.shape)
-    return _slid(_slid(plane.T, down + roll * x).T, right - roll * y)
-
-
-def _slid(lines: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Read each line so much further on, through a windowed sinc."""
-    wholes = np.floor(shifts).astype(int)
-    distances = TAPS - (shifts - wholes)[:, None]
-    taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (distances / TAPS[-1]) ** 2))
-    taps = (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
-    margin, length = int(np.abs(wholes).max()) + len(TAPS), lines.shape[1] + len(TAPS) - 1
-    padded = np.pad(np.ascontiguousarray(lines), ((0, 0), (margin, margin)), "edge")
-    slid = np.empty(lines.shape, np.float32)
-    for n, first in enumerate((margin + wholes + TAPS[0]).tolist()):
-        slid[n] = np.correlate(padded[n, first : first + length], taps[n])
-    _fill_start(slid, lines, -shifts)
-    _fill_start(slid[:, ::-1], lines[:, ::-1], shifts)
-    return slid
-
-
-def _fill_start(slid: np.ndarray, lines: np.ndarray, gaps: np.ndarray) -> None:
-    """Stretch each line's first pixels over the gap before them; repeating one would streak."""
-    places = np.arange(int(np.clip(STRETCH * gaps.max() / (STRETCH - 1), 0, lines.shape[1] - 1)))
-    first, share = divmod(places, STRETCH)
-    stretched = lines[:, first] * (1 - share / STRETCH) + lines[:, first + 1] * (share / STRETCH)
-    np.copyto(slid[:, : len(places)], stretched, where=places - gaps[:, None] < places / STRETCH)

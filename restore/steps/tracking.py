@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial
 from restore.records import Motion
@@ -21,6 +21,16 @@ GUESSES = 90  # enough to hit on a motion that a quarter of the patches share
 LAYERS = 3  # motions that are kept: the background may come after two subjects
 FAINTEST = 0.25  # the least vote; below it a patch is flat, and only echoes the flow
 FEWEST = 4  # patches that must agree
+# From two patches' levels and slopes: their misfit, their mean slopes, and half the slopes' misfit.
+MIXES = np.array(
+    [
+        (1, 0, 0, -1, 0, 0),
+        (0, 0.5, 0, 0, 0.5, 0),
+        (0, 0, 0.5, 0, 0, 0.5),
+        (0, 0.5, 0, 0, -0.5, 0),
+        (0, 0, 0.5, 0, 0, -0.5),
+    ]
+)
 
 
 class Patches(NamedTuple):
@@ -45,22 +55,23 @@ def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
     within = np.linspace(0, side - 1, 5).astype(int)
     x, y = np.moveaxis((corners[..., None] + within) << level >> flow.level, 1, 0)
     shifts = np.median(flow.vectors[0][:, y[:, :, None], x[:, None]], axis=(2, 3)).T / 2**level
-    ours, our_slopes = _cut(frame, corners, side)
+    parts = np.empty((len(corners), 6, side * side), np.float32)  # our three, then theirs
+    _cut(_blurred(frame), corners.astype(float), side, parts, 0)
     for _ in range(ROUNDS):
-        theirs, their_slopes = _cut(other, corners + shifts, side)
-        gain = np.sqrt((_dot(ours, ours) + 1) / (_dot(theirs, theirs) + 1))[:, None]
-        misfit, their_slopes = ours - gain * theirs, gain[..., None] * their_slopes
-        slopes = (our_slopes + their_slopes) / 2
-        stiffness = np.einsum("pik,pjk->pij", slopes, slopes) + np.eye(2)
-        pull = np.einsum("pik,pk->pi", slopes, misfit)
-        shifts = shifts + np.linalg.solve(stiffness, pull[..., None])[..., 0].clip(-1, 1)
+        _cut(_blurred(other), (corners + shifts).astype(float), side, parts, 3)
+        products = (parts @ parts.swapaxes(1, 2)).astype(float)
+        gains = np.ones((len(parts), 6))
+        gains[:, 3:] = np.sqrt((products[:, 0, :1] + 1) / (products[:, 3, 3:4] + 1))
+        mixed = MIXES @ (products * gains[:, None] * gains[..., None]) @ MIXES.T
+        stiffness = mixed[:, 1:3, 1:3] + np.eye(2)
+        shifts = shifts + np.linalg.solve(stiffness, mixed[:, 1:3, :1])[..., 0].clip(-1, 1)
 
     # Grain has slopes too, but only those of the picture are the same in both frames.
-    grain = (our_slopes - their_slopes) / 2
-    detail, axes = np.linalg.eigh(stiffness - 1.5 * np.einsum("pik,pjk->pij", grain, grain))
-    noise = GRAIN_AREA * (_dot(misfit, misfit)[:, None] / side**2 + 0.02)
+    detail, axes = np.linalg.eigh(stiffness - 1.5 * mixed[:, 3:, 3:])
+    misfit = mixed[:, 0, 0].clip(0)
+    noise = GRAIN_AREA * (misfit[:, None] / side**2 + 0.02)
     sureness = 1 / (noise / np.maximum(detail - 1, 1e-9) + SURE**2)
-    found = _dot(misfit, misfit) < 2 * (1 - LIKENESS) * _dot(ours, ours)
+    found = misfit < 2 * (1 - LIKENESS) * products[:, 0, 0]
     for picture, (x, y) in (frame, corners.T), (other, (corners + shifts).T):
         found &= pairs.is_inside(picture, y + side / 2, x + side / 2, side / 2 + 2)
     trust = np.einsum("pik,pk,pjk->pij", axes, sureness * found[:, None], axes)
@@ -125,25 +136,46 @@ def _fitted(effects: np.ndarray, moves: np.ndarray, trust: np.ndarray) -> np.nda
     return np.linalg.solve(system, pull[..., None])[..., 0]
 
 
-def _cut(picture: Picture, corners: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """Patches (patches, pixels) and their slopes (patches, 2, pixels), less their means."""
-    blurred = picture.derived(
-        "blurred", lambda: binomial(picture.working.luma.astype(np.float32), 1)
-    )
-    windows = sliding_window_view(blurred, (side + 5, side + 5))
-    whole = np.floor(corners).astype(int)
-    x, y = (whole - 2).clip(0, np.array(windows.shape[1::-1]) - 1).T
-    cut = windows[y, x]
-    # A cubic B-spline blurs alike at every fraction, so it does not draw a match to whole pixels.
-    for t in (corners - whole).T[::-1, :, None, None].astype(np.float32):
-        first, last = (1 - t) ** 3 / 6, t**3 / 6
-        taps = first, 1 - t - 2 * first + last, t - 2 * last + first, last
-        cut = np.swapaxes(sum(tap * cut[:, n : n + side + 2] for n, tap in enumerate(taps)), 1, 2)
-    across, down = cut[:, 1:-1, 2:] - cut[:, 1:-1, :-2], cut[:, 2:, 1:-1] - cut[:, :-2, 1:-1]
-    parts = np.stack([cut[:, 1:-1, 1:-1], across / 2, down / 2], 1).reshape(len(cut), 3, -1)
-    parts -= parts.mean(axis=2, keepdims=True)
-    return parts[:, 0], parts[:, 1:]
+def _blurred(picture: Picture) -> np.ndarray:
+    luma = picture.working.luma
+    return picture.derived("blurred", lambda: np.ascontiguousarray(binomial(luma.astype(f32), 1)))
 
 
-def _dot(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    return np.einsum("pk,pk->p", ours, theirs)
+@kernel
+def _cut(image: np.ndarray, corners: np.ndarray, side: int, parts: np.ndarray, first: int) -> None:
+    """Three of each patch's `parts`: its levels and slopes across and down, less their means."""
+    wide = side + 5
+    lines, cut = np.empty(wide * wide, np.float32), np.empty(wide * wide, np.float32)
+    sums = np.empty(wide, np.float32)
+    for patch in range(len(corners)):
+        x, y = np.floor(corners[patch, 0]), np.floor(corners[patch, 1])
+        left = min(max(int(x) - 2, 0), image.shape[1] - wide)
+        top = min(max(int(y) - 2, 0), image.shape[0] - wide)
+        for row in range(wide):
+            given, line = image[top + row, left:], cut[row * wide :]
+            for n in range(wide):
+                line[n] = given[n]
+        _spline(cut, wide, f32(corners[patch, 1] - y), lines[: (side + 2) * wide])
+        _spline(lines, 1, f32(corners[patch, 0] - x), cut[: (side + 2) * wide - 3])
+        for part, step in enumerate((0, 1, wide)):
+            out, sums[:] = parts[patch, first + part], 0
+            ahead, behind = (f32(0.5), f32(0.5)) if step else (f32(1), f32(0))
+            for row in range(side):
+                middle = (row + 1) * wide + 1
+                after, before, line = cut[middle + step :], cut[middle - step :], out[row * side :]
+                for n in range(side):
+                    line[n] = ahead * after[n] - behind * before[n]
+                    sums[n] += line[n]
+            mean = f32(sums.sum() / side**2)
+            for n in range(len(out)):
+                out[n] -= mean
+
+
+@inner
+def _spline(values: np.ndarray, step: int, t: float, out: np.ndarray) -> None:
+    """A cubic B-spline blurs alike at every fraction, so it draws no match to whole pixels."""
+    first, last = f32((1 - t) ** 3 / 6), f32(t**3 / 6)
+    second, third = f32(1 - t - 2 * first + last), f32(t - 2 * last + first)
+    b, c, d = values[step:], values[2 * step :], values[3 * step :]
+    for n in range(len(out)):
+        out[n] = first * values[n] + second * b[n] + third * c[n] + last * d[n]

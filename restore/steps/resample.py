@@ -1,0 +1,117 @@
+"""Moving a frame by a fraction of a pixel and a slight roll, without softening its grain."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import i0
+
+from restore.numerics.jit import f32, inner, kernel
+
+FIRST_TAP, TAPS = -4, 10  # pixels; fewer would soften the grain, and unevenly from frame to frame
+KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
+STRETCH = 3  # times, of the picture beside an edge that a move uncovers; repeating it would streak
+
+
+class _Shear(NamedTuple):
+    """Each line is read so much further on, through a windowed sinc."""
+
+    shifts: np.ndarray
+    firsts: np.ndarray  # of each line: its first tap, from the pixel that is made
+    taps: np.ndarray  # (TAPS, lines)
+    start: int  # pixels at each end of the lines that may be stretched
+    end: int
+
+    @classmethod
+    def of(cls, shifts: np.ndarray, length: int) -> "_Shear":
+        wholes = np.floor(shifts).astype(int)
+        distances = FIRST_TAP + np.arange(TAPS) - (shifts - wholes)[:, None]
+        taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (distances / (TAPS // 2)) ** 2))
+        taps = (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+        gaps = np.array([-shifts.min(), shifts.max()])
+        ends = (STRETCH * gaps / (STRETCH - 1)).clip(0, length - 1).astype(int).tolist()
+        return cls(shifts, wholes + FIRST_TAP, np.ascontiguousarray(taps.T), *ends)
+
+
+def moved(picture: np.ndarray, right: float, down: float, roll: float, full: float) -> np.ndarray:
+    """Undo a shift and a roll. So slight a roll is a shear of the columns and one of the rows.
+
+    `picture` is (rows, columns, colours). Integers are rounded, and limited to `full`.
+    """
+    height, width, colours = picture.shape
+    y, x = (np.arange(side) - (side - 1) / 2 for side in (height, width))
+    columns = _Shear.of((down + roll * x).repeat(colours), height)
+    runs = np.flatnonzero(np.diff(columns.firsts, prepend=np.inf, append=np.inf))
+    flat = np.require(picture, requirements=["C", "W"]).reshape(height, -1)
+    rows, limit = tuple(_Shear.of(right - roll * y, width)), f32(full * (flat.dtype.kind != "f"))
+    return _sheared(flat, colours, tuple(columns), runs, rows, limit).reshape(picture.shape)
+
+
+@kernel
+def _sheared(
+    flat: np.ndarray, colours: int, columns: tuple, runs: np.ndarray, rows: tuple, limit: float
+) -> np.ndarray:
+    """`runs` bound the samples of a row whose columns have the same first tap."""
+    (height, length), (shifts, firsts, taps, start, end) = flat.shape, rows
+    margin, width = (np.abs(firsts).max() + TAPS) * colours, length // colours
+    out, padded = np.empty_like(flat), np.empty(length + 2 * margin, np.float32)
+    line, slid = padded[margin : margin + length], np.empty(length, np.float32)
+    for y in range(height):
+        _from_columns(flat, y, columns, runs, line)
+        for n in range(margin):
+            padded[n] = line[n % colours]
+            padded[margin + length + n] = line[length - colours + n % colours]
+        slid[:] = 0
+        for k in range(0, TAPS, 2):
+            one = padded[margin + (firsts[y] + k) * colours :]
+            two, a, b = one[colours:], taps[k, y], taps[k + 1, y]
+            for n in range(length):
+                slid[n] = slid[n] + one[n] * a + two[n] * b
+        for c in range(colours):
+            for x in range(start):
+                if _is_uncovered(x, -shifts[y]):
+                    slid[x * colours + c] = _stretched(line[c::colours], x)
+            for x in range(end):
+                if _is_uncovered(x, shifts[y]):
+                    slid[(width - 1 - x) * colours + c] = _stretched(line[c::colours][::-1], x)
+        row = out[y]
+        if limit:
+            for n in range(length):
+                row[n] = np.int32(min(max(np.rint(slid[n]), f32(0)), limit))
+        else:
+            for n in range(length):
+                row[n] = slid[n]
+    return out
+
+
+@inner
+def _from_columns(
+    flat: np.ndarray, y: int, columns: tuple, runs: np.ndarray, line: np.ndarray
+) -> None:
+    """One row of the picture with its columns sheared."""
+    last, (shifts, firsts, taps, start, end) = len(flat) - 1, columns
+    line[:] = 0
+    for run in range(len(runs) - 1):
+        left, right = runs[run], runs[run + 1]
+        part, top = line[left:right], y + firsts[left]
+        for k in range(0, TAPS, 2):
+            one, a = flat[min(max(top + k, 0), last), left:], taps[k, left:]
+            two, b = flat[min(max(top + k + 1, 0), last), left:], taps[k + 1, left:]
+            for n in range(len(part)):
+                part[n] = part[n] + f32(one[n]) * a[n] + f32(two[n]) * b[n]
+    for n in range(len(line) if y < start else 0):
+        if _is_uncovered(y, -shifts[n]):
+            line[n] = _stretched(flat[:, n], y)
+    for n in range(len(line) if last - y < end else 0):
+        if _is_uncovered(last - y, shifts[n]):
+            line[n] = _stretched(flat[::-1, n], last - y)
+
+
+@inner
+def _is_uncovered(place: int, gap: float) -> bool:
+    return place - gap < place / STRETCH
+
+
+@inner
+def _stretched(line: np.ndarray, place: int) -> float:
+    first, share = place // STRETCH, place % STRETCH / STRETCH
+    return line[first] * (1 - share) + line[first + 1] * share
