@@ -227,6 +227,7 @@ class Repair:
 
     samples: np.ndarray  # (pixels, colours), of the source's type
     updates: list[float]  # mean squared update of each round, over the blotches still moving
+    originals: np.ndarray | None = None  # the samples that they replace; only in a linked reel
 
 
 @dataclass(frozen=True)

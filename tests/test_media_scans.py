@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageCms
 
 from restore.errors import InputError
-from restore.media import Film, Frame, open_source, plan_output, read_frames
+from restore.media import Film, Frame, open_source, packing, plan_output, read_frames
 from restore.media.names import find_sequence
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200, database=None)
@@ -278,3 +278,14 @@ def test_thumbnails_are_not_frames(prefix, numbers, digits, ending):
 def test_what_might_be_a_frame_is_not_ignored(extra):
     with pytest.raises(InputError, match="more than one sequence"):
         find_sequence("x", ["f1.dpx", "f3.dpx", "f4.dpx", *extra])
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("method", [packing.FILLED_A, packing.FILLED_B])
+def test_large_ten_bit_frames_are_packed_as_small_ones_are(monkeypatch, method, order):
+    values = np.random.default_rng(0).integers(0, 1024, (5, 33), np.uint16)
+    layout = packing.Packing.of(10, method, order, 3)
+    stored = layout.pack(values, 44)
+    monkeypatch.setattr(packing, "LARGE", 0)
+    assert np.array_equal(layout.pack(values, 44), stored)
+    assert np.array_equal(layout.unpack(stored | ~layout.pack(values | 1023, 44), 33), values)

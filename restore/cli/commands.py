@@ -193,7 +193,7 @@ def _order(args: Namespace) -> Order:
 
 
 def _intake(args: Namespace) -> Intake:
-    return Intake(skip_damaged=args.skip_damaged, progressive=args.progressive)
+    return Intake(skip_damaged=args.skip_damaged, progressive=args.progressive, link=args.link)
 
 
 def _flaws(job: Job, reel: Reel) -> None:
@@ -223,7 +223,7 @@ def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> No
 
 def _delivery(args: Namespace) -> Delivery:
     what = getattr(args, "what", "restored")
-    extras = (getattr(args, name, None) for name in ("lut", "manifest"))
+    extras = (getattr(args, name, None) for name in ("lut", "manifest", "restored"))
     return Delivery(args.output, what, args.codec, args.fps, args.force, not args.no_audio, *extras)
 
 

@@ -172,6 +172,10 @@ def build() -> ArgumentParser:
         help="also write the files' MD5 sums, and in FILE.json a record of what was done",
     )  # fmt: skip
     _lut_option(export)
+    export.add_argument(
+        "--from", dest="restored", metavar="RESTORED",
+        help="with --what original: recover a linked reel's lost source from its restored frames",
+    )  # fmt: skip
     _output_options(export)
     _frame_options(export)
     _rank_options(export)
@@ -300,6 +304,10 @@ def _frame_options(parser: ArgumentParser) -> None:
 
 
 def _source_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--link", action="store_true",
+        help="keep no copy of stills in the reel; given again, find a source that has moved",
+    )  # fmt: skip
     parser.add_argument(
         "--skip-damaged", action="store_true", help="copy a sequence's unreadable frames through"
     )

@@ -12,7 +12,7 @@ MOST_LISTED = 12  # frame numbers in a line; --json has them all
 def reel_summary(facts: dict[str, Any]) -> str:
     size = f"{facts['width']}x{facts['height']}, {facts['bits']}-bit {facts['colour']}"
     lines = [
-        ("source", facts["source"]),
+        ("source", facts["source"] + " (linked, not copied)" * facts["linked"]),
         ("frames", f"{facts['frames']:,} ({facts['first']}-{facts['last']}), {size}"),
         ("scan", scan_summary(facts)),
         ("cuts", listed(facts["cuts"])),

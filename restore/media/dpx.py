@@ -51,7 +51,7 @@ class _Layout(NamedTuple):
 
 
 def read(path: Path) -> Still:
-    with path.open("rb") as file:
+    with path.open("rb", buffering=0) as file:
         layout = _layouts(file.read(_GENERIC_HEADER), path.stat().st_size)[0]
         file.seek(0)
         data = file.read()
@@ -62,8 +62,7 @@ def read(path: Path) -> Still:
     pixels = layout.packing.unpack(stored, samples).reshape(layout.shape)
     if layout.backwards:
         pixels = pixels[..., ::-1].copy()
-    spare = layout.packing.spare_bits(stored, samples)
-    padding = spare.tobytes() if spare.max() else b""
+    padding = layout.packing.spare_bits(stored, samples)
     encoding = Encoding("grey" if channels == 1 else "rgb", layout.packing.bits, channels == 4)
     wrapper = _bundle(data[: layout.offset], data[layout.end :], padding, len(data))
     return Still(pixels, encoding, wrapper, presentation(data[: min(layout.offset, _WHOLE_HEADER)]))

@@ -6,6 +6,7 @@ from math import lcm
 import numpy as np
 
 PACKED, FILLED_A, FILLED_B = 0, 1, 2  # no spare bits, spare bits low, spare bits high
+LARGE = 1 << 21  # samples; fewer are not worth loading the compiler for
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ class Packing:
     def unpack(self, stored: np.ndarray, samples: int) -> np.ndarray:
         """(rows, bytes) uint8 to (rows, samples) code values."""
         rows, groups = len(stored), -(-samples // len(self.places))
+        if self._suits_kernels(rows, samples, stored.shape[1]):
+            from restore.media.words import unpack
+
+            values, flat = np.empty((rows, samples), np.uint16), stored.reshape(-1).view(np.uint32)
+            unpack(_read_only(flat), not self.word.isnative, self.places[2], values.reshape(-1))
+            return values
         used = stored[:, : self.length(samples)].view(self.word)
         words = np.zeros((rows, groups * self._group_words), self.word.newbyteorder("="))
         words[:, : used.shape[1]] = used
@@ -63,6 +70,12 @@ class Packing:
     def pack(self, values: np.ndarray, stride: int) -> np.ndarray:
         """(rows, samples) code values to (rows, stride) uint8, with every spare bit zero."""
         rows, samples = values.shape
+        if self._suits_kernels(rows, samples, stride):
+            from restore.media.words import pack
+
+            stored, flat = np.empty((rows, stride), np.uint8), _read_only(values.reshape(-1))
+            pack(flat, not self.word.isnative, self.places[2], stored.reshape(-1).view(np.uint32))
+            return stored
         groups = -(-samples // len(self.places))
         words = np.zeros((rows, groups, self._group_words), self.word.newbyteorder("="))
         for n, place in enumerate(self.places):
@@ -77,7 +90,19 @@ class Packing:
         used[:] = words.reshape(rows, -1)[:, : used.shape[1]]
         return stored
 
-    def spare_bits(self, stored: np.ndarray, samples: int) -> np.ndarray:
-        """`stored` with the bits of its samples cleared."""
-        full = np.full((1, samples), 2**self.bits - 1, np.uint16)
-        return stored & ~self.pack(full, stored.shape[1])
+    def spare_bits(self, stored: np.ndarray, samples: int) -> bytes:
+        """`stored` with the bits of its samples cleared; empty if that leaves only zeros."""
+        spare = ~self.pack(np.full((1, samples), 2**self.bits - 1, np.uint16), stored.shape[1])
+        used = spare.any() and (np.bitwise_or.reduce(stored, axis=0) & spare).any()
+        return (stored & spare).tobytes() if used else b""
+
+    def _suits_kernels(self, rows: int, samples: int, stride: int) -> bool:
+        falling = self.bits == 10 and self.places[0] >= 20
+        return falling and 3 * stride == 4 * samples and rows * samples >= LARGE and rows > 1
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Of one type for numba, whoever made the array."""
+    view = np.require(array, requirements=["C", "A"]).view()
+    view.flags.writeable = False
+    return view

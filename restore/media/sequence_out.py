@@ -1,6 +1,7 @@
 """Write one file a frame."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from math import prod
@@ -60,7 +61,7 @@ class SequenceOutput:
         ending = extension(names(0))
         if max(fitting.shape) > _LONGEST_SIDES.get(ending, 2**31):
             raise InputError(f"{folder / names(0)}: cannot hold {film.width}x{film.height} pixels")
-        self.least_bytes = 0
+        self.least_bytes, self._has_folder = 0, False
         if ending in _UNCOMPRESSED and self._wrapped_by is not codec:
             self.least_bytes = (
                 prod(fitting.shape[:2]) * self._target.channels * self._target.bits // 8
@@ -72,12 +73,21 @@ class SequenceOutput:
         return [self._folder / self._names(n) for index in indices for n in self._places(index)]
 
     def write(self, frames: Iterable[tuple[int, Frame]]) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
         for index, frame in frames:
-            for place in self._places(index):
-                with replacing(self._folder / self._names(place)) as temporary:
-                    self._write(temporary, frame, place)
+            self.start([(index, frame)])()
             del frame  # before the next is made
+
+    def start(self, frames: Iterable[tuple[int, Frame]]) -> Callable[[], None]:
+        """Write a few frames. What is returned waits for the disk, and gives them their names."""
+        if not self._has_folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._has_folder = True
+        with ExitStack() as files:
+            for index, frame in frames:
+                for place in self._places(index):
+                    temporary = files.enter_context(replacing(self._folder / self._names(place)))
+                    self._write(temporary, frame, place)
+            return files.pop_all().close
 
     def _note_timing(self) -> None:
         film, fitting = self._film, self._fitting

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from restore.errors import InputError, RestoreError
 from restore.media.colour import Encoding, encoding_of
 from restore.media.film import Film, Frame
@@ -64,6 +66,11 @@ def read_frames(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
 
         return _resumed(read_dataset, film, list(indices))
     return (_read_frame(film, index) for index in indices)
+
+
+def damaged_frame(film: Film, index: int) -> Frame:
+    """What stands for a file of a sequence that cannot be decoded."""
+    return Frame(np.zeros(film.shape, film.dtype), retried(film.file(index).read_bytes), True)
 
 
 def fingerprint(film: Film, index: int) -> str:

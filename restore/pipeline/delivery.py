@@ -36,6 +36,7 @@ class Delivery(NamedTuple):
     audio: bool = True
     lut: str | None = None  # the path of a .cube file, for a comparison
     manifest: str | None = None
+    restored: str | None = None  # an earlier export, from which a lost source is recovered
 
 
 class Destination:

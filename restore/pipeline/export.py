@@ -1,6 +1,7 @@
 """Writing a reel out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,15 +16,14 @@ from restore.pipeline.job import Job
 from restore.pipeline.ledger import Ledger
 from restore.pipeline.manifest import check_manifest, write_manifest
 from restore.pipeline.plan import Plan, digest
+from restore.pipeline.recovery import recovery
 from restore.pipeline.space import require_space
 from restore.pipeline.status import require, require_picture
+from restore.pipeline.stills_out import NEEDS, StillsWriter, export_stamp
 from restore.pipeline.views import Views, forward_flow
 from restore.pipeline.warm import kernels_of, warm_up
 from restore.reel import Reel
 from restore.steps import STEPS
-
-# The others show the restored picture, and need all that goes into it.
-NEEDS = {"mask": ("flow", "detect"), "repairs": ("flow", "detect"), "flow": ("flow",), "cuts": ()}
 
 
 def export(job: Job, reel: Reel, plan: Plan | None, delivery: Delivery, indices: range) -> None:
@@ -31,6 +31,7 @@ def export(job: Job, reel: Reel, plan: Plan | None, delivery: Delivery, indices:
     what = delivery.what
     destination = Destination(job, delivery, reel.film, reel.path, plan)
     lut = None if delivery.lut is None else read_lut(delivery.lut)
+    original = reel.frame if delivery.restored is None else recovery(job, reel, delivery)
     if (manifest := delivery.manifest) is not None:
         job.world.once(lambda: check_manifest(manifest, reel, destination))
     if plan and what in NEEDS:
@@ -43,15 +44,14 @@ def export(job: Job, reel: Reel, plan: Plan | None, delivery: Delivery, indices:
         job.say(f"{delivery.output}: {destination.warning}")
     if plan and what not in NEEDS and (steps := [s for s in plan.steps if not STEPS[s].drawn]):
         warm_up(job, reel.film, kernels_of(plan, steps))
-    writer = _Writer(job, reel, Views(reel, plan) if plan else None, destination, lut)
+    writer = _Writer(job, reel, Views(reel, plan) if plan else None, destination, lut, original)
     with job.showing("export", len(indices)):
         if what == "repairs":
             writer.repairs(indices)
         elif what == "cuts":
             job.world.once(lambda: writer.cuts(indices))
         elif destination.parallel:
-            for chunk in job.share(reel.chunks(indices)):
-                writer.stills(chunk, reel.indices(chunk, indices))
+            writer.stills(indices)
         else:
             job.world.once(lambda: writer.video(indices))
     if manifest is not None and indices:
@@ -64,24 +64,19 @@ class _Writer(NamedTuple):
     views: Views | None  # the original needs none
     to: Destination
     lut: Lut | None
+    original: Callable[[int], Frame]
 
-    def stills(self, chunk: int, indices: range) -> None:
-        files = {n: paths for n in indices if (paths := self.to.paths(range(n, n + 1)))}
-        due = {}
-        if files:
-            ledger = Ledger(self.reel, files[min(files)][0].parent, chunk)
-            for index, paths in files.items():
-                stamp = self._stamp(index)
-                if self.to.delivery.force or not all(ledger.holds(path, stamp) for path in paths):
-                    due[index] = stamp
-        self.job.desk.advance(len(indices) - len(due))
-        if due:
-            with ledger.writing({path: due[index] for index in due for path in files[index]}):
-                if self.to.delivery.what == "flow":
-                    for index in due:
-                        self._flow(index, files[index][0])
-                else:
-                    self.to.output.write(self._frames(due))
+    def stills(self, indices: range) -> None:
+        with self.job.background() as background:
+            writer = StillsWriter(self.reel, self.to, self._stamp, background)
+            for chunk in self.job.share(self.reel.chunks(indices)):
+                with writer.writing(chunk, own := self.reel.indices(chunk, indices)) as due:
+                    self.job.desk.advance(len(own) - len(due))
+                    for index in self._in_turn(due):
+                        if self.to.delivery.what == "flow":
+                            self._flow(index, *self.to.paths(range(index, index + 1)))
+                        else:
+                            writer.put(index, self._shown(index).copy)
 
     def video(self, indices: range) -> None:
         (path,), delivery = self.to.paths(indices), self.to.delivery
@@ -117,23 +112,24 @@ class _Writer(NamedTuple):
         self.job.desk.advance(len(indices))
 
     def _stamp(self, index: int) -> str:
-        what = self.to.delivery.what
-        if self.views is None:
-            return f"{what} {index}"
-        plan = self.views.plan
-        made = plan.stamp(NEEDS[what][-1], index) if what in NEEDS else plan.picture_stamp(index)
-        if what == "compare":
-            made = digest([made, plan.display_tone, self.lut and self.lut.digest])
-        return f"{what} {index} {made}"
+        plan, lut = self.views.plan if self.views else None, self.lut.digest if self.lut else None
+        return export_stamp(self.to.delivery.what, plan, lut, index)
 
-    def _frames(self, indices: Iterable[int]) -> Iterator[tuple[int, Frame]]:
-        for index in indices:
-            yield from zip(self.to.places(range(index, index + 1)), self._shown(index), strict=True)
+    def _in_turn(self, indices: Sequence[int]) -> Iterator[int]:
+        """Each frame is counted when it is done, and fetched while the one before is."""
+        for index, following in zip_longest(indices, indices[1:]):
+            if following is not None and self.to.delivery.what not in NEEDS:
+                self.reel.will_read(following)
+            yield index
             self.job.desk.advance(1)
+
+    def _frames(self, indices: range) -> Iterator[tuple[int, Frame]]:
+        for index in self._in_turn(indices):
+            yield from zip(self.to.places(range(index, index + 1)), self._shown(index), strict=True)
 
     def _shown(self, index: int) -> list[Frame]:
         if self.views is None:
-            return [self.reel.frame(index)]
+            return [self.original(index)]
         if self.to.delivery.what == "mask":
             return [self.views.mask(index)]
         frames = self.views.finished(index)
@@ -148,4 +144,3 @@ class _Writer(NamedTuple):
         path.parent.mkdir(parents=True, exist_ok=True)
         motion, shape = self.views.record("flow", index), self.reel.film.shape[:2]
         write_flo(path, forward_flow(self.views.plan, index, motion, shape))
-        self.job.desk.advance(1)

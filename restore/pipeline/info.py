@@ -41,6 +41,7 @@ def describe(reel: Reel) -> dict[str, Any]:
     return {
         "format": reel.format,
         "source": film.path,
+        "linked": reel.linked,
         "frames": len(film),
         "first": numbers[0],
         "last": numbers[-1],

@@ -1,17 +1,23 @@
-"""Copying a source into a reel."""
+"""Copying a source into a reel, or linking a reel to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import islice, zip_longest
+from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from restore.errors import InputError
 from restore.media import Film, Frame, fingerprint, read_frames
+from restore.media.advice import will_read_file
+from restore.media.source import damaged_frame
+from restore.parallel.background import Background
 from restore.pipeline.job import Job
 from restore.reel import DamagedFile, Reel
 from restore.reel.files import check_all
-from restore.reel.reel import FRAMES
+from restore.reel.reel import FRAMES, PLACE
+
+Watch = Callable[[int, Iterator[Frame]], Iterator[Frame]]  # sees a chunk's frames as they pass
 
 
 def check_same_film(reel: Reel, film: Film) -> None:
@@ -25,6 +31,11 @@ def check_same_film(reel: Reel, film: Film) -> None:
     if kept.as_stored:  # made by a release that read fewer of the tags
         film = replace(film, video=kept.video, presentation=kept.presentation)
         film = replace(film, infrared=False, as_stored=True)
+    if film.names and 0 < len(lost := set(kept.names) - set(film.names)) < len(kept):
+        raise InputError(
+            f"{Path(film.path, min(lost))}: is missing, and {reel.path} was made with it. "
+            "Put it back, or name another reel"
+        )
     if replace(film, path=kept.path) != kept:
         raise _changed(reel, film.path, "its frames are not the same in number, name or kind")
 
@@ -37,20 +48,36 @@ class Intake(NamedTuple):
     lost: tuple[int, ...] = ()  # numbers of frames that may be damaged, as they will be rebuilt
     progressive: bool = False  # whatever a video's tags and combs say
     ahead: tuple[tuple[str, str], ...] = ()  # (stage, method) to compile along with the survey
+    link: bool = False  # a new reel reads the source's frames, and keeps no copy
 
 
-def ingest(job: Job, reel: Reel, film: Film, indices: range, intake: Intake) -> None:
-    """Add what the reel lacks of these frames."""
-    chunks = reel.chunks(indices)
-    with job.showing("ingest", len(indices)):
+def ingest(
+    job: Job, reel: Reel, film: Film, indices: range, intake: Intake, watch: Watch | None = None
+) -> None:
+    """Add what the reel lacks of these frames. A linked reel follows its source to this place."""
+    chunks, moved = reel.chunks(indices), reel.linked and reel.film.path != film.path
+    if moved:
+        reel.look_in(film.path)
+    with job.showing("ingest", len(indices)), job.background() as background:
+        copy = partial(_copy, job, reel, film, intake, background, watch)
         if film.kind == "video":  # decoded once, from end to end
-            job.world.once(lambda: _copy(job, reel, film, chunks, intake))
+            job.world.once(lambda: copy(chunks))
         else:
             for chunk in job.share(chunks):
-                _copy(job, reel, film, [chunk], intake)
+                copy([chunk])
+    if moved:
+        job.world.once(lambda: reel.put_note(PLACE, film.path))
 
 
-def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], intake: Intake) -> None:
+def _copy(
+    job: Job,
+    reel: Reel,
+    film: Film,
+    intake: Intake,
+    background: Background,
+    watch: Watch | None,
+    chunks: Sequence[int],
+) -> None:
     missing, touched = [], []
     for chunk in chunks:
         indices = reel.indices(chunk)
@@ -61,35 +88,45 @@ def _copy(job: Job, reel: Reel, film: Film, chunks: Sequence[int], intake: Intak
         except DamagedFile:
             missing.append(chunk)
             continue
-        touched += [
-            n for n, old in zip(indices, stored, strict=True) if fingerprint(film, n) != old
-        ]
+        found = [fingerprint(film, index) for index in indices]
+        if not reel.linked:
+            touched += [n for n, new, old in zip(indices, found, stored, strict=True) if new != old]
+        elif found != stored:  # reading checks them, and the next run need not
+            reel.put_frames(chunk, map(reel.frame, indices), found)
         job.desk.advance(len(indices))
     # A file that was merely copied or touched is still the same source.
-    for index, frame in zip(touched, _read(film, touched, intake), strict=True):
+    for index, frame in zip(touched, read_source(film, touched, intake), strict=True):
         kept = reel.frame(index)
         if (frame.pixels.tobytes(), frame.wrapper) != (kept.pixels.tobytes(), kept.wrapper):
             raise _changed(reel, str(film.file(index)), f"frame {film.numbers[index]} differs")
-    frames = _read(film, [index for chunk in missing for index in reel.indices(chunk)], intake)
+    wanted = [index for chunk in missing for index in reel.indices(chunk)]
+    frames = background.ahead(read_source(film, wanted, intake))
     for chunk in missing:
         indices = reel.indices(chunk)
-        reel.put_frames(chunk, frames, [fingerprint(film, index) for index in indices])
+        fingerprints = [fingerprint(film, index) for index in indices]
+        own: Iterator[Frame] = islice(frames, len(indices))
+        background.finish(
+            reel.start_frames(chunk, watch(chunk, own) if watch else own, fingerprints)
+        )
         job.desk.advance(len(indices))
         if chunk != missing[-1]:
             job.stop_if_asked()
 
 
-def _read(film: Film, indices: Sequence[int], intake: Intake) -> Iterator[Frame]:
+def read_source(film: Film, indices: Sequence[int], intake: Intake) -> Iterator[Frame]:
+    """The frames as a reel keeps them, damaged ones included if they may be."""
     if film.kind != "sequence":
         yield from read_frames(film, indices) if indices else ()
         return
-    for index in indices:
+    for index, following in zip_longest(indices, indices[1:]):
+        if following is not None:
+            will_read_file(film.file(following))
         try:
             yield from read_frames(film, [index])
         except InputError as error:
             if not intake.skip_damaged and film.numbers[index] not in intake.lost:
                 raise InputError(f"{error}; --skip-damaged copies such frames through") from error
-            yield Frame(np.zeros(film.shape, film.dtype), film.file(index).read_bytes(), True)
+            yield damaged_frame(film, index)
 
 
 def _changed(reel: Reel, path: str, how: str) -> InputError:

@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from restore.errors import Stopped
+from restore.parallel.background import Background
 from restore.parallel.desk import Desk
+from restore.parallel.grid import usable_cores
 from restore.parallel.team import Team
 
 
@@ -39,6 +41,9 @@ class Job:
         """The chunks that fall to this rank, or to its team, as each becomes free."""
         yield from (chunks[turn] for turn in self.desk.share(len(chunks), team or Team()))
         self.world.once(self.stop_if_asked)
+
+    def background(self) -> Background:
+        return Background(spare_core=usable_cores() >= 2 * self.world.size)
 
     def stop_if_asked(self) -> None:
         if self.desk.closing:

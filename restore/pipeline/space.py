@@ -20,8 +20,8 @@ def frame_bytes(film: Film) -> int:
     return math.prod(film.shape) * np.dtype(film.dtype).itemsize
 
 
-def reel_bytes(film: Film, frames: int) -> int:
-    return frames * (frame_bytes(film) + min(frame_bytes(film), RESULT_BYTES))
+def reel_bytes(film: Film, frames: int, linked: bool) -> int:
+    return frames * (frame_bytes(film) * (not linked) + min(frame_bytes(film), RESULT_BYTES))
 
 
 def output_bytes(film: Film, path: Path, lossy: bool, frames: int) -> int:

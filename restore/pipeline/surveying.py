@@ -1,27 +1,24 @@
 """Surveying a reel's frames, and keeping the timeline that is drawn up from them."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from itertools import chain, islice
 
 from restore.errors import InputError
+from restore.media import Film, Frame
 from restore.media.colour import encoding_of
 from restore.media.names import after_gaps
 from restore.media.transfer import stated_encoding
-from restore.parallel.team import Team
-from restore.parallel.tile import Box
+from restore.pipeline.ingest import Intake, ingest, read_source
 from restore.pipeline.job import Job
-from restore.pipeline.loop import provenance
+from restore.pipeline.measures import Measurer, measure_all
 from restore.pipeline.notes import load_plan, save_timeline
 from restore.pipeline.order import Order
-from restore.pipeline.plan import digest
 from restore.pipeline.views import plain_tone
 from restore.pipeline.warm import warm_up
-from restore.records import Measures
 from restore.reel import DamagedFile, Reel
-from restore.revisions import REVISIONS, SURVEY
+from restore.revisions import SURVEY
 from restore.settings import ScanSettings
 from restore.survey.encoding import Header
 from restore.survey.marks import GateMark
@@ -36,18 +33,32 @@ def is_surveyed(reel: Reel) -> bool:
         return False
 
 
-def survey(
-    job: Job, reel: Reel, order: Order, ahead: Sequence[tuple[str, str]], thorough: bool
+def ingest_and_survey(
+    job: Job, reel: Reel, film: Film, indices: range, order: Order, intake: Intake
 ) -> None:
-    """Give the reel a timeline if it has none. `thorough` also mends damaged measures.
+    """Give the reel its frames and a timeline. A thorough intake also mends damaged measures."""
+    if job.world.once(lambda: is_surveyed(reel)):
+        ingest(job, reel, film, indices, intake)
+        if not resurvey(job, reel, order, intake.ahead) and intake.thorough:
+            warm_up(job, reel.film, [(SURVEY, "")])
+            scan = job.world.once(lambda: load_plan(reel).surveyed.scan)
+            measure_all(job, reel, scan, keep_older=True)
+        return
+    asked = order.scan_settings(reel.film, ScanSettings())
+    begun = job.world.once(lambda: reel.stored_frames() or any(reel.path.glob(f"{SURVEY}/*.h5")))
+    if film.kind == "video" or begun:
+        ingest(job, reel, film, indices, intake)
+        _draw_up(job, reel, _examined(job, film, reel.frame, asked, intake.ahead))
+        return
 
-    `ahead` are the (stage, method) to compile along with the survey.
-    """
-    if not job.world.once(lambda: is_surveyed(reel)):
-        _draw_up(job, reel, order.scan_settings(reel.film, ScanSettings()), ahead)
-    elif not resurvey(job, reel, order, ahead) and thorough:
-        warm_up(job, reel.film, [(SURVEY, "")])
-        _measure(job, reel, job.world.once(lambda: load_plan(reel).surveyed.scan), keep_older=True)
+    # Stills can be read in any order, so each is measured while it is in memory to be ingested.
+    def read(index: int, how: Intake = intake) -> Frame:
+        return next(read_source(film, [index], how))
+
+    lenient = intake._replace(skip_damaged=True)  # ingest will refuse the first that is damaged
+    scan = _examined(job, film, partial(read, how=lenient), asked, intake.ahead)
+    ingest(job, reel, film, indices, intake, Measurer(job, reel, scan, read).watching)
+    _draw_up(job, reel, scan)
 
 
 def resurvey(job: Job, reel: Reel, order: Order, ahead: Sequence[tuple[str, str]] = ()) -> bool:
@@ -66,16 +77,13 @@ def resurvey(job: Job, reel: Reel, order: Order, ahead: Sequence[tuple[str, str]
         first = " ".join([reel.command("ingest", reel.film.path), *(flags or ["--recompute"])])
         raise InputError(f"{reel.path}: its survey covers all its frames, not some. Run: {first}")
     job.world.once(lambda: reel.locks.claim(reel.chunks()))
-    _draw_up(job, reel, asked, ahead)
+    _draw_up(job, reel, _examined(job, reel.film, reel.frame, asked, ahead))
     return True
 
 
-def _draw_up(job: Job, reel: Reel, asked: ScanSettings, ahead: Sequence[tuple[str, str]]) -> None:
-    film, tone = reel.film, plain_tone(reel.film)
-    warm_up(job, film, [(SURVEY, ""), *ahead])
-    scan = job.world.once(lambda: _examined(reel, asked))
-    measures, damaged = _measure(job, reel, scan, keep_older=False)
-    gaps = after_gaps(film.numbers)
+def _draw_up(job: Job, reel: Reel, scan: Scan) -> None:
+    measures, damaged = measure_all(job, reel, scan, keep_older=False)
+    tone, gaps = plain_tone(reel.film), after_gaps(reel.film.numbers)
     timeline = job.world.once(lambda: Timeline.drawn_up(measures, tone, gaps, damaged, scan))
     marks = _gate_dirt(job, reel, timeline)
     job.world.once(lambda: save_timeline(reel, replace(timeline, gate_dirt=marks)))
@@ -91,49 +99,24 @@ def _gate_dirt(job: Job, reel: Reel, timeline: Timeline) -> tuple[GateMark, ...]
     return tuple(sorted(mark for part in job.world.collect(ours) for mark in part))
 
 
-def _examined(reel: Reel, asked: ScanSettings) -> Scan:
-    film = reel.film
-    indices = [index for index in sampled(len(film)) if not reel.is_verbatim(index)]
-    stated = stated_encoding(film, reel.wrapper(indices[0]) if indices else b"")
-    header = Header(stated, limited=not encoding_of(film).full_range)
-    return examine(map(reel.pixels, indices), plain_tone(film), header, asked)
+def _examined(
+    job: Job,
+    film: Film,
+    read: Callable[[int], Frame],
+    asked: ScanSettings,
+    ahead: Sequence[tuple[str, str]],
+) -> Scan:
+    """`ahead` are the (stage, method) to compile along with the survey."""
 
+    def look() -> Scan:
+        with job.background() as background:
+            frames = background.ahead(map(read, sampled(len(film))))
+            sound = (frame for frame in frames if not frame.verbatim)
+            first = list(islice(sound, 1))
+            stated = stated_encoding(film, first[0].wrapper if first else b"")
+            header = Header(stated, limited=not encoding_of(film).full_range)
+            pictures = (frame.pixels for frame in chain(first, sound))
+            return examine(pictures, plain_tone(film), header, asked)
 
-def _measure(
-    job: Job, reel: Reel, scan: Scan, keep_older: bool
-) -> tuple[list[Measures], list[int]]:
-    """Returns, on the leader, each frame's measures and the frames that could not be read."""
-    from restore.survey.measure import Surveyor
-
-    film, measured = reel.film, {}
-    ours = {"revision": REVISIONS[SURVEY], "stamp": digest([scan.area, scan.curve])}
-    damaged: list[int] = []
-    reading = 0.0
-
-    def read(index: int) -> np.ndarray:
-        nonlocal reading
-        start = time.perf_counter()
-        pixels = reel.pixels(index, Box(*scan.area[:4]) if scan.area else None)
-        reading += time.perf_counter() - start
-        return pixels
-
-    surveyor = Surveyor(read, len(film), plain_tone(film)._replace(curve=scan.curve))
-    with job.showing(SURVEY, len(film)):
-        for chunk in job.share(reel.chunks()):
-            indices = reel.indices(chunk)
-            damaged += filter(reel.is_verbatim, indices)
-            saved = reel.sound_results(SURVEY, chunk)
-            note = saved.notes.get(indices[0]) if saved else None
-            if saved and note and (keep_older or ours.items() <= note.items()):
-                measured.update({index: saved.record(index, Measures) for index in indices})
-            else:
-                with reel.rewrite(SURVEY, chunk, None, Measures) as writer:
-                    for index in indices:
-                        start = time.perf_counter() - reading
-                        measured[index] = surveyor(index)
-                        made = provenance(job, Team(), time.perf_counter() - reading - start)
-                        writer.put(index, measured[index], ours | made)
-            job.desk.advance(len(indices))
-    everything = {n: each for part in job.world.collect(measured) for n, each in part.items()}
-    lost = [index for part in job.world.collect(damaged) for index in part]
-    return [everything[index] for index in sorted(everything)], lost
+    warm_up(job, film, [(SURVEY, ""), *ahead])
+    return job.world.once(look)

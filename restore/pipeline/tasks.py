@@ -10,7 +10,7 @@ from restore.media import Film
 from restore.media.interlace import refuse_interlaced
 from restore.pipeline.delivery import Delivery, Destination
 from restore.pipeline.export import export
-from restore.pipeline.ingest import Intake, check_same_film, ingest
+from restore.pipeline.ingest import Intake, check_same_film
 from restore.pipeline.job import Job
 from restore.pipeline.loop import run_stages
 from restore.pipeline.notes import load_plan
@@ -20,7 +20,7 @@ from restore.pipeline.plan import Plan
 from restore.pipeline.space import frame_bytes, reel_bytes, require_space
 from restore.pipeline.stages import PROGRAMS, STAGES
 from restore.pipeline.status import Tally, require, shared_tally
-from restore.pipeline.surveying import is_surveyed, resurvey, survey
+from restore.pipeline.surveying import ingest_and_survey, is_surveyed, resurvey
 from restore.pipeline.upgrade import upgraded
 from restore.pipeline.views import plain_tone
 from restore.reel import Reel
@@ -48,8 +48,12 @@ def take_in(
         elif not intake.progressive:
             refuse_interlaced(film)
         stored = old.stored_frames() if old else 0
-        require_space([(path, reel_bytes(film, max(len(film) - stored, 0))), *besides])
-        held.append(reel := old or Reel.create(path, film))
+        linked = old.linked if old else intake.link and film.kind != "video"
+        if intake.link and not linked:
+            why = "it was made so" if old else "a video cannot be read in any order"
+            job.say(f"{path}: holds a copy of the frames despite --link, since {why}")
+        require_space([(path, reel_bytes(film, max(len(film) - stored, 0), linked)), *besides])
+        held.append(reel := old or Reel.create(path, film, linked))
         check_same_film(reel, film)
         indices = order.indices(film, reel.chunk_length) if is_surveyed(reel) else range(len(film))
         claim(reel, indices)
@@ -57,8 +61,7 @@ def take_in(
 
     indices = job.world.once(prepare)
     reel = held[0] if held else Reel(path)
-    ingest(job, reel, film, indices, intake)
-    survey(job, reel, order, intake.ahead, intake.thorough)
+    ingest_and_survey(job, reel, film, indices, order, intake)
     return reel
 
 
@@ -112,7 +115,9 @@ def run(
     intake = intake._replace(ahead=ahead, lost=tuple(draft.losses.lost))
     reel = take_in(job, film, path, order, intake, room)
     plan = revise(job, reel, stages, _begin(job, reel, order), order)
-    plan = _bring_up_to_date(job, reel, plan, indices, order)
+    # With --force the export would write every frame a second time.
+    early = destination.parallel and not plan.steps and not delivery.force
+    plan = _bring_up_to_date(job, reel, plan, indices, order, destination if early else None)
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, order)
     tally = shared_tally(job, reel, plan, "detect", indices)
     if finished := not order.part or (destination.parallel and not _reaches(plan)):
@@ -128,11 +133,18 @@ def run_filters(
         job.world.once(lambda: shutil.rmtree(path, ignore_errors=True))
 
 
-def update(job: Job, reel: Reel, plan: Plan, indices: Sequence[int], order: Order) -> Plan:
+def update(
+    job: Job,
+    reel: Reel,
+    plan: Plan,
+    indices: Sequence[int],
+    order: Order,
+    destination: Destination | None = None,
+) -> Plan:
     """All that the plan asks for on these frames: one pass, and then one for each drawn step."""
     plan = upgraded(job, reel, plan, plan.dirt_stages, indices, order.recompute)
     if first := [*plan.dirt_stages, *(step for step in plan.steps if not STEPS[step].drawn)]:
-        run_stages(job, reel, plan, first, indices, order.grid)
+        run_stages(job, reel, plan, first, indices, order.grid, destination)
     if order.part and _reaches(plan):
         return plan
     for step in (step for step in plan.steps if STEPS[step].drawn):
@@ -198,12 +210,19 @@ def _reaches(plan: Plan) -> bool:
     return any(step == REBUILD or not STEPS[step].drawn for step in plan.steps)
 
 
-def _bring_up_to_date(job: Job, reel: Reel, plan: Plan, indices: range, order: Order) -> Plan:
+def _bring_up_to_date(
+    job: Job,
+    reel: Reel,
+    plan: Plan,
+    indices: range,
+    order: Order,
+    destination: Destination | None = None,
+) -> Plan:
     if not order.part:
         sources = [n for i in plan.losses.drawn if i in indices for n in plan.sources(i)]
         indices = range(min([indices.start, *sources]), max([indices[-1], *sources]) + 1)
         job.world.once(lambda: claim(reel, indices))
-    return update(job, reel, plan, indices, order)
+    return update(job, reel, plan, indices, order, destination)
 
 
 def _begin(job: Job, reel: Reel, order: Order) -> range:

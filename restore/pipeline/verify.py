@@ -25,7 +25,10 @@ MOST_NAMED = 10
 
 
 def verify_reel(job: Job, reel: Reel, indices: range) -> int:
-    """Test every checksum of the chunks of these frames. Returns how many files that was."""
+    """Test every checksum of the chunks of these frames, and of a source that they link to.
+
+    Returns how many files of the reel that was.
+    """
     files, faults = 0, []
     if job.world.leads:
         check_all(reel.path / HEADER)
@@ -41,9 +44,20 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
                         mend = ("ingest", reel.film.path) if stage not in STAGES else (stage,)
                         cure = CURE if stage == FOLDER else f"`{reel.command(*mend)}` mends it"
                         faults.append(f"{damage}; {cure}")
+            faults += _source_faults(reel, reel.indices(chunk, indices)) if reel.linked else []
             job.desk.advance(len(reel.indices(chunk, indices)))
     _report(job, faults)
     return sum(job.world.everyones(files))
+
+
+def _source_faults(reel: Reel, indices: range) -> Iterator[str]:
+    for index in indices:
+        try:
+            reel.frame(index)
+        except DamagedFile:  # the chunk itself, which has been named
+            return
+        except InputError as fault:
+            yield str(fault)
 
 
 def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:

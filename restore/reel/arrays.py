@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 from xxhash import xxh3_64_intdigest as checksum
 
+from restore.media.advice import will_read
 from restore.reel.reading import ReadFile
 
 PIECE = 1 << 18  # bytes
@@ -75,6 +76,10 @@ class Stored:
             if count < len(piece) or checksum(piece) != self._sums[slab][at // PIECE]:
                 raise ValueError("a checksum is wrong")
         return data[start - first : stop - first]
+
+    def will_read(self, slab: int) -> None:
+        start = self._offset + slab * self._slab
+        will_read(self._file.fileno(), start, start + self._slab)
 
     def check(self) -> None:
         for slab in range(len(self._sums)):

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
 from restore.reel.arrays import PIECE, Stored, get_json, put_array, put_json, put_slabs
-from restore.reel.files import checked, opened, writing
+from restore.reel.files import checked, opened
 
 BAND = 16 * PIECE  # bytes of whole rows that are read at a time for a block of fewer columns
 
@@ -19,7 +20,9 @@ def stored_shape(film: Film) -> tuple[int, ...]:
     return film.shape if film.channels > 1 else film.shape[:2]
 
 
-def write_frames(path: Path, film: Film, frames: Iterable[Frame], fingerprints: list[str]) -> None:
+def put_frames(
+    file: h5py.File, film: Film, frames: Iterable[Frame], fingerprints: list[str]
+) -> None:
     wrappers, verbatim = [], []
 
     def pixels() -> Iterator[np.ndarray]:
@@ -28,15 +31,11 @@ def write_frames(path: Path, film: Film, frames: Iterable[Frame], fingerprints: 
             verbatim.append(frame.verbatim)
             yield frame.pixels
 
-    with writing(path) as file:
-        put_slabs(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype, pixels())
-        put_array(file, "wrappers", np.frombuffer(b"".join(wrappers), np.uint8))
-        ends = np.cumsum([0, *map(len, wrappers)]).tolist()
-        put_json(
-            file,
-            "notes",
-            {"fingerprints": fingerprints, "wrapper_ends": ends, "verbatim": verbatim},
-        )
+    put_slabs(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype, pixels())
+    put_array(file, "wrappers", np.frombuffer(b"".join(wrappers), np.uint8))
+    ends = np.cumsum([0, *map(len, wrappers)]).tolist()
+    notes = {"fingerprints": fingerprints, "wrapper_ends": ends, "verbatim": verbatim}
+    put_json(file, "notes", notes)
 
 
 class FrameFile:
@@ -51,6 +50,12 @@ class FrameFile:
         self.fingerprints: list[str] = notes["fingerprints"]
         self.verbatim: list[bool] = notes["verbatim"]  # damaged: the wrapper is the whole file
         self._ends: list[int] = notes["wrapper_ends"]
+
+    def frame(self, place: int) -> Frame:
+        return Frame(self.pixels(place), self.wrapper(place), self.verbatim[place])
+
+    def will_read(self, place: int) -> None:
+        self._pixels.will_read(place)
 
     def pixels(self, place: int, box: Box | None = None) -> np.ndarray:
         """(rows, columns, channels) of the chunk's frame `place`, whole or within `box`."""

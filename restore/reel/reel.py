@@ -3,8 +3,9 @@
 import os
 import secrets
 import shlex
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,22 @@ from typing import Any
 import h5py
 import numpy as np
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
 from restore.reel import files
 from restore.reel.arrays import get_json, put_json
-from restore.reel.frames import FrameFile, stored_shape, write_frames
+from restore.reel.frames import FrameFile, put_frames, stored_shape
+from restore.reel.links import LinkFile, put_links
 from restore.reel.locks import Locks
 from restore.reel.results import Results, ResultWriter, rewriting
 from restore.version import VERSION
 
-FORMAT = 1
+COPIED, LINKED = 1, 2  # formats
+FORMAT = LINKED  # the latest
 HEADER = "reel.h5"
 FRAMES = "frames"
+PLACE = "source"  # the note of where a linked source has moved to
 
 
 def chunk_length(count: int) -> int:
@@ -55,13 +59,17 @@ class Reel:
             self.film = Film.from_json(get_json(file, "film"))
         self.locks = Locks(self.path)
         self.frame_file = lru_cache(3)(self._frame_file)
+        self.linked = version == LINKED
+        with suppress(files.DamagedFile):  # then the source is reported as moved
+            if self.linked and (place := self.note(PLACE)):
+                self.look_in(place)
 
     @staticmethod
     def exists(path: str | Path) -> bool:
         return files.is_there(Path(path, HEADER))
 
     @classmethod
-    def create(cls, path: str | Path, film: Film) -> "Reel":
+    def create(cls, path: str | Path, film: Film, linked: bool = False) -> "Reel":
         """Make the header of a reel whose frames are yet to come, unless another job just has."""
         folder = Path(path)
         try:
@@ -74,7 +82,7 @@ class Reel:
         locks = Locks(folder)
         with locks.planning():
             if not cls.exists(path):
-                _write_header(folder / HEADER, film)
+                _write_header(folder / HEADER, film, linked)
         locks.release()
         return cls(path)
 
@@ -102,16 +110,40 @@ class Reel:
         """About how many frames have been ingested, from the files' names alone."""
         return self.chunk_length * sum(1 for _ in self.path.glob(f"{FRAMES}/[0-9]*.h5"))
 
-    def put_frames(self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]) -> None:
-        write_frames(self.file(FRAMES, chunk), self.film, frames, fingerprints)
+    def look_in(self, source: str) -> None:
+        """Read a linked source from this place."""
+        self.film = replace(self.film, path=source)
         self.frame_file.cache_clear()
+
+    def put_frames(self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]) -> None:
+        self.start_frames(chunk, frames, fingerprints)()
+
+    def start_frames(
+        self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]
+    ) -> Callable[[], None]:
+        """Write a chunk. What is returned waits for the disk, and puts the file in its place."""
+        with ExitStack() as stack:
+            stack.callback(self.frame_file.cache_clear)
+            file = stack.enter_context(files.writing(self.file(FRAMES, chunk)))
+            if self.linked:
+                put_links(file, frames, fingerprints)
+            else:
+                put_frames(file, self.film, frames, fingerprints)
+            return stack.pop_all().close
 
     def pixels(self, index: int, box: Box | None = None) -> np.ndarray:
         chunk, place = divmod(index, self.chunk_length)
         return self.frame_file(chunk).pixels(place, box)
 
     def frame(self, index: int) -> Frame:
-        return Frame(self.pixels(index), self.wrapper(index), self.is_verbatim(index))
+        chunk, place = divmod(index, self.chunk_length)
+        return self.frame_file(chunk).frame(place)
+
+    def will_read(self, index: int) -> None:
+        """Have the disk start on a frame. Any fault is left for the read itself to report."""
+        chunk, place = divmod(index, self.chunk_length)
+        with suppress(RestoreError):
+            self.frame_file(chunk).will_read(place)
 
     def wrapper(self, index: int) -> bytes:
         chunk, place = divmod(index, self.chunk_length)
@@ -121,9 +153,13 @@ class Reel:
         chunk, place = divmod(index, self.chunk_length)
         return self.frame_file(chunk).verbatim[place]
 
-    def _frame_file(self, chunk: int) -> FrameFile:
+    def _frame_file(self, chunk: int) -> FrameFile | LinkFile:
         cure = f"`{self.command('ingest', self.film.path)}` mends it"
-        return FrameFile(self.file(FRAMES, chunk), self.film, cure)
+        path = self.file(FRAMES, chunk)
+        if self.linked:
+            relink = self.command("ingest", "NEW_PLACE") + " --link"
+            return LinkFile(path, self.film, chunk * self.chunk_length, cure, relink)
+        return FrameFile(path, self.film, cure)
 
     def results(self, stage: str, chunk: int, cure: str = "") -> Results:
         cure = cure or f"`{self.command(stage)}` computes it again"
@@ -140,7 +176,7 @@ class Reel:
     def rewrite(
         self, stage: str, chunk: int, old: Results | None, kind: type
     ) -> AbstractContextManager[ResultWriter]:
-        return rewriting(self.file(stage, chunk), old, kind)
+        return rewriting(self.file(stage, chunk), old, kind, compact=self.linked)
 
     def note(self, name: str, cure: str = "") -> Any:
         """What was last noted of the whole reel under this name, or None."""
@@ -166,7 +202,17 @@ def _chunk_name(stage: str, chunk: int) -> str:
     return f"{stage}/{chunk:06d}.h5"
 
 
-def _write_header(path: Path, film: Film) -> None:
+def _write_header(path: Path, film: Film, linked: bool) -> None:
+    with files.writing(path) as file:
+        file.attrs["format"] = LINKED if linked else COPIED
+        file.attrs["chunk_length"] = chunk_length(len(film))
+        put_json(file, "identity", secrets.token_hex(8))
+        put_json(file, "film", film.to_json())
+        if not linked:
+            file.create_virtual_dataset("frames", _layout(film))
+
+
+def _layout(film: Film) -> h5py.VirtualLayout:
     count, length, shape = len(film), chunk_length(len(film)), stored_shape(film)
     layout = h5py.VirtualLayout((count, *shape), film.dtype)
     for chunk, start in enumerate(range(0, count, length)):
@@ -176,8 +222,4 @@ def _write_header(path: Path, film: Film) -> None:
             _chunk_name(FRAMES, chunk), "frames", (held, *shape), film.dtype
         )
         layout[start : start + held] = source
-    with files.writing(path) as file:
-        file.attrs["format"], file.attrs["chunk_length"] = FORMAT, length
-        put_json(file, "identity", secrets.token_hex(8))
-        put_json(file, "film", film.to_json())
-        file.create_virtual_dataset("frames", layout)
+    return layout

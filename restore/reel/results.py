@@ -12,8 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from restore.records import Motion
 from restore.reel.arrays import Stored, get_json, put_array, put_json
 from restore.reel.files import checked, is_there, opened, writing
+from restore.reel.smooth import compress, expand
 
 Note = dict[str, Any]
 
@@ -41,31 +43,37 @@ class Results:
 
             def read(index: int, note: Note) -> Any:
                 stored = {n: Stored(self._file, f"{index}.{n}", contents) for n in note["arrays"]}
-                return kind(
-                    **{name: each.whole() for name, each in stored.items()}, **note["values"]
-                )
+                arrays = {name: each.whole() for name, each in stored.items()}
+                for name, shape in note.get("compressed", {}).items():
+                    arrays[name] = expand(arrays[name], shape)
+                return kind(**arrays, **note["values"])
 
             return {index: read(index, self.notes[index]) for index in indices or self.notes}
 
 
 class ResultWriter:
-    def __init__(self, file: h5py.File) -> None:
-        self._file = file
+    """A `compact` one compresses the flow, which is most of a reel that has no frames."""
+
+    def __init__(self, file: h5py.File, compact: bool) -> None:
+        self._file, self._compact = file, compact
         self.notes: dict[int, Note] = {}
 
     def put(self, index: int, record: Any, note: Note) -> None:
         parts = {field.name: getattr(record, field.name) for field in fields(record)}
         arrays = [name for name, value in parts.items() if isinstance(value, np.ndarray)]
+        if self._compact and isinstance(record, Motion) and record.fields.size:
+            note = {**note, "compressed": {"fields": record.fields.shape}}
+            parts["fields"] = compress(record.fields)
         for name in arrays:
             put_array(self._file, f"{index}.{name}", parts.pop(name))
         self.notes[index] = {**note, "arrays": arrays, "values": parts}
 
 
 @contextmanager
-def rewriting(path: Path, old: Results | None, kind: type) -> Iterator[ResultWriter]:
+def rewriting(path: Path, old: Results | None, kind: type, compact: bool) -> Iterator[ResultWriter]:
     """Replace a file of results. Frames that are not put again are carried over from `old`."""
     with writing(path) as file:
-        writer = ResultWriter(file)
+        writer = ResultWriter(file, compact)
         yield writer
         for index in sorted(old.notes.keys() - writer.notes.keys()) if old else ():
             assert old is not None

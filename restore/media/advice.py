@@ -1,0 +1,24 @@
+"""Asking the operating system to fetch what will be read next, while the work goes on."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+STEP = 1 << 20  # bytes; Linux fetches little more than this for one request
+
+
+def will_read(descriptor: int, start: int, stop: int) -> None:
+    if hasattr(os, "posix_fadvise") and stop - start >= STEP:
+        with suppress(OSError):
+            for at in range(start, stop, STEP):
+                os.posix_fadvise(descriptor, at, min(STEP, stop - at), os.POSIX_FADV_WILLNEED)
+
+
+def will_read_file(path: Path) -> None:
+    """Any fault of the file is left for the read itself to report."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            will_read(descriptor, 0, os.fstat(descriptor).st_size)
+        finally:
+            os.close(descriptor)

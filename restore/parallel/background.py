@@ -1,0 +1,57 @@
+"""Reading and writing beside a rank's own work.
+
+Waiting for the disk always overlaps the work. Decoding and encoding do so only on a spare core:
+on the rank's own they would gain nothing, and would be counted as its compute time.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Self, TypeVar
+
+T = TypeVar("T")
+Finish = Callable[[], object]  # the part of a write that only waits: syncing and renaming
+
+
+class Background:
+    """One read and one write in flight, so memory grows by a frame or two at most."""
+
+    def __init__(self, spare_core: bool) -> None:
+        self.spare_core = spare_core
+        self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._writing: Future[object] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._reader.shutdown(cancel_futures=True)
+        self._writer.shutdown()
+        if not failure:
+            self.wait()
+
+    def read(self, read: Callable[[], T]) -> Future[T]:
+        return self._reader.submit(read)
+
+    def ahead(self, items: Iterator[T]) -> Iterator[T]:
+        """The same items, each made while the one before is in use. None may be None."""
+        if not self.spare_core:
+            yield from items
+            return
+        item = next(items, None)
+        while item is not None:
+            following = self.read(lambda: next(items, None))
+            yield item
+            item = following.result()
+
+    def write(self, start: Callable[[], Finish]) -> None:
+        """Writes end in the order given. A failure is raised by the next call."""
+        self.finish((lambda: start()()) if self.spare_core else start())
+
+    def finish(self, finish: Finish) -> None:
+        self.wait()
+        self._writing = self._writer.submit(finish)
+
+    def wait(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing:
+            writing.result()
