@@ -1,144 +1,110 @@
 #!/usr/bin/env python3
-"""Time and weigh the three programs, beside a peer in the same run.
+"""Time and weigh whole runs. The runs take turns, and each figure is the median of its turns.
 
-FOLDER holds 8-bit PNG frames with dirt, best at 1080p; they are played back and forth. The peer's
-command gets such a folder as {in} and an empty one as {out}, and prints its frames a second last.
-Needs Linux.
+FOLDER holds 8-bit PNG frames with dirt, best at 1080p; they are played back and forth, and enlarged
+for the other sizes. The peer's command gets such a folder as {in} and an empty one as {out}, and
+prints its frames a second last. Needs Linux.
 """
 
 import argparse
-import json
-import math
-import os
 import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
-import tifffile
+from measured_run import Run, back_and_forth, measure, medians, saved, ten_bit_colour
 from scipy import ndimage
 
-from restore.parallel.grid import Grid, usable_cores
-from restore.parallel.launch import mpiexec
+from restore.pipeline.stages import PROGRAMS
 
-PROGRAMS = ("flow", "detect", "remove")
-FEATURE = 144_000  # frames
-SCANS = {"2K": (1080, 2048), "4K": (2160, 4096)}
+SHAPES = {"grey": None, "4K grey": (2160, 3840), "2K DPX": (1556, 2048), "4K DPX": (2160, 4096)}
 HEADING = (
-    "| Run | Frames | flow, ms | detect, ms | remove, ms | survey, ms | Frames/s "
-    "| Whole run / compute | Peak MB | Results, MB a frame |\n"
+    "| Run | Frames | flow, ms | detect, ms | remove, ms | Frames/s | Whole run, s "
+    "| Whole run / compute | CPU, s | Peak MB |"
 )
-# A rank that reports its peak resident kilobytes. getrusage would count those of its parent too.
-RANK = """import os, sys
-from restore.cli.main import leave, main
-main(sys.argv[1:])
-os.write(1, b" " + open("/proc/self/status", "rb").read().split(b"VmHWM:")[1].split()[0])
-leave()"""
 
 
-class Run(NamedTuple):
-    frames: int
-    pixels: int  # of one frame
-    seconds: dict[str, float]  # compute, by program and for the survey
-    wall: float
-    peak_mb: float  # of the largest rank
-    stored: dict[str, float]  # bytes a frame: frames, and results
+class Trial(NamedTuple):
+    clip: str
+    share: float = 1  # of --frames
+    grid: str = "1x1x1"
+    options: str = ""
+    one_core: bool = False
 
-    @property
-    def compute(self) -> float:
-        return sum(self.seconds[program] for program in PROGRAMS)
-
-    @property
-    def fps(self) -> float:
-        return self.frames / self.compute
+    def __str__(self) -> str:
+        parts = self.clip, self.grid, self.options, "on one core" * self.one_core
+        return ", ".join(filter(None, parts))
 
 
-def back_and_forth(distinct: list[Path], count: int, folder: Path) -> Path:
-    folder.mkdir()
-    cycle = distinct + distinct[-2:0:-1]
-    for n in range(count):
-        os.link(cycle[n % len(cycle)], folder / f"{n + 1:06d}{distinct[0].suffix}")
-    return folder
+Runs = dict[Trial, Run]
+GREY, DPX = Trial("grey"), Trial("2K DPX")
+LINKED = DPX._replace(options="--link")
+ALONE = GREY, Trial("4K grey", 1 / 2)
+SPLITS = "2x1x1", "1x2x1"
+WHOLE = [each._replace(one_core=one) for each in (DPX, LINKED) for one in (False, True)]
+STEPPED = DPX._replace(options="--scratches --deflicker --steady")
+LENGTHS = [(DPX._replace(share=1 / 4), DPX), (Trial("4K DPX", 1 / 8), Trial("4K DPX", 1 / 2))]
 
 
-def as_tiffs(
-    frames: list[np.ndarray], change: Callable[[np.ndarray], np.ndarray], folder: Path
-) -> list[Path]:
-    folder.mkdir()
-    paths = [folder / f"{n}.tif" for n in range(len(frames))]
-    for path, frame in zip(paths, frames, strict=True):
-        tifffile.imwrite(path, change(frame))
-    return paths
+def core(runs: Runs) -> Iterator[str]:
+    yield f"one core: {runs[GREY].frames / runs[GREY].compute:.1f} frames/s"
 
 
-def resized(frame: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return ndimage.zoom(frame, np.divide(shape, frame.shape), order=1)
+def ranks(runs: Runs) -> Iterator[str]:
+    for trial in ALONE:
+        for grid in SPLITS:
+            one, two = runs[trial], runs[trial._replace(grid=grid)]
+            bits = "the same" if one.checksum == two.checksum else "DIFFERENT"
+            gain = one.compute / two.compute
+            yield f"{trial.clip}, {grid}: {gain:.2f} times one rank, with {bits} bits"
 
 
-def ten_bit_colour(frame: np.ndarray) -> np.ndarray:
-    """Toned, with some grain of its own in each layer."""
-    grain = np.random.default_rng(int(frame.sum())).integers(0, 8, (*frame.shape, 3), np.uint16)
-    return (frame[..., None] * np.array([3.98, 3.7, 3.3])).astype(np.uint16) + grain
+def whole(runs: Runs) -> Iterator[str]:
+    for trial in WHOLE:
+        run = runs[trial]
+        yield (
+            f"{trial}: {run.wall / run.compute:.2f} times its compute; reads "
+            f"{run.read / run.source:.2f} and writes {run.written / run.source:.2f} of the source"
+        )
 
 
-def scanned(shape: tuple[int, int], frame: np.ndarray) -> np.ndarray:
-    return ten_bit_colour(resized(frame, shape))
+def link(runs: Runs) -> Iterator[str]:
+    for trial in DPX, LINKED:
+        yield f"{trial}: the reel is {runs[trial].reel / runs[trial].source:.3f} of the source"
 
 
-def measure(distinct: list[Path], count: int, grid: str, scratch: Path) -> Run:
-    source, out, reel = (
-        back_and_forth(distinct, count, scratch / "in"),
-        scratch / "out",
-        scratch / "out.reel",
-    )
-    ranks = math.prod(Grid.parse(grid))
-    launcher = [mpiexec(), "-n", str(ranks)] * (ranks > 1)
-    line = [*launcher, sys.executable, "-c", RANK, "run", source, "-o", out, "--grid", grid, "-q"]
-    os.sync()
-    start = time.perf_counter()
-    peaks = subprocess.run(list(map(str, line)), capture_output=True, text=True, check=True).stdout
-    wall = time.perf_counter() - start
-    facts = json.loads(
-        subprocess.check_output([sys.executable, "-m", "restore", "info", reel, "--json"])
-    )
-    stages = {**facts["stages"], "survey": facts["survey"]}
-    sizes = {
-        name: sum(p.stat().st_size for p in (reel / name).iterdir()) / count
-        for name in ("frames", *PROGRAMS)
-    }
-    for folder in (source, out, reel):
-        shutil.rmtree(folder)
-    return Run(
-        count,
-        facts["height"] * facts["width"],
-        {name: stage["compute_seconds"] for name, stage in stages.items()},
-        wall,
-        max(map(int, peaks.split())) / 1024,
-        {"frames": sizes.pop("frames"), "results": sum(sizes.values())},
-    )
+def steps(runs: Runs) -> Iterator[str]:
+    yield f"{STEPPED}: {runs[STEPPED].wall / runs[DPX].wall:.2f} times as long as without"
 
 
-def quickest(runs: Iterable[Run]) -> Run:
-    """The run that whatever else uses the machine disturbed least."""
-    return min(runs, key=lambda run: run.compute)
+def memory(runs: Runs) -> Iterator[str]:
+    for pair in LENGTHS:
+        peaks = (f"{runs[each].peak_mb:.0f} MB for {runs[each].frames} frames" for each in pair)
+        yield f"{pair[0].clip}: {', '.join(peaks)}"
 
 
-def show(name: str, run: Run) -> Run:
-    each = " | ".join(f"{1000 * seconds / run.frames:.1f}" for seconds in run.seconds.values())
-    rest = f"{run.fps:.1f} | {run.wall / run.compute:.2f} | {run.peak_mb:.0f}"
-    print(
-        f"| {name} | {run.frames} | {each} | {rest} | {run.stored['results'] / 1e6:.2f} |",
-        flush=True,
-    )
-    return run
+FIGURES: dict[Callable[[Runs], Iterator[str]], list[Trial]] = {
+    core: [GREY],
+    ranks: [each._replace(grid=grid) for each in ALONE for grid in ("1x1x1", *SPLITS)],
+    whole: WHOLE,
+    link: [DPX, LINKED],
+    steps: [DPX, STEPPED],
+    memory: [each for pair in LENGTHS for each in pair],
+}
+
+
+def clip_frames(pngs: list[Path], clip: str) -> Iterator[np.ndarray]:
+    for path in pngs:
+        frame = np.atleast_3d(iio.imread(path)).mean(2).astype(np.uint8)
+        if shape := SHAPES[clip]:
+            frame = ndimage.zoom(frame, np.divide(shape, frame.shape), order=1)
+        yield ten_bit_colour(frame) if clip.endswith("DPX") else frame
 
 
 def peer_fps(command: str, pngs: list[Path], count: int, scratch: Path) -> float:
@@ -152,38 +118,51 @@ def peer_fps(command: str, pngs: list[Path], count: int, scratch: Path) -> float
         return float(subprocess.check_output(words, text=True).split()[-1])
 
 
-def memory_bandwidth() -> float:
-    """Bytes a second that one core reads and writes in a copy far larger than its caches."""
-    source, target, best = np.ones(1 << 28, np.uint8), np.ones(1 << 28, np.uint8), math.inf
-    for _ in range(3):
-        start = time.perf_counter()
-        np.copyto(target, source)
-        best = min(best, time.perf_counter() - start)
-    return 2 * source.nbytes / best
+def in_rotation(
+    trials: list[Trial], pngs: list[Path], args: argparse.Namespace, scratch: Path
+) -> tuple[Runs, float | None]:
+    """The trials' medians, and the peer's frames a second."""
+    names = {trial.clip for trial in trials}
+    clips = {name: saved(clip_frames(pngs, name), scratch / name) for name in names}
+
+    def run(trial: Trial, count: int) -> Run:
+        options = trial.options.split()
+        return measure(clips[trial.clip], count, scratch, trial.grid, options, trial.one_core)
+
+    for trial in dict.fromkeys(each._replace(share=1, one_core=False) for each in trials):
+        run(trial, 4)  # so that no turn compiles
+    peers, turns = [], {trial: list[Run]() for trial in trials}
+    for _ in range(args.turns):
+        if args.peer:
+            peers.append(peer_fps(args.peer, pngs, args.frames, scratch))
+        for trial in trials:
+            turns[trial].append(run(trial, max(round(trial.share * args.frames), 3)))
+    return {trial: medians(turns[trial]) for trial in trials}, median(peers) if peers else None
 
 
-def sizing(name: str, run: Run) -> None:
-    """A feature's cost, were ranks independent and the file system fast enough."""
-    reel, traffic = (
-        sum(run.stored.values()),
-        6 * run.stored["frames"],
-    )  # read four times, written twice
-    for ranks in (16, 64, 256, 1024):
-        seconds = FEATURE * run.wall / run.frames / ranks
-        print(
-            f"| {name} | {ranks} | {seconds / 3600:.2f} | {FEATURE * reel / 1e12:.1f} "
-            f"| {6 * FEATURE // 24:,} | {FEATURE * traffic / seconds / 1e9:.0f} |"
+def milliseconds(run: Run, program: str) -> float:
+    return 1000 * float(getattr(run, program)) / run.frames
+
+
+def table(runs: Runs) -> Iterator[str]:
+    yield from (HEADING, "|---" + "|--:" * 9 + "|")
+    for trial, run in runs.items():
+        each = " | ".join(f"{milliseconds(run, program):.1f}" for program in PROGRAMS)
+        yield (
+            f"| {trial} | {run.frames} | {each} | {run.frames / run.compute:.1f} | {run.wall:.1f} "
+            f"| {run.wall / run.compute:.2f} | {run.cpu:.1f} | {run.peak_mb:.0f} |"
         )
 
 
-def plot(runs: dict[str, Run], peer: float | None, path: Path) -> None:
+def plot(runs: Runs, peer: float | None, path: Path) -> None:
     from matplotlib.figure import Figure
 
+    grids = {trial.grid: run for trial, run in runs.items() if trial.clip == GREY.clip}
     figure = Figure((7, 3), layout="constrained")
-    axes, before = figure.subplots(), np.zeros(len(runs))
+    axes, before = figure.subplots(), np.zeros(len(grids))
     for program in PROGRAMS:
-        each = np.array([1000 * run.seconds[program] / run.frames for run in runs.values()])
-        axes.barh(list(runs), each, left=before, label=program)
+        each = np.array([milliseconds(run, program) for run in grids.values()])
+        axes.barh(list(grids), each, left=before, label=program)
         before += each
     if peer:
         axes.axvline(1000 / peer, color="black", linestyle="--", label="peer, one core")
@@ -193,96 +172,33 @@ def plot(runs: dict[str, Run], peer: float | None, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def speed(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> list[str]:
-    grey = as_tiffs(frames, lambda frame: frame, scratch / "grey")
-    counts = [n for n in (2, 4, 8, 16, 32, 64) if n <= usable_cores()]
-    grids = ["1x1x1", *(f"{n}x1x1" for n in counts), *(f"1x{n}x1" for n in counts[:3])]
-    os.environ["NUMBA_CACHE_DIR"] = str(scratch / "kernels")
-    first = measure(grey, 3, "1x1x1", scratch).wall
-    peer, tried = 0.0, {grid: list[Run]() for grid in grids}
-    for _ in range(args.rounds):
-        if args.peer:
-            pngs = sorted(args.folder.glob("*.png"))
-            peer = max(peer, peer_fps(args.peer, pngs, args.frames, scratch))
-        for grid in grids:
-            tried[grid].append(measure(grey, args.frames, grid, scratch))
-    runs = {grid: show(grid, quickest(tried[grid])) for grid in grids}
-    one = runs["1x1x1"]
-    lines = (
-        [f"peer: {peer:.1f} frames/s; one rank is {one.fps / peer:.2f} times that"] if peer else []
-    )
-    for grid, run in list(runs.items())[1:]:
-        up = run.fps / one.fps
-        lines.append(
-            f"{grid}: speed-up {up:.2f}, efficiency {up / math.prod(Grid.parse(grid)):.0%}"
-        )
-    doubled = tuple(2 * side for side in frames[0].shape)
-    others = {
-        "twice the width and height": lambda f: resized(f, doubled),
-        "10-bit RGB": ten_bit_colour,
-    }
-    for name, change in others.items():
-        clip = as_tiffs(frames, change, scratch / name)
-        measure(clip, 4, "1x1x1", scratch)
-        turns = (measure(clip, args.frames // 3, "1x1x1", scratch) for _ in range(args.rounds))
-        run = show(name, quickest(turns))
-        lines.append(
-            f"{name}: {one.fps * one.pixels / (run.fps * run.pixels):.2f} times the cost a pixel"
-        )
-    warm = measure(grey, 3, "1x1x1", scratch).wall
-    lines.append(f"a whole run of 3 frames: {warm:.2f} s; the first ever, {first:.0f} s")
-    lines.append(f"memory bandwidth of one core: {memory_bandwidth() / 1e9:.0f} GB/s")
-    if args.plot:
-        plot(runs, peer, args.plot)
-    return lines
-
-
-def scale(frames: list[np.ndarray], args: argparse.Namespace, scratch: Path) -> list[str]:
-    clips = {
-        name: as_tiffs(frames[:8], partial(scanned, shape), scratch / name)
-        for name, shape in SCANS.items()
-    }
-    measure(clips["2K"], 4, "1x1x1", scratch)
-    idle = measure(
-        as_tiffs(frames, lambda f: ten_bit_colour(f[:64, :64]), scratch / "tiny"),
-        16,
-        "1x2x2",
-        scratch,
-    )
-    short, long = (show("2K RGB", measure(clips["2K"], n, "1x1x1", scratch)) for n in (14, 140))
-    alone = show("4K RGB", measure(clips["4K"], 28, "1x1x1", scratch))
-    split = show("4K RGB, 1x2x2", measure(clips["4K"], 14, "1x2x2", scratch))
-    print(
-        "\n| Scan | Ranks | Hours | Reel, TB | Reel, files | File system, GB/s |\n"
-        + "|---" * 6
-        + "|"
-    )
-    sizing("2K", long)
-    sizing("4K", alone)
-    share = (split.peak_mb - idle.peak_mb) / (alone.peak_mb - idle.peak_mb)
-    return [
-        f"ten times the frames: {long.peak_mb / short.peak_mb:.2f} times the memory, "
-        f"{short.fps / long.fps:.2f} times the time a frame",
-        f"1x2x2 at 4K: {share:.2f} of one rank's memory above a tiny job's {idle.peak_mb:.0f} MB",
-    ]
-
-
 def main() -> None:
+    named = {figure.__name__: figure for figure in FIGURES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    parser.add_argument("--peer", metavar="COMMAND")
+    parser.add_argument("--only", nargs="+", choices=named, default=list(named), help="figures")
+    parser.add_argument("--peer", metavar="COMMAND", help="to compare with `core`")
     parser.add_argument("--frames", type=int, default=96)
-    parser.add_argument("--rounds", type=int, default=5, help="turns of each; the quickest counts")
-    parser.add_argument("--plot", type=Path, metavar="PICTURE")
-    parser.add_argument("--scale", action="store_true", help="2K and 4K colour: memory and sizing")
+    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--plot", type=Path, metavar="PICTURE", help="of the grey runs")
     args = parser.parse_args()
-    pngs = sorted(args.folder.glob("*.png"))
-    if len(pngs) < 3:
+    if len(pngs := sorted(args.folder.glob("*.png"))) < 3:
         parser.error(f"{args.folder} holds fewer than three PNG frames")
-    frames = [np.atleast_3d(iio.imread(path)).mean(2).astype(np.uint8) for path in pngs]
-    print(HEADING + "|---" * 10 + "|")
+    if args.turns < 1:
+        parser.error("--turns must be at least 1")
+    names = dict.fromkeys(["core"] * bool(args.peer or args.plot) + args.only)
+    figures = [named[name] for name in names]
+    trials = list(dict.fromkeys(trial for figure in figures for trial in FIGURES[figure]))
     with tempfile.TemporaryDirectory() as scratch:
-        print("", *(scale if args.scale else speed)(frames, args, Path(scratch)), sep="\n")
+        runs, peer = in_rotation(trials, pngs, args, Path(scratch))
+    print(*table(runs), "", sep="\n")
+    if peer:
+        lead = runs[GREY].frames / runs[GREY].compute / peer
+        print(f"peer: {peer:.1f} frames/s; one core is {lead:.2f} times that")
+    for figure in figures:
+        print(*figure(runs), sep="\n")
+    if args.plot:
+        plot(runs, peer, args.plot)
 
 
 if __name__ == "__main__":
