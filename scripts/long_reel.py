@@ -52,8 +52,8 @@ def restored_shot(folder: Path) -> Reel:
     return Reel(folder / "clean.reel")
 
 
-def repeated(shot: Reel, path: Path, shots: int, finished: Collection[int]) -> None:
-    """`finished` are the shots that get all their results."""
+def repeated(shot: Reel, path: Path, shots: int, finished: Collection[int], masks: bool) -> None:
+    """`finished` are the shots that get all their results. With `masks`, the rest get those."""
     numbers = tuple(range(1, shots * SHOT + 1))
     names = tuple(f"{number:06d}.dpx" for number in numbers)
     reel = Reel.create(path, replace(shot.film, numbers=numbers, names=names))
@@ -73,7 +73,7 @@ def repeated(shot: Reel, path: Path, shots: int, finished: Collection[int]) -> N
                 note = results.notes[index] | {"stamp": plan.stamp(stage, index)}
                 writer.put(index, results.record(index, kind), note)
         for chunk in range(1, shots):
-            if stage == "detect" or chunk in finished:
+            if (masks and stage == "detect") or chunk in finished:
                 notes = {
                     index: writer.notes[index % SHOT] | {"stamp": plan.stamp(stage, index)}
                     for index in reel.indices(chunk)

@@ -4,7 +4,6 @@
 import io
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 from chromium import browser, restore, served, wait
@@ -13,6 +12,7 @@ from selenium.webdriver import ActionChains
 
 ROOT = Path(__file__).resolve().parent.parent
 FRAME = 5
+ROWS = 4  # of crops that are in sight
 
 
 def main() -> None:
@@ -22,7 +22,7 @@ def main() -> None:
             page.get(f"{address}#{FRAME}")
             wait(page, "REEL.ready && !REEL.unread && queues.repairs.regions.length")
             ActionChains(page).send_keys("rp").perform()
-            time.sleep(2)  # for the crops
+            wait(page, f"document.querySelectorAll('.ticks').length >= {ROWS}")
             picture = Image.open(io.BytesIO(page.get_screenshot_as_png())).convert("RGB")
     # A palette halves the file.
     picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs/review.png", optimize=True)

@@ -10,6 +10,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from clips import command, error, load, refusal, restore, save
@@ -46,8 +47,8 @@ class Server:
 
 
 @contextmanager
-def serving(reel):
-    line = command("review", reel, "--no-browser", "--port", 0)
+def serving(reel, *options):
+    line = command("review", reel, "--no-browser", "--port", 0, *options)
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield Server(reel, process)
@@ -130,6 +131,13 @@ def test_a_bad_request_is_refused_and_changes_nothing(server, path, body, header
 
 def test_a_port_in_use_is_refused(server):
     assert "already in use" in refusal("review", server.reel, "--port", server.place.port)
+
+
+def test_pictures_are_served_through_a_lut(reviewed, tmp_path):
+    (lut := tmp_path / "negative.cube").write_text("LUT_1D_SIZE 2\n1 1 1\n0 0 0\n")
+    with serving(copied(reviewed, tmp_path), "--lut", lut) as server:
+        picture = iio.imread(server.ask("/sources/2")[1].encode("latin-1"))
+    assert np.array_equal(picture, 255 - DIRTY[2])
 
 
 def test_reject_box_and_brushes_show_their_results_and_reach_export(page, server, reviewed):

@@ -108,8 +108,7 @@ class Search:
         from restore.pipeline.scenes import Scenes  # only now, as it loads the compiler
 
         reel, found = self.reel, {}
-        notes = note_versions(reel, *PLAN_NOTES)
-        self._checked[chunk] = self._versions(chunk)
+        versions, notes = self._versions(chunk), note_versions(reel, *PLAN_NOTES)
         views, old = Views(reel, plan), reel.sound_results(LEFT, chunk)
         scenes = Scenes(reel.pixels, Tile.alone(reel.film.shape[:2]))
         due = [
@@ -124,7 +123,7 @@ class Search:
                     results.notes.get(index, {}).get("stamp") != plan.stamp(stage, index)
                     for stage, results in stored.items()
                 ):  # a change of plan may make them current again
-                    self._checked[chunk] = self._checked[chunk][:2] + notes
+                    versions = versions[:2] + notes
                     continue
                 found[index] = refused(
                     plan.scene(scenes, "detect", index, views.edits),
@@ -137,3 +136,4 @@ class Search:
             with reel.rewrite(LEFT, chunk, old, Mask) as writer:
                 for index, mask in found.items():
                     writer.put(index, mask, {"stamp": left_stamp(plan, index)})
+        self._checked[chunk] = versions
