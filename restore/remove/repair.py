@@ -7,7 +7,7 @@ import numpy as np
 from restore import runs as rows
 from restore.numerics.picture import Picture, Scene, encoded
 from restore.numerics.regions import connect, mask_of, share_out
-from restore.records import Mask, Motion, Repair
+from restore.records import Edits, Mask, Motion, Repair
 from restore.remove import classic, film
 from restore.remove.holes import Holes
 from restore.remove.inpaint import Inpainting
@@ -67,10 +67,29 @@ def _fill(scene: Scene, motion: Motion, mask: Mask, settings: RemoveSettings) ->
         values = first.picture + first.grain
     else:
         values = refined(scene, motion, mask, first)
-        if scene.edits:  # what somebody has called dirt is replaced, however like picture it looks
-            marked = rows.places(rows.within(scene.edits[0].dirt, mask.runs), mask.runs)
+        if scene.edits:
+            marked = rows.places(_known_dirt(mask, scene.edits[0]), mask.runs)
             values[marked] = first.picture[marked] + first.grain[marked]
     return Repair(encoded(values, frame.dtype, frame.tone.full), updates)
+
+
+def _known_dirt(mask: Mask, edits: Edits) -> np.ndarray:
+    """The runs of which the second fill may keep nothing, however like picture they look.
+
+    Somebody has called them dirt, or has protected part of their blotch, which then goes on
+    outside the mask as picture would.
+    """
+    strokes = (each.runs for each in edits.corrections if each.action == "protect")
+    protected = np.concatenate([edits.protected, *strokes])
+    beside = np.concatenate(
+        [protected + np.array([dy, -2, 2], np.int32) for dy in range(-2, 3)]
+    ).clip(0)
+    order, starts, _ = connect(mask.runs)
+    regions = np.empty(len(order), np.intp)
+    regions[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    apart = rows.without(mask.runs, rows.union(beside)[0])[0]
+    cut = np.isin(regions, regions[rows.without(mask.runs, apart)[1]])
+    return rows.union(np.concatenate([mask.runs[cut], rows.within(edits.dirt, mask.runs)]))[0]
 
 
 def first_fill(
