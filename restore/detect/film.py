@@ -1,5 +1,7 @@
 """The film method's detector: spikes propose, one network outlines and another judges."""
 
+import math
+
 import numpy as np
 
 from restore import runs as rows
@@ -22,6 +24,7 @@ FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
 LIKELY = 2.0  # log-odds of a pixel
 PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom anything but dust
 DUSTY = 1 / 90  # specks to each pixel of a frame's side
+LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
 SPECK = 6  # working pixels
 EDGE = 6  # pixels of a level
 SMALLEST = 8  # pixels; a narrower frame has no context
@@ -87,8 +90,8 @@ def examine(
 def _fine_dust(pyramid: Pyramid, how: Sensitivity, found: np.ndarray, judged: np.ndarray) -> Pixels:
     """Look at full size, outside the working level's cells in which dirt has been `found`.
 
-    Busy picture has many spikes at that size. They are worth their time only if the plain ones
-    show that the frame has fine dust.
+    Busy picture has many spikes at that size. The plainest come first, and the others are worth
+    their time only while those turn out to be dust.
     """
     spikes, outliner = seeds(pyramid, 0, how, found), Outliner(pyramid, 0)
     zoom = 1 << pyramid.working
@@ -96,10 +99,22 @@ def _fine_dust(pyramid: Pyramid, how: Sensitivity, found: np.ndarray, judged: np
     fresh = ~judged[spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)]
     quiet = 2 * spikes.misfit < spikes.contrast.min(initial=255)
     plain = spikes.where(fresh & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels))
-    pixels = outliner.look(plain.y, plain.x, known)
-    specks = (pixels.y // SIDE * len(known[0]) + pixels.x // SIDE)[pixels.odds > LIKELY]
-    dusty = len(np.unique(specks)) > DUSTY * np.sqrt(known.size) * STEP
-    return outliner.look(spikes.y, spikes.x, known) if dusty else pixels
+    plain = plain.where(np.argsort(-plain.contrast / (plain.misfit + 1), kind="stable"))
+    plain = plain.where(np.sort(np.unique(_squares(plain), return_index=True)[1]))
+    count = usual = math.ceil(DUSTY * np.sqrt(known.size) * STEP)
+    while True:
+        pixels = outliner.look(plain.y[:count], plain.x[:count], known)
+        specks = len(np.unique(_squares(pixels)[pixels.odds > LIKELY]))
+        if specks < LEAST_YIELD * min(count, len(plain.y)):
+            return pixels
+        if count >= len(plain.y):
+            return outliner.look(spikes.y, spikes.x, known) if specks > usual else pixels
+        count *= 2
+
+
+def _squares(pixels: Seeds | Pixels) -> np.ndarray:
+    """A number for the window-sized square that each lies in."""
+    return (pixels.y // SIDE).astype(np.int64) << 32 | pixels.x // SIDE
 
 
 def _least_contrast(scene: Scene, settings: DetectSettings) -> float:

@@ -17,7 +17,7 @@ from restore.numerics.windows import SIDE, centred_in, cover, no_cells, taper
 from restore.records import Mask, Motion
 from restore.remove.donors import FIRST, OWN, PICTURES, Footage, aligned, features, places_in_mask
 
-DOUBTFUL = 10.0  # grey levels by which a fill's sources differ from one another, or from the frame
+DOUBTFUL = 17.0  # grey levels by which a fill's sources differ from one another, or from the frame
 FIRST_SAY = 4.0  # of the first fill, beside up to 100 for a window, so that windows fade in
 # The network's planes after the pictures' log-weights: how much of the frame's own colour to add,
 # which half-transparent dirt has dulled, and what to add to the luma.
