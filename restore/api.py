@@ -17,17 +17,17 @@ from restore import runs as rows
 from restore.errors import InputError
 from restore.numerics.regions import mask_of
 from restore.parallel.tile import Box, Tile
-from restore.pipeline.layers import Layers, shape_after
-from restore.pipeline.plan import Plan
-from restore.pipeline.scenes import Scenes
-from restore.pipeline.stages import STAGES
-from restore.pipeline.views import forward_flow
+from restore.plan.plan import Plan
 from restore.records import Area, Motion, Tone
+from restore.runner.frame_cache import FrameCache
+from restore.runner.layers import Layers, shape_after
+from restore.runner.stages import STAGES
+from restore.runner.views import forward_flow
 from restore.settings import ScanSettings
 from restore.steps import STEPS
 from restore.survey.encoding import Header
 from restore.survey.gate import find_gate_dirt
-from restore.survey.measure import Surveyor
+from restore.survey.measure import FrameSurvey
 from restore.survey.scan import examine, sampled
 from restore.survey.timeline import Timeline
 
@@ -88,7 +88,7 @@ def remove_dirt(frames: ArrayLike, flow: Flow, masks: ArrayLike, **settings: Any
     clip, masks = _Clip(frames, ["remove"], settings, flow), np.asarray(masks)
     if masks.shape != clip.frames.shape[:3]:
         raise InputError(f"masks have shape {masks.shape}, but frames need {clip.frames.shape[:3]}")
-    areas = (clip.plan.cast(index).area for index in range(len(masks)))
+    areas = (clip.plan.references(index).area for index in range(len(masks)))
     runs = (_within(rows.from_image(m != 0), area) for m, area in zip(masks, areas, strict=True))
     return clip.restored(
         clip.records(n, {"flow": motion, "detect": mask_of(each, np.ones(len(each), np.float32))})
@@ -122,18 +122,20 @@ class _Clip:
         plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts, asked)
         if settings.get("gate_dirt"):
             plan = replace(plan, surveyed=_with_gate_dirt(plan.surveyed, self.frames))
-        plan = plan.revised(stages, range(len(self.frames)), settings, afresh=False)
-        plan.losses.check("the clip")
-        self.plan = replace(plan, seams=plan.losses.seams(plan.surveyed, self.frames.__getitem__))
+        plan = plan.revised(stages, range(len(self.frames)), settings, from_defaults=False)
+        plan.missing.check("the clip")
+        self.plan = replace(
+            plan, hidden_cuts=plan.missing.hidden_cuts(plan.surveyed, self.frames.__getitem__)
+        )
         self.result_shape = shape_after(self.plan, self.frames.shape[1:], self.tone)
-        self.scenes = Scenes(partial(_block, self.frames), Tile.alone(self.shape))
+        self.cache = FrameCache(partial(_block, self.frames), Tile.alone(self.shape))
 
     def records(self, index: int, records: dict[str, Any]) -> dict[str, Any]:
         for stage in self.stages:
             if self.plan.is_on(stage, index) and not STAGES[stage].drawn:
-                scene = self.plan.scene(self.scenes, stage, index, self.plan.edits)
+                frames = self.plan.frame_window(self.cache, stage, index, self.plan.edits)
                 settings = self.plan.settings(stage, index)
-                records[stage] = STAGES[stage].compute(scene, records, settings)
+                records[stage] = STAGES[stage].compute(frames, records, settings)
         return records
 
     def restored(self, records: Iterable[dict[str, Any]]) -> np.ndarray:
@@ -141,10 +143,10 @@ class _Clip:
 
         def record(stage: str, index: int) -> Any:
             if STAGES[stage].drawn:
-                return layers.drawn(stage, index, self.scenes.tile)
+                return layers.drawn(stage, index, self.cache.tile)
             return kept[index][stage]
 
-        plan = self.plan.revised(["detect"], range(0), {}, afresh=False)
+        plan = self.plan.revised(["detect"], range(0), {}, from_defaults=False)
         layers = Layers(plan, lambda index: self.frames[index].copy(), record, self.tone)
         out = np.empty((len(kept), *self.result_shape), self.given.dtype)
         for index in range(len(out)):
@@ -185,5 +187,5 @@ def _surveyed(
         raise InputError(f"cuts are {list(own or ())}; give indices from 0 to {len(frames) - 1}")
     scan = examine((frames[n] for n in sampled(len(frames))), tone, Header(), asked)
     seen = tone._replace(curve=scan.curve)
-    measures = list(map(Surveyor(lambda n: scan.cropped(frames[n]), len(frames), seen), indices))
-    return Plan(Timeline.drawn_up(measures, tone, scan=scan), indices, own_cuts=own)
+    measures = list(map(FrameSurvey(lambda n: scan.cropped(frames[n]), len(frames), seen), indices))
+    return Plan(Timeline.from_measures(measures, tone, scan=scan), indices, own_cuts=own)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore.numerics.camera import dominant_vector
 from restore.runs import from_box, no_runs, union
 from restore.strokes import Stroke
 
-NEAR_FRAMES = 4  # of a cast; all that the steps and the search for scratches look at
+NEAR_FRAMES = 4  # of the reference frames; all that the steps and the search for scratches look at
 
 
 class Curve(NamedTuple):
@@ -79,23 +80,23 @@ class Area(NamedTuple):
         return np.array([self.top, self.left, self.left], np.int32)
 
 
-class Cast(NamedTuple):
-    """The frames that restore one frame, by index."""
+class ReferenceFrames(NamedTuple):
+    """The frames that one frame is compared with and repaired from, by index."""
 
     frame: int  # the frame itself, or the first of its repeats
     others: tuple[int, ...]  # nearest first; the first two are on both sides where the shot allows
-    steps: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
+    offsets: tuple[int, ...]  # how many distinct frames each lies ahead (+) or behind (-)
     tone: Tone
     area: Area | None = None  # None for the whole frame
     # Where the picture jumps: the frame that it jumps to, and how far (see `Measures.down`).
     jumps: tuple[tuple[int, float, float], ...] = ()
 
-    def nearest(self, count: int) -> "Cast":
-        return self._replace(others=self.others[:count], steps=self.steps[:count])
+    def nearest(self, count: int) -> "ReferenceFrames":
+        return self._replace(others=self.others[:count], offsets=self.offsets[:count])
 
 
 class Correction(NamedTuple):
-    """An operator's word on a box of one frame."""
+    """An operator's correction of a box of one frame."""
 
     action: str  # reject: undo the repair there; repair: there is dirt; protect: there is none
     left: int
@@ -113,7 +114,7 @@ class Correction(NamedTuple):
 
 
 class Edits(NamedTuple):
-    """What people have said of a frame's mask."""
+    """An operator's changes to a frame's mask."""
 
     added: np.ndarray = no_runs()
     protected: np.ndarray = no_runs()
@@ -158,7 +159,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Motion:
-    """Flow from a frame to each of its cast's others, over the cast's area."""
+    """Flow from a frame to each of its reference frames, over the picture area."""
 
     fields: np.ndarray  # int16 (others, 2, rows, columns), x then y
     unit: float  # full-size pixels to one count
@@ -186,8 +187,7 @@ class Motion:
         """(others, 2): the shift, down and across, that most of the frame shares."""
         skip = max(min(self.fields.shape[2:]) // 12, 1)
         some = self.fields[:, ::-1, skip // 2 :: skip, skip // 2 :: skip]
-        ordered = np.sort(some.reshape(len(some), 2, some.shape[2] * some.shape[3]))
-        return ordered[..., ordered.shape[2] // 2] * np.float32(self.unit)
+        return dominant_vector(some) * np.float32(self.unit)
 
     @property
     def longest(self) -> int:

@@ -21,7 +21,7 @@ import numpy as np
 from measured_run import Run, back_and_forth, measure, medians, saved, ten_bit_colour
 from scipy import ndimage
 
-from restore.pipeline.stages import PROGRAMS
+from restore.runner.stages import PROGRAMS
 
 SHAPES = {"grey": None, "4K grey": (2160, 3840), "2K DPX": (1556, 2048), "4K DPX": (2160, 4096)}
 HEADING = (
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
 Runs = dict[Trial, Run]
 GREY, DPX = Trial("grey"), Trial("2K DPX")
 LINKED = DPX._replace(options="--link")
-ALONE = GREY, Trial("4K grey", 1 / 2)
+SERIAL = GREY, Trial("4K grey", 1 / 2)
 SPLITS = "2x1x1", "1x2x1"
 WHOLE = [each._replace(one_core=one) for each in (DPX, LINKED) for one in (False, True)]
 STEPPED = DPX._replace(options="--scratches --deflicker --steady")
@@ -57,7 +57,7 @@ def core(runs: Runs) -> Iterator[str]:
 
 
 def ranks(runs: Runs) -> Iterator[str]:
-    for trial in ALONE:
+    for trial in SERIAL:
         for grid in SPLITS:
             one, two = runs[trial], runs[trial._replace(grid=grid)]
             bits = "the same" if one.checksum == two.checksum else "DIFFERENT"
@@ -91,7 +91,7 @@ def memory(runs: Runs) -> Iterator[str]:
 
 FIGURES: dict[Callable[[Runs], Iterator[str]], list[Trial]] = {
     core: [GREY],
-    ranks: [each._replace(grid=grid) for each in ALONE for grid in ("1x1x1", *SPLITS)],
+    ranks: [each._replace(grid=grid) for each in SERIAL for grid in ("1x1x1", *SPLITS)],
     whole: WHOLE,
     link: [DPX, LINKED],
     steps: [DPX, STEPPED],

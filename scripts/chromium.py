@@ -16,7 +16,7 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
-PATIENCE = 900  # seconds
+LOCK_TIMEOUT = 900  # seconds
 
 
 def restore(*arguments: object) -> list[str]:
@@ -38,7 +38,7 @@ def browser(width: int, height: int) -> Iterator[webdriver.Chrome]:
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         started.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        started.set_script_timeout(PATIENCE)
+        started.set_script_timeout(LOCK_TIMEOUT)
         yield started
 
 
@@ -55,6 +55,6 @@ def served(reel: Path) -> Iterator[str]:
 
 
 def wait(page: webdriver.Chrome, condition: str, interval: float = 0.2) -> None:
-    WebDriverWait(page, PATIENCE, interval).until(
+    WebDriverWait(page, LOCK_TIMEOUT, interval).until(
         lambda _: page.execute_script(f"return {condition}")
     )

@@ -74,8 +74,8 @@ def load_kernels() -> None:
 def as_rank(arguments: list[str]) -> None:
     """Print every rank's process id once all are ready, and run the command."""
     world = launch.join()
-    pids = world.collect(os.getpid())
-    if world.leads:
+    pids = world.gather(os.getpid())
+    if world.is_root:
         print(*pids, flush=True)
     restore([*arguments, "-q"])
 

@@ -18,13 +18,13 @@ from chromium import restore
 from scipy import ndimage
 from skimage import data
 
-from restore.pipeline.notes import load_plan, save_plan, save_timeline
-from restore.pipeline.plan import Plan
-from restore.pipeline.stages import PROGRAMS, STAGES
+from restore.plan.plan import Plan
+from restore.plan.storage import load_plan, save_plan, save_timeline
 from restore.reel import Reel
 from restore.reel.arrays import put_json
 from restore.reel.reel import FRAMES
 from restore.reel.results import Note
+from restore.runner.stages import PROGRAMS, STAGES
 from restore.simulate import soil
 
 SHOT = 24  # frames, and a chunk of a long reel

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from restore.cli.main import leave, main
-from restore.pipeline import status
-from restore.pipeline.delivery import Destination
-from restore.pipeline.job import Job
+from restore.runner import require as status
+from restore.runner.export.destination import Destination
+from restore.runner.job import Job
 
 AUDITED = {"open", "os.rename", "os.remove", "os.mkdir", "os.listdir", "os.scandir"}
 used: dict[str, float] = Counter()  # type: ignore[assignment]

@@ -19,7 +19,7 @@ import xxhash
 
 from restore.parallel.grid import Grid
 from restore.parallel.launch import mpiexec
-from restore.pipeline.stages import PROGRAMS
+from restore.runner.stages import PROGRAMS
 
 
 class Run(NamedTuple):

@@ -12,7 +12,7 @@ import skimage
 
 from restore.parallel.tile import Tile
 from restore.records import Tone
-from restore.steps.filter import draw
+from restore.steps.filter.chain import draw
 
 FILTERS = {
     "published": "perona-malik:scheme=semi-implicit,steps=4,dt=0.75,k-factor=0.75",

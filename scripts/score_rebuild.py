@@ -16,7 +16,7 @@ from score import load_clip, print_row
 from restore.errors import InputError
 from restore.records import Tone
 from restore.simulate import as_film
-from restore.steps.rebuild import draw
+from restore.steps.rebuild.interpolate import draw
 
 GAPS = (1, 2, 3)
 LEAST_ERROR = 1 / 12  # squared grey levels, that of rounding; keeps a still clip's gain finite

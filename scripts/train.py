@@ -22,7 +22,7 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 import numpy as np
 from training import classifier, detector, export, fill, probe
 from training.loop import Trainer
-from training.prints import Laboratory
+from training.prints import PrintMaker
 from training.sources import read_sources
 
 from restore.numerics.network import WEIGHTS
@@ -32,28 +32,28 @@ STEPS = {"detector": 45_000, "fill": 14_000, "classifier": 1500}  # the classifi
 CALIBRATION = 150  # batches of windows, which set the range of each layer's integers
 
 
-def train(task: ModuleType, name: str, laboratory: Laboratory, options: argparse.Namespace) -> None:
+def train(task: ModuleType, name: str, maker: PrintMaker, options: argparse.Namespace) -> None:
     trainer, path = (
-        Trainer(task, laboratory, options.scratch / f"{name}.pt"),
+        Trainer(task, maker, options.scratch / f"{name}.pt"),
         WEIGHTS / f"{name}.onnx",
     )
     if options.from_shipped and not trainer.step:
         trainer.start_from(path)
     trainer.train(options.steps or STEPS[name])
-    endless = chain.from_iterable(iter(lambda: task.examples(laboratory), None))
+    endless = chain.from_iterable(iter(lambda: task.examples(maker), None))
     export.save_integer(
         trainer.average, list(task.INPUTS), list(islice(endless, CALIBRATION)), path
     )
 
 
-def fit_classifier(laboratory: Laboratory, options: argparse.Namespace) -> None:
+def fit_classifier(maker: PrintMaker, options: argparse.Namespace) -> None:
     """The candidates are kept in SCRATCH, in a folder for the detector that found them."""
     folder = options.scratch / f"candidates-{probe.digest('detector')}"
     folder.mkdir(exist_ok=True)
     files = [folder / f"{n}.npy" for n in range(options.steps or STEPS["classifier"])]
     for file in files:
         if not file.exists():
-            np.save(folder / "unfinished.npy", classifier.examples(laboratory))
+            np.save(folder / "unfinished.npy", classifier.examples(maker))
             (folder / "unfinished.npy").replace(file)
     classifier.fit(np.concatenate([np.load(file) for file in files]), WEIGHTS / "classifier.onnx")
 
@@ -73,12 +73,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.error(f"{options.footage}: no videos, and no subfolders of PNG frames")
     options.scratch.mkdir(parents=True, exist_ok=True)
     # Not seeded: a run that carries on must not meet the same prints again.
-    laboratory = Laboratory(sources, np.random.default_rng())
+    maker = PrintMaker(sources, np.random.default_rng())
     for name in [options.only] if options.only else STEPS:
         if name in TASKS:
-            train(TASKS[name], name, laboratory, options)
+            train(TASKS[name], name, maker, options)
         else:
-            fit_classifier(laboratory, options)
+            fit_classifier(maker, options)
         probe.record(name)
 
 

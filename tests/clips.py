@@ -10,14 +10,17 @@ import numpy as np
 from launcher import forked
 from scipy import ndimage
 
-from restore.cli.commands import ALONE, TOGETHER
+from restore.api import _Clip
+from restore.cli.commands import COLLECTIVE, SERIAL
 from restore.cli.display import Terminal
 from restore.cli.parser import parse
+from restore.parallel.communicator import Communicator
 from restore.parallel.launch import mpiexec
-from restore.parallel.team import Team
-from restore.pipeline.job import Job
+from restore.runner.job import Job
+from restore.runner.layers import Layers
 from restore.simulate import blot as blot
 
+ROOT = Path(__file__).parent.parent
 RESTORE = [sys.executable, "-m", "restore"]
 TIME_OUT = 240  # seconds; the first command of all also compiles
 
@@ -79,10 +82,10 @@ def restore(*arguments, ranks=None, status=0, **how):
 def inline(*arguments):
     """A command in this process, which saves starting Python and loading the kernels again."""
     args = parse(list(map(str, arguments)))
-    if args.command in ALONE:
-        ALONE[args.command](args)
+    if args.command in SERIAL:
+        SERIAL[args.command](args)
     else:
-        TOGETHER[args.command](Job(Team(), Terminal(quiet=True)), args)
+        COLLECTIVE[args.command](Job(Communicator(), Terminal(quiet=True)), args)
 
 
 def refusal(*arguments, status=2, **how):
@@ -104,3 +107,11 @@ def states(reel):
 def inodes(folder):
     """Identifies each file; a file that is written again gets another identity."""
     return {p: (p.stat().st_ino, p.stat().st_mtime_ns) for p in Path(folder).rglob("[0-9]*.h5")}
+
+
+def alone(step, clip, cuts=None):
+    """A measured step without the removal of dirt, which would take most of the time."""
+    job = _Clip(clip, [step], {step: True}, cuts=cuts)
+    records = [job.records(n, {}) for n in range(len(clip))]
+    layers = Layers(job.plan, job.frames.__getitem__, lambda name, n: records[n][name], job.tone)
+    return np.reshape([layers.pictures(n) for n in range(len(clip))], clip.shape)

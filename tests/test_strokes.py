@@ -6,7 +6,7 @@ from pages import HOSTILE
 
 from restore import InputError, runs
 from restore.media import open_source
-from restore.media.corrections import corrections_text, read_corrections
+from restore.media.text.corrections import corrections_text, read_corrections
 from restore.records import Area, Edits
 from restore.strokes import Stroke, path_over
 

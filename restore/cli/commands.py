@@ -14,23 +14,23 @@ from restore.cli.doctor import diagnosis
 from restore.cli.summary import gate_summary, listed, older_summary, reel_summary, scan_summary
 from restore.errors import InputError
 from restore.media import Film, open_source
-from restore.media.corrections import corrections_text
+from restore.media.text.corrections import corrections_text
 from restore.parallel.grid import worthwhile_ranks
-from restore.pipeline import tasks
-from restore.pipeline.correct import correct
-from restore.pipeline.delivery import Delivery
-from restore.pipeline.held import held_rows
-from restore.pipeline.info import describe, describe_gate_dirt, describe_scan
-from restore.pipeline.ingest import Intake
-from restore.pipeline.job import Job
-from restore.pipeline.notes import load_plan
-from restore.pipeline.order import Order
-from restore.pipeline.painted import ADDED, PROTECTED
-from restore.pipeline.space import frame_bytes
-from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.pipeline.status import Tally, older_frames
-from restore.pipeline.verify import verify_output, verify_reel
+from restore.plan.corrections import correction_rows
+from restore.plan.status import Tally, older_frames
+from restore.plan.storage import load_plan
 from restore.reel import Reel
+from restore.runner import tasks
+from restore.runner.correct import correct
+from restore.runner.export.destination import ExportOptions
+from restore.runner.info import describe, describe_gate_dirt, describe_scan
+from restore.runner.ingest import IngestOptions
+from restore.runner.job import Job
+from restore.runner.options import RunOptions
+from restore.runner.painted import ADDED, PROTECTED
+from restore.runner.space import frame_bytes
+from restore.runner.stages import PROGRAMS, STAGES
+from restore.runner.verify import verify_output, verify_reel
 from restore.steps import REBUILD, STEPS
 
 STEP_COST = 5  # about how much slower a job is with an optional step
@@ -43,15 +43,17 @@ def ranks_wanted(args: Namespace) -> int:
     if args.command in ("doctor", "correct"):
         return 1
     film = _source(args) if hasattr(args, "source") else Reel(args.reel).film
-    pixels = len(_order(args).indices(film)) * film.height * film.width
+    pixels = len(_run_options(args).indices(film)) * film.height * film.width
     stepped = args.command in STEPS or any(map(args.options.get, ("scratches", *STEPS)))
     return worthwhile_ranks(pixels * (STEP_COST if stepped else 1), frame_bytes(film))
 
 
 def run(job: Job, args: Namespace) -> None:
     film, path = _open_film(job, args), Path(args.reel or _beside(args.output, ".reel"))
-    reel, tally, written = tasks.run(job, film, path, _delivery(args), _order(args), _intake(args))
-    _flaws(job, reel)
+    reel, tally, written = tasks.run(
+        job, film, path, _export_options(args), _run_options(args), _ingest_options(args)
+    )
+    _report_survey(job, reel)
     job.say(f"Repaired {_found(tally, film)}.")
     _older(job, reel, args, PROGRAMS)
     if written:
@@ -61,13 +63,18 @@ def run(job: Job, args: Namespace) -> None:
 
 
 def ingest(job: Job, args: Namespace) -> None:
-    intake = _intake(args)._replace(thorough=True)
-    _flaws(job, tasks.take_in(job, _open_film(job, args), Path(args.reel), _order(args), intake))
+    ingest_options = _ingest_options(args)._replace(thorough=True)
+    _report_survey(
+        job,
+        tasks.ingest_film(
+            job, _open_film(job, args), Path(args.reel), _run_options(args), ingest_options
+        ),
+    )
 
 
 def program(job: Job, args: Namespace) -> None:
     reel = Reel(args.reel)
-    tally = tasks.run_program(job, reel, args.command, _order(args))
+    tally = tasks.run_program(job, reel, args.command, _run_options(args))
     if args.command != "flow":
         job.say(
             f"{'Found' if args.command == 'detect' else 'Repaired'} {_found(tally, reel.film)}."
@@ -78,32 +85,34 @@ def program(job: Job, args: Namespace) -> None:
 def step(job: Job, args: Namespace) -> None:
     if hasattr(args, "source"):
         film, path = _open_film(job, args), Path(_beside(args.output, ".filtering"))
-        tasks.run_filters(job, film, path, _delivery(args), _order(args), _intake(args))
+        tasks.run_filters(
+            job, film, path, _export_options(args), _run_options(args), _ingest_options(args)
+        )
         return
     reel = Reel(args.reel)
     if args.command == REBUILD and args.lost:  # a list that grows as lost frames come to light
         held, named = (
-            set(load_plan(reel).losses.lost),
+            set(load_plan(reel).missing.lost),
             set(STEPS[REBUILD].asked(args.lost).arguments),
         )
         args.options = {REBUILD: sorted(held - named if args.off else held | named)}
-    plan = tasks.run_step(job, reel, args.command, _order(args))
+    plan = tasks.run_step(job, reel, args.command, _run_options(args))
     if args.command == REBUILD:
-        job.say(f"Rebuilt frames: {listed(list(plan.losses.lost))}")
+        job.say(f"Rebuilt frames: {listed(list(plan.missing.lost))}")
     elif args.command not in plan.steps and not args.off:
         raise InputError(f"{args.reel}: has no {args.command} yet; give --{args.command}")
     job.say(f"`{reel.command('export')} OUTPUT` writes the result")
 
 
 def correct_reel(job: Job, args: Namespace) -> None:
-    reel, order = Reel(args.reel), _order(args)
+    reel, options = Reel(args.reel), _run_options(args)
     if args.file is not None or args.withdraw:
-        plan, concerned = correct(job, reel, args.file, args.withdraw, order)
+        plan, concerned = correct(job, reel, args.file, args.withdraw, options)
         held = counted(sum(map(len, plan.corrections.values())), "correction")
         frames = listed([reel.film.numbers[index] for index in concerned])
         job.say(f"The reel holds {held}. Frames redone: {frames}")
-    elif job.world.leads:
-        rows = held_rows(load_plan(reel), order.indices(reel.film))
+    elif job.world.is_root:
+        rows = correction_rows(load_plan(reel), options.indices(reel.film))
         print(corrections_text(rows, reel.film, reel.identity), flush=True)
 
 
@@ -112,7 +121,7 @@ def report(job: Job, args: Namespace) -> None:
 
     reel = Reel(args.reel)
     folder = Path(args.output or _beside(args.reel, "").removesuffix(".reel") + ".report")
-    indices = _order(args).indices(reel.film) if args.frames else None
+    indices = _run_options(args).indices(reel.film) if args.frames else None
     write_report(job, reel, folder, indices, args.force, args.lut)
 
 
@@ -122,14 +131,16 @@ def review(args: Namespace) -> None:
     serve(Reel(args.reel), Terminal(quiet=True), args.port, args.lut, not args.no_browser)
 
 
-def export_reel(job: Job, args: Namespace) -> None:
+def export(job: Job, args: Namespace) -> None:
     reel = Reel(args.reel)
-    tasks.deliver(job, reel, _delivery(args), _order(args).indices(reel.film, reel.chunk_length))
+    tasks.export_reel(
+        job, reel, _export_options(args), _run_options(args).indices(reel.film, reel.chunk_length)
+    )
 
 
 def verify(job: Job, args: Namespace) -> None:
     reel = Reel(args.reel)
-    indices = _order(args).indices(reel.film, reel.chunk_length)
+    indices = _run_options(args).indices(reel.film, reel.chunk_length)
     files = counted(verify_reel(job, reel, indices), "chunk file")
     job.say(f"{args.reel}: every checksum holds in {files}")
     if args.output is not None:
@@ -139,7 +150,7 @@ def verify(job: Job, args: Namespace) -> None:
 
 def doctor(job: Job, _: Namespace) -> None:
     report = diagnosis(job.world)
-    if job.world.leads:
+    if job.world.is_root:
         print(printable(report), flush=True)
 
 
@@ -148,10 +159,10 @@ def info(args: Namespace) -> None:
     print(json.dumps(facts, indent=1) if args.json else printable(reel_summary(facts)), flush=True)
 
 
-TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
+COLLECTIVE: dict[str, Callable[[Job, Namespace], None]] = {
     "run": run,
     "ingest": ingest,
-    "export": export_reel,
+    "export": export,
     "verify": verify,
     "doctor": doctor,
     "correct": correct_reel,
@@ -159,7 +170,7 @@ TOGETHER: dict[str, Callable[[Job, Namespace], None]] = {
     **dict.fromkeys(PROGRAMS, program),
     **dict.fromkeys(STEPS, step),
 }
-ALONE: dict[str, Callable[[Namespace], None]] = {
+SERIAL: dict[str, Callable[[Namespace], None]] = {
     "info": info,
     "review": review,
     "simulate": measuring.simulate,
@@ -174,7 +185,7 @@ def _source(args: Namespace) -> Film:
 
 
 def _open_film(job: Job, args: Namespace) -> Film:
-    return job.world.once(lambda: _source(args))
+    return job.world.on_root(lambda: _source(args))
 
 
 def _beside(name: str, ending: str) -> str:
@@ -182,24 +193,34 @@ def _beside(name: str, ending: str) -> str:
     return (os.path.abspath(plain) if os.path.basename(plain) in (".", "..") else plain) + ending
 
 
-def _order(args: Namespace) -> Order:
+def _run_options(args: Namespace) -> RunOptions:
     switches = "defaults", "save_pictures", "recompute"
-    afresh, pictures, recompute = (getattr(args, name, False) for name in switches)
+    from_defaults, pictures, recompute = (getattr(args, name, False) for name in switches)
     cuts = getattr(args, "cuts", None)
     masks = {k: text for k in (ADDED, PROTECTED) if (text := getattr(args, k, None)) is not None}
-    return Order(
-        args.options, afresh, args.frames, args.part, args.grid, pictures, cuts, masks, recompute
+    return RunOptions(
+        args.options,
+        from_defaults,
+        args.frames,
+        args.part,
+        args.grid,
+        pictures,
+        cuts,
+        masks,
+        recompute,
     )
 
 
-def _intake(args: Namespace) -> Intake:
-    return Intake(skip_damaged=args.skip_damaged, progressive=args.progressive, link=args.link)
+def _ingest_options(args: Namespace) -> IngestOptions:
+    return IngestOptions(
+        skip_damaged=args.skip_damaged, progressive=args.progressive, link=args.link
+    )
 
 
-def _flaws(job: Job, reel: Reel) -> None:
-    if job.world.leads:
+def _report_survey(job: Job, reel: Reel) -> None:
+    if job.world.is_root:
         plan, film = load_plan(reel), reel.film
-        timeline, lost = plan.timeline, plan.losses.lost
+        timeline, lost = plan.timeline, plan.missing.lost
         if timeline.scan.area or timeline.scan.curve:
             job.say(f"The scan: {scan_summary(describe_scan(reel, plan))}")
         if timeline.gaps:
@@ -215,16 +236,18 @@ def _flaws(job: Job, reel: Reel) -> None:
 
 
 def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> None:
-    if job.world.leads:
-        plan, indices = load_plan(reel), _order(args).indices(reel.film, reel.chunk_length)
+    if job.world.is_root:
+        plan, indices = load_plan(reel), _run_options(args).indices(reel.film, reel.chunk_length)
         if line := older_summary(older_frames(plan, programs, indices), plan.surveyed.is_older):
             job.say(f"Made by an older method: {line}")
 
 
-def _delivery(args: Namespace) -> Delivery:
+def _export_options(args: Namespace) -> ExportOptions:
     what = getattr(args, "what", "restored")
     extras = (getattr(args, name, None) for name in ("lut", "manifest", "restored"))
-    return Delivery(args.output, what, args.codec, args.fps, args.force, not args.no_audio, *extras)
+    return ExportOptions(
+        args.output, what, args.codec, args.fps, args.force, not args.no_audio, *extras
+    )
 
 
 def _found(tally: Tally, film: Film) -> str:

@@ -8,15 +8,15 @@ from importlib import metadata
 from restore.cli.summary import listed
 from restore.numerics.cache import cache_folder, cache_root
 from restore.parallel import launch
+from restore.parallel.communicator import Communicator
 from restore.parallel.grid import usable_cores
-from restore.parallel.team import Team
-from restore.pipeline.stages import PROGRAMS
+from restore.runner.stages import PROGRAMS
 from restore.version import VERSION
 
 
-def diagnosis(world: Team) -> str:
+def diagnosis(world: Communicator) -> str:
     """Collective: every rank reports its host."""
-    hosts = Counter(world.everyones(socket.gethostname()))
+    hosts = Counter(world.allgather(socket.gethostname()))
     started = launch.launcher()
     ready = [name for name in PROGRAMS if any(cache_folder(name).glob("ready-*"))]
     versions = f"Python {platform.python_version()}, numba {metadata.version('numba')}"

@@ -1,4 +1,4 @@
-"""A command's life: starting its ranks, and turning whatever stops it into one message."""
+"""Running a command: starting its ranks, and turning whatever stops it into one message."""
 
 import ctypes
 import os
@@ -17,7 +17,7 @@ from restore.parallel import launch, slurm
 from restore.parallel.grid import Grid
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-INSIST = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
+REPEAT_INTERRUPT = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
 
 
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _start(parse(arguments, speaks), arguments, speaks)
     except (RestoreError, OSError, KeyboardInterrupt) as error:
-        status, message = _verdict(error)
+        status, message = _failure(error)
         if speaks:
             print(message, file=sys.stderr, flush=True)
         elif launched and launched[0] != "srun":
@@ -61,35 +61,35 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     _keep_freed_memory(getattr(args, "grid", None))
     from restore.cli import commands
 
-    if args.command in commands.ALONE:
+    if args.command in commands.SERIAL:
         if speaks:
-            commands.ALONE[args.command](args)
+            commands.SERIAL[args.command](args)
         return
     if not launch.launcher() and (ranks := commands.ranks_wanted(args)) > 1:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
         launch.relaunch(ranks, arguments)
 
     from restore.cli.display import Terminal
-    from restore.pipeline.job import Job
+    from restore.runner.job import Job
 
     job = Job(launch.join(), Terminal(quiet=args.quiet))
-    # Not from the handler itself, which may interrupt a message to the desk.
-    signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=job.desk.stop_soon).start())
+    # Not from the handler itself, which may interrupt a message to the queue.
+    signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=job.queue.stop_soon).start())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
     ctrl_c = _CtrlC()
     try:
-        commands.TOGETHER[args.command](job, args)
-        job.desk.close()
+        commands.COLLECTIVE[args.command](job, args)
+        job.queue.close()
     except (Exception, KeyboardInterrupt) as error:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        if isinstance(error, Stopped) and args.requeue and job.world.leads:
+        if isinstance(error, Stopped) and args.requeue and job.world.is_root:
             job.say(f"restore: {error}")  # first, since the scheduler ends the job at once
             slurm.requeue()
-        job.desk.fail(*_verdict(KeyboardInterrupt() if ctrl_c.heard else error, job.world.rank))
+        job.queue.fail(*_failure(KeyboardInterrupt() if ctrl_c.heard else error, job.world.rank))
 
 
 class _CtrlC:
-    """Raises KeyboardInterrupt until it is heeded, and remembers that it did.
+    """Raises KeyboardInterrupt until it takes effect, and remembers that it did.
 
     Raised in Python code that a kernel or HDF5 has called, it comes out as some other error, and in
     a finaliser it is dropped.
@@ -102,13 +102,15 @@ class _CtrlC:
 
     def _raise(self, *_: object) -> None:
         self.heard = True
-        again = threading.Timer(INSIST, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+        again = threading.Timer(
+            REPEAT_INTERRUPT, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]
+        )
         again.daemon = True
         again.start()
         raise KeyboardInterrupt
 
 
-def _verdict(error: BaseException, rank: int = 0) -> tuple[int, str]:
+def _failure(error: BaseException, rank: int = 0) -> tuple[int, str]:
     if isinstance(error, RestoreError):
         return 2 if isinstance(error, InputError) else 1, f"restore: error: {error}"
     if isinstance(error, KeyboardInterrupt):

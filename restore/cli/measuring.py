@@ -70,7 +70,7 @@ def simulate(args: Namespace) -> None:
     recipe = Recipe(**{f.name: getattr(args, f.name) for f in fields(Recipe) if f.name in args})
 
     from restore.cli.display import Terminal, counted
-    from restore.evaluate.soiling import write_simulation
+    from restore.evaluate.simulation import write_simulation
 
     terminal = Terminal(quiet=False)
     count = write_simulation(args.source, args.output, recipe, terminal, force=args.force)
@@ -83,14 +83,14 @@ def evaluate(args: Namespace) -> None:
     from restore.evaluate.measure import measure
     from restore.evaluate.results import as_json, as_table, check_folder, save
     from restore.evaluate.truth import Truth
-    from restore.parallel.team import Team
-    from restore.pipeline.job import Job
+    from restore.parallel.communicator import Communicator
     from restore.reel import Reel
+    from restore.runner.job import Job
 
     reel, truth = Reel(args.reel), Truth(args.truth)
     if args.output is not None:
         check_folder(args.output, reel, truth)
-    evaluation = measure(Job(Team(), Terminal(quiet=args.json)), reel, truth)
+    evaluation = measure(Job(Communicator(), Terminal(quiet=args.json)), reel, truth)
     if args.output is not None:
         save(Path(args.output), evaluation)
     print((as_json if args.json else as_table)(evaluation.figures), flush=True)

@@ -81,7 +81,7 @@ def _settle_step(args: Namespace) -> None:
 
 class _ListFilters(Action):
     def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
-        from restore.filters import listing
+        from restore.steps.filter import listing
 
         print(listing(), flush=True)
         parser.exit()
@@ -137,7 +137,7 @@ def build() -> ArgumentParser:
                       "film.reel -o review/ --frames 1200-1350")  # fmt: skip
     report.add_argument("reel", metavar="REEL")
     report.add_argument("-o", "--output", metavar="DIR", help="(default: REEL, ending in .report)")
-    report.add_argument("--frames", metavar="A-B", help="(default: those that most need eyes)")
+    report.add_argument("--frames", metavar="A-B", help="(default: those that most need review)")
     report.add_argument("--force", action="store_true", help="overwrite files not from a report")
     _lut_option(report)
     _rank_options(report)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from restore.cli.display import counted
-from restore.pipeline.stages import STAGES
+from restore.runner.stages import STAGES
 from restore.steps import STEPS
 
 MOST_LISTED = 12  # frame numbers in a line; --json has them all
@@ -43,8 +43,8 @@ def scan_summary(facts: dict[str, Any]) -> str:
 def gate_summary(marks: list[dict[str, Any]]) -> str:
     form = "{left},{top},{width},{height} in frames {first}-{last}"
     places = [form.format(**mark) + " (repaired)" * mark["repaired"] for mark in marks]
-    cure = "" if all(mark["repaired"] for mark in marks) else "; --gate-dirt repairs such marks"
-    return f"at {listed(places)}{cure}"
+    remedy = "" if all(mark["repaired"] for mark in marks) else "; --gate-dirt repairs such marks"
+    return f"at {listed(places)}{remedy}"
 
 
 def older_summary(frames: int, survey: bool) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.warp import warp
 from restore.records import Motion
 from restore.settings import DetectSettings
@@ -12,18 +12,18 @@ OPENING_REACH = 2  # pixels: one to erode, one to dilate
 
 
 def blotch_runs(
-    scene: Scene, motion: Motion, settings: DetectSettings
+    frames: FrameWindow, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The runs of this rank's block, and their scores."""
-    tile = scene.frame.tile
+    tile = frames.frame.tile
     margin = motion.longest + 1
     corner = tile.halo_box(margin)[::2]
     first, second = (
-        scene.frame.planes
+        frames.frame.planes
         - warp(tile.halo(other.planes, margin), corner, field, motion.level, tile.box[:])
-        for other, field in zip(scene.others[:2], motion.vectors[:2], strict=True)
+        for other, field in zip(frames.others[:2], motion.vectors[:2], strict=True)
     )
-    threshold = (settings.threshold or THRESHOLD) * scene.cast.tone.stretch
+    threshold = (settings.threshold or THRESHOLD) * frames.references.tone.stretch
     mask = tile.halo(blotch_mask(first, second, threshold), OPENING_REACH)
     mask = tile.box.of(opening(mask), tile.halo_box(OPENING_REACH))
     # Each pixel is a run of its own, so that a run's score does not depend on where tiles cut it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore import runs as rows
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.regions import connect, mask_of
 from restore.records import Correction, Mask
 from restore.settings import area_box
@@ -11,14 +11,14 @@ from restore.strokes import Stroke
 
 
 class Editor:
-    def __init__(self, scene: Scene) -> None:
-        self.scene, self.shape = scene, scene.frame.tile.frame.shape
-        area = scene.cast.area
+    def __init__(self, frames: FrameWindow) -> None:
+        self.frames, self.shape = frames, frames.frame.tile.frame.shape
+        area = frames.references.area
         self.frame_shape = (area.frame_height, area.frame_width) if area else self.shape
 
     def box(self, text: str) -> np.ndarray:
         """The runs of a box that a user gives in terms of the whole frame."""
-        runs, area = rows.from_box(*area_box(text, self.frame_shape)), self.scene.cast.area
+        runs, area = rows.from_box(*area_box(text, self.frame_shape)), self.frames.references.area
         return area.inward(runs) if area else runs
 
     def joined(self, mask: Mask, runs: np.ndarray, scores: np.ndarray) -> Mask:
@@ -35,7 +35,7 @@ class Editor:
         """With dirt that somebody has pointed out, which is certain; only its sign is sought."""
         if not len(runs):
             return mask
-        working, scores = self.scene.frame.working, np.empty(len(runs), np.float32)
+        working, scores = self.frames.frame.working, np.empty(len(runs), np.float32)
         order, starts, boxes = connect(runs)
         for k, (top, bottom, left, right) in enumerate((boxes >> working.level).tolist()):
             around = working.luma[max(top - 3, 0) : bottom + 4, max(left - 3, 0) : right + 4]
@@ -43,7 +43,7 @@ class Editor:
             own = order[starts[k] : starts[k + 1]]
             y, x = (axis >> working.level for axis in rows.coordinates(runs[own]))
             scores[own] = 1 if working.luma[y, x].mean() > ground else -1
-        return self.joined(mask, runs, -scores if self.scene.cast.tone.inverted else scores)
+        return self.joined(mask, runs, -scores if self.frames.references.tone.inverted else scores)
 
     def corrected(self, mask: Mask, correction: Correction | Stroke) -> Mask:
         """A rejection drops the blotch that has exactly its box, and spares any others in it.
@@ -55,9 +55,8 @@ class Editor:
             return self.added(mask, box)
         if correction.action == "protect":
             return self.without(mask, box)
-        order, starts, boxes = connect(mask.runs)
-        regions = np.empty(len(order), np.intp)
-        regions[order] = np.repeat(np.arange(len(boxes)), np.diff(starts))
+        connected = connect(mask.runs)
+        regions, boxes = connected.labels, connected.boxes
         if (exact := (boxes == correction.box).all(1)).any():
             return self.without(mask, mask.runs[exact[regions]])
         outside, sources = rows.without(mask.runs, box)
@@ -70,7 +69,7 @@ class Editor:
 
     def _widened(self, runs: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Widen runs to the pixels that share their chroma, which a repair cannot help changing."""
-        (down, across), (height, width) = self.scene.cast.tone.chroma_cell, self.shape
+        (down, across), (height, width) = self.frames.references.tone.chroma_cell, self.shape
         if down == across == 1:
             return runs, scores
         runs, scores = np.repeat(runs, down, axis=0), np.repeat(scores, down)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from restore.detect.exposure import relighting
-from restore.detect.references import NEAR, References
+from restore.detect.pyramid import NEAR, PyramidLevel
+from restore.numerics.exposure import exposure_at
 from restore.numerics.jit import f32, i32, inner, kernel
 from restore.numerics.matching import (
     AREA,
@@ -32,20 +32,23 @@ MATCHED = 9  # less the same, aligned block by block on whatever is most like th
 FAR = 15  # less the other four frames, aligned by the flow; luma
 UNMOVED = 19  # less the two nearest as they lie, which shows what is fixed to the gate; luma
 SEEN = 21  # whether each of the two nearest shows this place, and is really the adjacent frame
-DETOUR, SWERVE = 23, 24  # how far the blocks' matches are from the flow, and from a straight course
+DEVIATION, CURVATURE = (
+    23,
+    24,
+)  # how far the blocks' matches are from the flow, and from a straight path
 SPEED, NOISE, ENLARGED = 25, 26, 27
 PLANES = 28
 
 # The context: a window four times as wide, at a quarter of the size.
 CONTEXT_WARPED, CONTEXT_SEEN, CONTEXT_PLANES = 3, 7, 8
 
-# Nothing is capped and a block mostly speaks for itself, so that a thin limb finds itself.
+# Nothing is capped and a block's own pixels count most, so that a thin limb is matched.
 LIKENESS = Search(rows=SEARCH, cap=255, own=4, beside=1, corner=0, stiffness=12)
 
 
 @kernel
 def features(
-    level: References, context: References, corners: np.ndarray
+    level: PyramidLevel, context: PyramidLevel, corners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """uint8 (windows, planes, SIDE, SIDE) of the windows at these corners, and of their context."""
     count, shrink = len(corners), level.zoom / context.zoom
@@ -60,10 +63,10 @@ def features(
 
 
 @inner
-def _window(refs: References, top: int, left: int, out: np.ndarray) -> None:
+def _window(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> None:
     ours = _picture(refs, top, left, out)
     flow, seen = np.empty((2, PIXELS), np.float32), np.empty(PIXELS, np.float32)
-    detours = np.empty((NEAR, BLOCKS * BLOCKS, 2), np.float32)
+    deviations = np.empty((NEAR, BLOCKS * BLOCKS, 2), np.float32)
     speed = np.zeros(PIXELS, np.float32)
     for slot in range(len(refs.others)):
         window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, flow)
@@ -72,17 +75,20 @@ def _window(refs: References, top: int, left: int, out: np.ndarray) -> None:
             _differences(refs, slot, top, left, flow, seen, ours[:1], out[FAR + slot - NEAR :])
             continue
         _differences(refs, slot, top, left, flow, seen, ours, out[WARPED + 3 * slot :])
-        flag, distance = f32(255 if abs(refs.steps[slot]) == 1 else 160), f32(abs(refs.steps[slot]))
+        flag, distance = (
+            f32(255 if abs(refs.offsets[slot]) == 1 else 160),
+            f32(abs(refs.offsets[slot])),
+        )
         for i in range(PIXELS):
             out[SEEN + slot, i] = i32(flag * seen[i])
             speed[i] += (abs(flow[0, i]) + abs(flow[1, i])) / distance
-        _match(refs, slot, top, left, ours[0], flow, detours[slot])
+        _match(refs, slot, top, left, ours[0], flow, deviations[slot])
         in_view(flow, top, left, refs.shape, seen)
         _differences(refs, slot, top, left, flow, seen, ours, out[MATCHED + 3 * slot :])
         flow[:] = 0
         in_view(flow, top, left, refs.shape, seen)
         _differences(refs, slot, top, left, flow, seen, ours[:1], out[UNMOVED + slot :])
-    _courses(detours, refs.steps, out)
+    _track_planes(deviations, refs.offsets, out)
     noise = companded(f32(6) * refs.exposure.noise[ours[0, CENTRE]])
     for i in range(PIXELS):
         out[SPEED, i], out[NOISE, i] = companded(f32(2) * speed[i]), noise
@@ -90,7 +96,7 @@ def _window(refs: References, top: int, left: int, out: np.ndarray) -> None:
 
 
 @inner
-def _context(refs: References, top: int, left: int, out: np.ndarray) -> None:
+def _context(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> None:
     ours = _picture(refs, top, left, out)
     flow, seen = np.empty((2, PIXELS), np.float32), np.empty(PIXELS, np.float32)
     out[CONTEXT_SEEN, :] = 0
@@ -103,7 +109,7 @@ def _context(refs: References, top: int, left: int, out: np.ndarray) -> None:
 
 
 @inner
-def _picture(refs: References, top: int, left: int, out: np.ndarray) -> np.ndarray:
+def _picture(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> np.ndarray:
     """Write the frame's own planes, and return them as they are."""
     ours = np.empty((len(refs.frame), PIXELS), np.uint8)
     for c in range(len(ours)):
@@ -117,7 +123,7 @@ def _picture(refs: References, top: int, left: int, out: np.ndarray) -> np.ndarr
 
 @inner
 def _differences(
-    refs: References, slot: int, top: int, left: int, flow: np.ndarray, seen: np.ndarray,
+    refs: PyramidLevel, slot: int, top: int, left: int, flow: np.ndarray, seen: np.ndarray,
     ours: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Write the frame less a reference, which is sampled bilinearly where `flow` leads."""
@@ -137,7 +143,7 @@ def _differences(
         places[i] = i32(row * i32(width)) + column
     for c in range(len(ours)):
         plane, own, target = other[c], ours[c], out[c]
-        gain, offset = relighting(
+        gain, bias = exposure_at(
             refs.exposure, slot, c, top + SIDE // 2, left + SIDE // 2, refs.zoom
         )
         for i in range(PIXELS):
@@ -147,7 +153,7 @@ def _differences(
             a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
             d, e = f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255))
             above, below = a + fx * (b - a), d + fx * (e - d)
-            level = min(gain * (above + fy * (below - above)) + offset, f32(255))
+            level = min(gain * (above + fy * (below - above)) + bias, f32(255))
             difference = seen[i] * (f32(own[i]) - level)
             target[i] = companded(difference - luma[i])
             luma[i] = luma[i] if c else difference
@@ -155,34 +161,37 @@ def _differences(
 
 @inner
 def _match(
-    refs: References, slot: int, top: int, left: int, ours: np.ndarray, flow: np.ndarray,
-    detours: np.ndarray,
+    refs: PyramidLevel, slot: int, top: int, left: int, ours: np.ndarray, flow: np.ndarray,
+    deviations: np.ndarray,
 ) -> None:  # fmt: skip
     """Replace `flow` by each block's best match, and note how far that is from it."""
     dy, dx = round(flow[0, CENTRE]), round(flow[1, CENTRE])
-    gain, offset = relighting(refs.exposure, slot, 0, top + SIDE // 2, left + SIDE // 2, refs.zoom)
+    gain, bias = exposure_at(refs.exposure, slot, 0, top + SIDE // 2, left + SIDE // 2, refs.zoom)
     area = np.empty(AREA * AREA, np.uint8)
     y, x = top + dy - SEARCH - refs.origin[0], left + dx - SEARCH - refs.origin[1]
-    copy_square(refs.others[slot][0], y, x, AREA, gain, offset, area)
+    copy_square(refs.others[slot][0], y, x, AREA, gain, bias, area)
     prior, usable = flow_of_blocks(flow, dy, dx), np.ones(PIXELS, np.uint8)
     shifts = best_shifts(block_costs(ours, usable, area, LIKENESS), prior, LIKENESS)
     moved = np.empty(BLOCKS * BLOCKS, np.float32)
     for axis in range(2):
         for block in range(BLOCKS * BLOCKS):
-            detours[block, axis] = shifts[block, axis] - prior[block, axis]
+            deviations[block, axis] = shifts[block, axis] - prior[block, axis]
             moved[block] = shifts[block, axis] + f32(dx if axis else dy)
         by_blocks(moved, flow[axis])
 
 
 @inner
-def _courses(detours: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
-    """Something that the flow lost has matches on one straight course; dirt has chance ones."""
+def _track_planes(deviations: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+    """Something that the flow lost has matches on one straight path; dirt has random ones."""
     codes = np.empty((2, BLOCKS * BLOCKS), np.uint8)
     for block in range(BLOCKS * BLOCKS):
-        length = swerve = f32(0)
+        length = curvature = f32(0)
         for axis in range(2):
-            a, b = detours[0, block, axis] / f32(steps[0]), detours[1, block, axis] / f32(steps[1])
-            length, swerve = length + abs(a) + abs(b), swerve + abs(a - b)
-        codes[0, block], codes[1, block] = companded(f32(3) * length), companded(f32(3) * swerve)
-    by_blocks(codes[0], out[DETOUR])
-    by_blocks(codes[1], out[SWERVE])
+            a, b = (
+                deviations[0, block, axis] / f32(offsets[0]),
+                deviations[1, block, axis] / f32(offsets[1]),
+            )
+            length, curvature = length + abs(a) + abs(b), curvature + abs(a - b)
+        codes[0, block], codes[1, block] = companded(f32(3) * length), companded(f32(3) * curvature)
+    by_blocks(codes[0], out[DEVIATION])
+    by_blocks(codes[1], out[CURVATURE])

@@ -1,17 +1,17 @@
-"""The film method's detector: spikes propose, one network outlines and another judges."""
+"""The film method's detector: spikes seed one network's outlines, and another classifies them."""
 
 import math
 
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.candidates import SURE, Candidates, candidates_of, clues, joined
+from restore.detect.candidates import SURE, Candidates, candidates_of, joined, region_features
 from restore.detect.outline import Outliner, Pixels
-from restore.detect.references import Pyramid
+from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Seeds, Sensitivity, seeds
 from restore.numerics.matching import companded
 from restore.numerics.network import network
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.windows import SIDE, STEP, no_cells
 from restore.records import Motion
 from restore.settings import DetectSettings
@@ -32,48 +32,48 @@ FRINGE, WIDEST_FRINGE = 0.15, 8  # of a blotch's thickness, for its stained rim;
 
 
 def blotch_runs(
-    scene: Scene, motion: Motion, settings: DetectSettings
+    frames: FrameWindow, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The runs of this rank's share of the blotches, and their scores."""
-    return _runs(scene, motion, settings, CERTAINTY[settings.strength], np.inf)
+    return _runs(frames, motion, settings, CERTAINTY[settings.strength], np.inf)
 
 
 def left_runs(
-    scene: Scene, motion: Motion, settings: DetectSettings
+    frames: FrameWindow, motion: Motion, settings: DetectSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same of the candidates that this strength refuses."""
-    return _runs(scene, motion, settings, -np.inf, CERTAINTY[settings.strength])
+    return _runs(frames, motion, settings, -np.inf, CERTAINTY[settings.strength])
 
 
 def _runs(
-    scene: Scene, motion: Motion, settings: DetectSettings, least: float, most: float
+    frames: FrameWindow, motion: Motion, settings: DetectSettings, least: float, most: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    tile = scene.frame.tile
+    tile = frames.frame.tile
     if min(tile.frame.shape) < SMALLEST:
         return rows.no_runs(), np.empty(0, np.float32)
-    found, evidence = examine(scene, motion, settings)
+    found, evidence = examine(frames, motion, settings)
     odds = classify(evidence)
     chosen = (odds > least) & (odds <= most) & ~_is_frame_line(found, tile.frame.shape)
-    chosen &= found.greatest >= int(companded.py_func(_least_contrast(scene, settings))) - 128  # type: ignore[attr-defined]
-    chosen &= np.arange(len(odds)) % tile.team.size == tile.team.rank
+    chosen &= found.greatest >= int(companded.py_func(_least_contrast(frames, settings))) - 128  # type: ignore[attr-defined]
+    chosen &= np.arange(len(odds)) % tile.comm.size == tile.comm.rank
     runs, owners = _full_size(found, chosen, tile.frame.shape)
     scores = np.where(found.contrast > 0, 1, -1) / (1 + np.exp(-odds))
     return runs, scores[owners].astype(np.float32)
 
 
 def classify(evidence: np.ndarray) -> np.ndarray:
-    """The log-odds that each candidate is dirt, from its clues."""
+    """The log-odds that each candidate is dirt, from its features."""
     if not len(evidence):
         return np.empty(0, np.float32)
     return SLOPE * network("classifier")(evidence) + BIAS
 
 
 def examine(
-    scene: Scene, motion: Motion, settings: DetectSettings
+    frames: FrameWindow, motion: Motion, settings: DetectSettings
 ) -> tuple[Candidates, np.ndarray]:
-    """The frame's candidates and their clues, whole on every rank."""
-    pyramid, least = Pyramid(scene, motion), _least_contrast(scene, settings)
-    level, shape = pyramid.working, scene.frame.working.luma.shape
+    """The frame's candidates and their features, whole on every rank."""
+    pyramid, least = Pyramid(frames, motion), _least_contrast(frames, settings)
+    level, shape = pyramid.working, frames.frame.working.luma.shape
     spikes = seeds(pyramid, level, _at_least(WORKING, least), no_cells(shape))
     # In a large frame, only what survives an opening is judged on the working level.
     thick = spikes.where(_opened(spikes, shape)) if level else spikes
@@ -84,7 +84,7 @@ def examine(
         fine = _fine_dust(pyramid, _at_least(FULL_SIZE, least), settled, judged)
         parts.append(candidates_of(fine, 0, pyramid))
     found = joined(parts)
-    return found, clues(found, _cells(spikes, shape) & ~_cells(pixels, shape), pyramid)
+    return found, region_features(found, _cells(spikes, shape) & ~_cells(pixels, shape), pyramid)
 
 
 def _fine_dust(pyramid: Pyramid, how: Sensitivity, found: np.ndarray, judged: np.ndarray) -> Pixels:
@@ -117,8 +117,8 @@ def _squares(pixels: Seeds | Pixels) -> np.ndarray:
     return (pixels.y // SIDE).astype(np.int64) << 32 | pixels.x // SIDE
 
 
-def _least_contrast(scene: Scene, settings: DetectSettings) -> float:
-    return (settings.threshold or 0) * scene.cast.tone.stretch
+def _least_contrast(frames: FrameWindow, settings: DetectSettings) -> float:
+    return (settings.threshold or 0) * frames.references.tone.stretch
 
 
 def _at_least(how: Sensitivity, contrast: float) -> Sensitivity:

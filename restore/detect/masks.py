@@ -1,55 +1,66 @@
 """From either method's findings on each tile to one mask of the whole frame."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from restore import runs as rows
 from restore.detect import classic, film
 from restore.detect.edits import Editor
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.regions import connect, mask_of
-from restore.records import NEAR_FRAMES, Edits, Mask, Motion
+from restore.records import NEAR_FRAMES, Mask, Motion
 from restore.settings import DetectSettings
 
 OPPOSITE = {"dark": "bright", "bright": "dark", "both": "both"}
 
 
-def find(scene: Scene, motion: Motion, settings: DetectSettings) -> Mask:
+def find(frames: FrameWindow, motion: Motion, settings: DetectSettings) -> Mask:
     """The frame's mask, whole on every rank."""
-    editor, edits = Editor(scene), scene.edits[0] if scene.edits else Edits()
-    mask, scratches = _blotches(scene, motion, settings, editor), None
-    if settings.scratches:
-        from restore.scratches import find_scratches
-
-        near = _as_stored(scene.nearest(NEAR_FRAMES)), motion.nearest(NEAR_FRAMES)
-        scratches, runs, scores, mask = find_scratches(*near, mask)
-        dirt, mask = mask.runs, editor.joined(mask, runs, scores)
-    shielded = [editor.box(area) for area in settings.protect]
-    mask = editor.without(editor.added(mask, edits.added), edits.protected, *shielded)
-    for correction in edits.corrections:
-        mask = editor.corrected(mask, correction)
-    if scratches is None or not len(scratches):
+    editor = Editor(frames)
+    mask = _blotches(frames, motion, settings, editor)  # by the film or the classic method
+    if not settings.scratches:
+        return _edited(mask, settings, editor)
+    scratches, runs, scores, dirt = _scratches(frames, motion, mask)
+    mask = _edited(editor.joined(dirt, runs, scores), settings, editor)
+    if not len(scratches):
         return mask
-    dirt = editor.cells(np.concatenate([dirt, edits.dirt]))
-    return replace(mask, scratches=scratches, dirt=rows.within(dirt, mask.runs))
+    # `remove` subtracts the scratches, and fills only the rest.
+    filled = editor.cells(np.concatenate([dirt.runs, frames.own_edits.dirt]))
+    return replace(mask, scratches=scratches, dirt=rows.within(filled, mask.runs))
 
 
-def _as_stored(scene: Scene) -> Scene:
-    """Scratches are lifted off the stored samples, so that is where they are measured."""
-    frame, *others = (picture.as_stored() for picture in (scene.frame, *scene.others))
-    return Scene(frame, tuple(others), scene.cast._replace(tone=frame.tone), scene.edits)
+def _edited(mask: Mask, settings: DetectSettings, editor: Editor) -> Mask:
+    """With the painted masks, the protected areas and then the corrections applied."""
+    edits, areas = editor.frames.own_edits, map(editor.box, settings.protect)
+    mask = editor.without(editor.added(mask, edits.added), edits.protected, *areas)
+    return reduce(editor.corrected, edits.corrections, mask)
 
 
-def _blotches(scene: Scene, motion: Motion, settings: DetectSettings, editor: Editor) -> Mask:
+def _scratches(
+    frames: FrameWindow, motion: Motion, blotches: Mask
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Mask]:
+    """They are subtracted from the stored samples, so that is where they are measured."""
+    from restore.scratches import find_scratches
+
+    near = frames.nearest(NEAR_FRAMES)
+    frame, *others = (picture.as_stored() for picture in (near.frame, *near.others))
+    stored = FrameWindow(frame, tuple(others), near.references._replace(tone=frame.tone))
+    return find_scratches(stored, motion.nearest(NEAR_FRAMES), blotches)
+
+
+def _blotches(
+    frames: FrameWindow, motion: Motion, settings: DetectSettings, editor: Editor
+) -> Mask:
     mask = mask_of(rows.no_runs(), np.empty(0, np.float32))
-    if len(scene.others) < 2:  # what differs from one lone neighbour may be dirt on either
+    if len(frames.others) < 2:  # what differs from one lone neighbour may be dirt on either
         return mask
     method = classic if settings.method == "classic" else film
     # The method sees a positive, but --polarity and the scores speak of the stored samples.
-    inverted = scene.cast.tone.inverted
+    inverted = frames.references.tone.inverted
     seen = replace(settings, polarity=OPPOSITE[settings.polarity]) if inverted else settings
-    parts = scene.frame.tile.team.everyones(method.blotch_runs(scene, motion, seen))
+    parts = frames.frame.tile.comm.allgather(method.blotch_runs(frames, motion, seen))
     runs, scores = (np.concatenate(column) for column in zip(*parts, strict=True))
     scores = -scores if inverted else scores
     if settings.polarity != "both":

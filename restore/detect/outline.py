@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.detect.features import FAR, MATCHED, PICTURE, SEEN, UNMOVED, WARPED, features
-from restore.detect.references import Pyramid
+from restore.detect.pyramid import Pyramid
 from restore.numerics.jit import f32, i32, kernel, leaf
 from restore.numerics.matching import PIXELS
 from restore.numerics.network import BATCH, network
@@ -29,12 +29,14 @@ class Pixels(NamedTuple):
     unmoved: np.ndarray  # the same as they lie
     best_match: np.ndarray  # the same, block by block
     worst_match: np.ndarray  # the greater
-    discord: np.ndarray  # between the nearest two
+    disagreement: np.ndarray  # between the nearest two
     misfit: np.ndarray  # the mean of `warped` where its window has no dirt
     seen: np.ndarray  # how much of the place the nearest two show, up to 510
 
 
-MEASURES = len(Pixels._fields) - 2
+# A window's measures: the fields of Pixels, from `odds` on.
+ODDS, CONTRAST, LUMA, CHROMA, BY_FLOW, IN_PLACE = range(6)
+BEST_MATCH, WORST_MATCH, DISAGREEMENT, MISFIT, VISIBLE, MEASURES = range(6, 12)
 
 
 class Outliner:
@@ -77,7 +79,7 @@ class Outliner:
             some = slice(start, start + BATCH)
             near, wide = features(pyramid.at(level), pyramid.context(level), mine[some])
             _measure(near, network("detector")(near, wide), measures[some])
-        places, parts = zip(*pyramid.tile(level).team.everyones((mine, measures)), strict=True)
+        places, parts = zip(*pyramid.tile(level).comm.allgather((mine, measures)), strict=True)
         self.corners = np.concatenate([self.corners, *places])
         self.measures = np.concatenate([self.measures, *parts])
 
@@ -86,26 +88,26 @@ class Outliner:
 def _measure(near: np.ndarray, odds: np.ndarray, measures: np.ndarray) -> None:
     """Fill each window's `measures` with the fields of Pixels, from `odds` on."""
     for n in range(len(near)):
-        planes, said, out = near[n].reshape(-1, PIXELS), odds[n].ravel(), measures[n]
+        planes, output, out = near[n].reshape(-1, PIXELS), odds[n].ravel(), measures[n]
         misfit = clean = 0
         for i in range(PIXELS):
             total = i32(planes[WARPED, i]) + i32(planes[WARPED + 3, i])
             for plane in range(FAR, FAR + 4):
                 total += i32(planes[plane, i])
-            out[0, i] = i32(said[i] * f32(ODDS_UNIT))
-            out[1, i] = i32(f32(total) * f32(1 / 6)) - 128
-            out[2, i] = planes[PICTURE, i]
-        _of_pair(planes[PICTURE + 1], planes[PICTURE + 2], out[3], True)
-        _of_pair(planes[WARPED], planes[WARPED + 3], out[4], False)
-        _of_pair(planes[UNMOVED], planes[UNMOVED + 1], out[5], False)
-        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[6], False)
-        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[7], True)
+            out[ODDS, i] = i32(output[i] * f32(ODDS_UNIT))
+            out[CONTRAST, i] = i32(f32(total) * f32(1 / 6)) - 128
+            out[LUMA, i] = planes[PICTURE, i]
+        _of_pair(planes[PICTURE + 1], planes[PICTURE + 2], out[CHROMA], True)
+        _of_pair(planes[WARPED], planes[WARPED + 3], out[BY_FLOW], False)
+        _of_pair(planes[UNMOVED], planes[UNMOVED + 1], out[IN_PLACE], False)
+        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[BEST_MATCH], False)
+        _of_pair(planes[MATCHED], planes[MATCHED + 3], out[WORST_MATCH], True)
         for i in range(PIXELS):
-            out[8, i] = abs(i32(planes[WARPED, i]) - i32(planes[WARPED + 3, i]))
-            out[10, i] = i32(planes[SEEN, i]) + i32(planes[SEEN + 1, i])
+            out[DISAGREEMENT, i] = abs(i32(planes[WARPED, i]) - i32(planes[WARPED + 3, i]))
+            out[VISIBLE, i] = i32(planes[SEEN, i]) + i32(planes[SEEN + 1, i])
         for i in range(PIXELS):
-            misfit, clean = misfit + (said[i] < -2) * out[4, i], clean + (said[i] < -2)
-        out[9] = misfit // max(clean, 1)
+            misfit, clean = misfit + (output[i] < -2) * out[BY_FLOW, i], clean + (output[i] < -2)
+        out[MISFIT] = misfit // max(clean, 1)
 
 
 @leaf
@@ -127,7 +129,7 @@ def _joined(
     count, most = len(corners), np.zeros(len(corners), np.int64)
     for n in range(count):
         for i in range(PIXELS):
-            most[n] += measures[n, 0, i] > least
+            most[n] += measures[n, ODDS, i] > least
     found, total = np.empty((most.sum(), 2 + wanted), np.int32), 0
     overlapping, sums = np.empty(count, np.int64), np.empty(wanted, np.int64)
     for n in range(count):
@@ -138,13 +140,13 @@ def _joined(
             overlaps += max(abs(dy), abs(dx)) < SIDE
         for i in range(PIXELS if most[n] else 0):
             y, x = corners[n, 0] + i // SIDE, corners[n, 1] + i % SIDE
-            if measures[n, 0, i] <= least or not (0 <= y < shape[0] and 0 <= x < shape[1]):
+            if measures[n, ODDS, i] <= least or not (0 <= y < shape[0] and 0 <= x < shape[1]):
                 continue
-            says = _sum_at(corners, measures, overlapping, overlaps, n, y, x, least, sums)
-            if says and sums[0] > least * says:
+            weights = _sum_at(corners, measures, overlapping, overlaps, n, y, x, least, sums)
+            if weights and sums[ODDS] > least * weights:
                 found[total, 0], found[total, 1] = y, x
                 for k in range(wanted):
-                    found[total, 2 + k] = sums[k] // says
+                    found[total, 2 + k] = sums[k] // weights
                 total += 1
     return found[:total]
 
@@ -154,21 +156,21 @@ def _sum_at(
     corners: np.ndarray, measures: np.ndarray, windows: np.ndarray, count: int, own: int, y: int,
     x: int, least: int, sums: np.ndarray,
 ) -> int:  # fmt: skip
-    """Sum a pixel's measures, each times its window's say, and return the sum of the says.
+    """Sum a pixel's measures, weighted by their windows, and return the sum of the weights.
 
-    That is 0 if a window before `own` has the pixel over `least` too, and so answers for it.
+    That is 0 if a window before `own` has the pixel over `least` too, and reports it.
     """
-    says = 0
+    weights = 0
     for k in range(len(sums)):
         sums[k] = 0
     for place in range(count):
         window = windows[place]
         row, column = y - corners[window, 0], x - corners[window, 1]
         if 0 <= row < SIDE and 0 <= column < SIDE:
-            if window < own and measures[window, 0, row * SIDE + column] > least:
+            if window < own and measures[window, ODDS, row * SIDE + column] > least:
                 return 0
-            say = taper(row) * taper(column)
-            says += say
+            weight = taper(row) * taper(column)
+            weights += weight
             for k in range(len(sums)):
-                sums[k] += say * measures[window, k, row * SIDE + column]
-    return says
+                sums[k] += weight * measures[window, k, row * SIDE + column]
+    return weights

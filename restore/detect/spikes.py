@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.detect.exposure import relighting
-from restore.detect.references import NEAR, Pyramid, References
+from restore.detect.pyramid import NEAR, Pyramid, PyramidLevel
+from restore.numerics.exposure import exposure_at
 from restore.numerics.jit import at, f32, i32, i64, inner, kernel, leaf
 from restore.numerics.simd import LANES, lowest_bit, outside_both
 from restore.numerics.warp import bilinear, clamp, field_at
@@ -17,6 +17,10 @@ LASTING_PAIRS = ((2, 3), (0, 5), (4, 1))  # the slots that straddle dirt of two 
 RING = tuple((y, x) for y in range(-4, 5, 2) for x in range(-4, 5, 2) if 4 in (abs(y), abs(x)))
 WORST_MISFIT = 30  # grey levels; a ring pixel that is further off may be the same dirt
 CLIPPED = 252  # a level this high may stand for any that is higher
+Y, X, CONTRAST, MISFIT = range(4)  # columns of the spikes found, as in `Seeds`
+GAIN, BIAS = range(2)  # of an exposure
+DOWN, ACROSS = range(2)  # of a shift
+SINGLE, LASTING = range(2)  # marks of dirt in one frame, and of dirt in two or three
 
 
 class Sensitivity(NamedTuple):
@@ -47,7 +51,7 @@ def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> 
     if level < pyramid.working:  # the grain was measured after halving, which smooths it
         coarser = full_size_grain(pyramid) / float(np.median(refs.exposure.noise))
         how = how._replace(deviations=how.deviations * coarser)
-    found = np.concatenate(tile.team.everyones(_spikes(refs, how, tile.box[:], known, cell)))
+    found = np.concatenate(tile.comm.allgather(_spikes(refs, how, tile.box[:], known, cell)))
     y, x, contrast, _ = found.T.astype(np.int64)
     return Seeds(*np.ascontiguousarray(found[np.argsort((-contrast << 40) + (y << 20) + x)].T))
 
@@ -55,12 +59,12 @@ def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> 
 def full_size_grain(pyramid: Pyramid) -> float:
     """The standard deviation of the residuals, in grey levels."""
     tile = pyramid.tile(0)
-    counts = np.sum(tile.team.everyones(_changes(pyramid.at(0), tile.box[:])), axis=0).cumsum(1)
+    counts = np.sum(tile.comm.allgather(_changes(pyramid.at(0), tile.box[:])), axis=0).cumsum(1)
     return float(min(np.interp(each[-1] / 2, each, np.arange(256) + 0.5) for each in counts))
 
 
 @kernel
-def _changes(refs: References, box: tuple[int, int, int, int]) -> np.ndarray:
+def _changes(refs: PyramidLevel, box: tuple[int, int, int, int]) -> np.ndarray:
     """For the nearest two, a histogram of how slopes differ, whose median is about the grain."""
     counts, (top, bottom, left, right) = np.zeros((NEAR, 256), np.int64), box
     frame, (_, height, width) = refs.frame[0], refs.frame.shape
@@ -81,30 +85,38 @@ def _changes(refs: References, box: tuple[int, int, int, int]) -> np.ndarray:
 
 @kernel
 def _spikes(
-    refs: References, how: Sensitivity, box: tuple[int, int, int, int], known: np.ndarray, cell: int
+    refs: PyramidLevel,
+    how: Sensitivity,
+    box: tuple[int, int, int, int],
+    known: np.ndarray,
+    cell: int,
 ) -> np.ndarray:
     top, bottom, left, right = box
     found, count = np.empty((4096, 4), np.int32), 0
-    lights = np.empty((len(refs.others), len(refs.frame), 2), np.float32)  # gain and offset
+    exposures = np.empty((len(refs.others), len(refs.frame), 2), np.float32)
     shifts, marks = np.empty((len(refs.others), 2), np.int64), np.empty((2, ROWS), np.int64)
     for y in range(top - top % ROWS, bottom, ROWS):
         for x in range(left - left % LANES, right, LANES):
             if count + ROWS * LANES > len(found):
                 found = _enlarged(found, count)
-            _screen(refs, how, y, x, lights, shifts, marks)
+            _prefilter(refs, how, y, x, exposures, shifts, marks)
             for row in range(max(y, top), min(y + ROWS, bottom)):
-                single, lasting = marks[0, row - y], marks[1, row - y]
+                single, lasting = marks[SINGLE, row - y], marks[LASTING, row - y]
                 waiting = single | lasting
                 while waiting:
                     i = lowest_bit(waiting)
                     waiting &= waiting - 1
                     if left <= x + i < right and not known[row >> cell, x + i >> cell]:
                         contrast = _examine(
-                            refs, how, row, x + i, single >> i & 1, lasting >> i & 1, lights
+                            refs, how, row, x + i, single >> i & 1, lasting >> i & 1, exposures
                         )
-                        found[count, 0], found[count, 1], found[count, 2] = row, x + i, contrast
-                        found[count, 3] = (
-                            _misfit(refs, lights, shifts, row, x + i)
+                        found[count, Y], found[count, X], found[count, CONTRAST] = (
+                            row,
+                            x + i,
+                            contrast,
+                        )
+                        found[count, MISFIT] = (
+                            _misfit(refs, exposures, shifts, row, x + i)
                             if contrast and refs.zoom < 1
                             else 0
                         )
@@ -122,8 +134,8 @@ def _enlarged(table: np.ndarray, count: int) -> np.ndarray:
 
 
 @leaf
-def _screen(
-    refs: References, how: Sensitivity, top: int, left: int, lights: np.ndarray,
+def _prefilter(
+    refs: PyramidLevel, how: Sensitivity, top: int, left: int, exposures: np.ndarray,
     shifts: np.ndarray, marks: np.ndarray,
 ) -> None:  # fmt: skip
     """Mark, as bits, the pixels of a block that are worth a true warp, which costs far more."""
@@ -131,9 +143,9 @@ def _screen(
     y0, x = top - refs.origin[0], left - refs.origin[1]
     for slot in range(len(refs.others) if how.lasting else NEAR):
         dy, dx = field_at(refs.fields[slot], refs.spacing, refs.unit, cy, cx)
-        shifts[slot, 0], shifts[slot, 1] = np.floor(dy + f32(0.5)), np.floor(dx + f32(0.5))
+        shifts[slot, DOWN], shifts[slot, ACROSS] = np.floor(dy + f32(0.5)), np.floor(dx + f32(0.5))
         for c in range(len(refs.frame) if slot < NEAR else 1):
-            lights[slot, c, 0], lights[slot, c, 1] = relighting(
+            exposures[slot, c, GAIN], exposures[slot, c, BIAS] = exposure_at(
                 refs.exposure, slot, c, cy, cx, refs.zoom
             )
     _, height, width = refs.frame.shape
@@ -145,44 +157,47 @@ def _screen(
     for row in range(ROWS):
         y, single, lasting = y0 + row, 0, 0
         for c in range(len(refs.frame)):
-            single |= _outside(refs, lights, shifts, 0, 1, c, y, x, int(least))
+            single |= _outside(refs, exposures, shifts, 0, 1, c, y, x, int(least))
         if how.lasting and row % 4 < 2:  # half of the rows find nearly all of it
             far = int(f32(how.lasting) * least)
             for pair in range(len(LASTING_PAIRS)):
                 first, second = LASTING_PAIRS[pair]
-                lasting |= _outside(refs, lights, shifts, first, second, 0, y, x, far)
+                lasting |= _outside(refs, exposures, shifts, first, second, 0, y, x, far)
             if lasting:  # only what an adjacent frame has in the same place
                 lasting &= ~(
-                    _changed(refs, lights, 0, y, x, far // 2)
-                    & _changed(refs, lights, 1, y, x, far // 2)
+                    _changed(refs, exposures, 0, y, x, far // 2)
+                    & _changed(refs, exposures, 1, y, x, far // 2)
                 )
-        marks[0, row], marks[1, row] = single, lasting
+        marks[SINGLE, row], marks[LASTING, row] = single, lasting
 
 
 @leaf
 def _outside(
-    refs: References, lights: np.ndarray, shifts: np.ndarray, first: int, second: int, c: int,
+    refs: PyramidLevel, exposures: np.ndarray, shifts: np.ndarray, first: int, second: int, c: int,
     y: int, x: int, least: int,
 ) -> int:  # fmt: skip
-    a = _line(refs.others[first], c, y + shifts[first, 0], x + shifts[first, 1])
-    b = _line(refs.others[second], c, y + shifts[second, 0], x + shifts[second, 1])
+    a = _line(refs.others[first], c, y + shifts[first, DOWN], x + shifts[first, ACROSS])
+    b = _line(refs.others[second], c, y + shifts[second, DOWN], x + shifts[second, ACROSS])
     return outside_both(
         (refs.frame, refs.others[first], refs.others[second]), (_line(refs.frame, c, y, x), a, b),
-        (lights[first, c, 0], lights[first, c, 1], lights[second, c, 0], lights[second, c, 1]),
+        (exposures[first, c, GAIN], exposures[first, c, BIAS],
+         exposures[second, c, GAIN], exposures[second, c, BIAS]),
         least,
     )  # fmt: skip
 
 
 @leaf
-def _changed(refs: References, lights: np.ndarray, slot: int, y: int, x: int, least: int) -> int:
-    other, place, gain, offset = (
+def _changed(
+    refs: PyramidLevel, exposures: np.ndarray, slot: int, y: int, x: int, least: int
+) -> int:
+    other, place, gain, bias = (
         refs.others[slot],
         _line(refs.frame, 0, y, x),
-        lights[slot, 0, 0],
-        lights[slot, 0, 1],
+        exposures[slot, 0, GAIN],
+        exposures[slot, 0, BIAS],
     )
     return outside_both(
-        (refs.frame, other, other), (place, place, place), (gain, offset, gain, offset), least
+        (refs.frame, other, other), (place, place, place), (gain, bias, gain, bias), least
     )
 
 
@@ -194,7 +209,7 @@ def _line(planes: np.ndarray, c: int, y: int, x: int) -> tuple[int, int, int]:
 
 
 @leaf
-def _misfit(refs: References, lights: np.ndarray, shifts: np.ndarray, y: int, x: int) -> int:
+def _misfit(refs: PyramidLevel, exposures: np.ndarray, shifts: np.ndarray, y: int, x: int) -> int:
     """The mean difference from the better of the nearest two, on a ring round a pixel."""
     (_, height, width), least = refs.frame.shape, f32(255)
     y, x = y - refs.origin[0], x - refs.origin[1]
@@ -203,11 +218,14 @@ def _misfit(refs: References, lights: np.ndarray, shifts: np.ndarray, y: int, x:
         for k in range(len(RING)):
             row, column = y + RING[k][0], x + RING[k][1]
             theirs = other[
-                0, clamp(row + shifts[slot, 0], height), clamp(column + shifts[slot, 1], width)
+                0,
+                clamp(row + shifts[slot, DOWN], height),
+                clamp(column + shifts[slot, ACROSS], width),
             ]
             ours = f32(refs.frame[0, clamp(row, height), clamp(column, width)])
             total += min(
-                abs(ours - lights[slot, 0, 0] * f32(theirs) - lights[slot, 0, 1]), f32(WORST_MISFIT)
+                abs(ours - exposures[slot, 0, GAIN] * f32(theirs) - exposures[slot, 0, BIAS]),
+                f32(WORST_MISFIT),
             )
         least = min(least, total / f32(len(RING)))
     return round(least)
@@ -219,28 +237,28 @@ def _excess(value: float, a: float, b: float) -> float:
 
 
 @leaf
-def _threshold(refs: References, how: Sensitivity, level: int) -> float:
+def _threshold(refs: PyramidLevel, how: Sensitivity, level: int) -> float:
     return f32(how.levels) + f32(how.deviations) * refs.exposure.noise[at(level)]
 
 
 @leaf
 def _examine(
-    refs: References,
+    refs: PyramidLevel,
     how: Sensitivity,
     y: int,
     x: int,
     single: int,
     lasting: int,
-    lights: np.ndarray,
+    exposures: np.ndarray,
 ) -> int:
     """A marked pixel's contrast if it is a spike, else 0."""
     for c in range(len(refs.frame) if single else 0):
-        contrast = _contrast(refs, how, 0, 1, c, y, x, lights, False)
+        contrast = _contrast(refs, how, 0, 1, c, y, x, exposures, False)
         if contrast:
             return contrast
     for pair in range(len(LASTING_PAIRS) if lasting else 0):
         first, second = LASTING_PAIRS[pair]
-        contrast = _contrast(refs, how, first, second, 0, y, x, lights, True)
+        contrast = _contrast(refs, how, first, second, 0, y, x, exposures, True)
         if contrast:
             return contrast
     return 0
@@ -248,8 +266,8 @@ def _examine(
 
 @leaf
 def _contrast(
-    refs: References, how: Sensitivity, first: int, second: int, c: int, y: int, x: int,
-    lights: np.ndarray, lasting: bool,
+    refs: PyramidLevel, how: Sensitivity, first: int, second: int, c: int, y: int, x: int,
+    exposures: np.ndarray, lasting: bool,
 ) -> int:  # fmt: skip
     ay, ax = field_at(refs.fields[first], refs.spacing, refs.unit, y, x)
     by, bx = field_at(refs.fields[second], refs.spacing, refs.unit, y, x)
@@ -257,21 +275,28 @@ def _contrast(
     past, future, value = refs.others[first][c], refs.others[second][c], f32(refs.frame[c, y, x])
     a, b = bilinear(past, y, x, ay, ax)[0], bilinear(future, y, x, by, bx)[0]
     least = _threshold(refs, how, int(a)) * f32(how.lasting if lasting else 1)
-    a, b = _relit(a, lights[first, c], value), _relit(b, lights[second, c], value)
+    a, b = (
+        _exposure_matched(a, exposures[first, c], value),
+        _exposure_matched(b, exposures[second, c], value),
+    )
     excess = _excess(value, a, b)
     if excess <= least or (lasting and f32(3) * abs(a - b) > excess):
         return 0
     sign = 1 if value > a else -1
-    a = _relit(_extreme(past, y + round(ay), x + round(ax), sign), lights[first, c], value)
-    b = _relit(_extreme(future, y + round(by), x + round(bx), sign), lights[second, c], value)
+    a = _exposure_matched(
+        _extreme(past, y + round(ay), x + round(ax), sign), exposures[first, c], value
+    )
+    b = _exposure_matched(
+        _extreme(future, y + round(by), x + round(bx), sign), exposures[second, c], value
+    )
     lead = min(f32(sign) * (value - a), f32(sign) * (value - b))
     return i32(excess) + 1 if lead > f32(1 if lasting else how.rank) * least else 0
 
 
 @leaf
-def _relit(level: float, light: np.ndarray, ours: float) -> float:
+def _exposure_matched(level: float, exposure: np.ndarray, ours: float) -> float:
     """Another frame's level in this frame's exposure, where this frame has `ours`."""
-    matched = min(light[0] * level + light[1], f32(255))
+    matched = min(exposure[GAIN] * level + exposure[BIAS], f32(255))
     return max(matched, ours) if level >= CLIPPED else matched
 
 

@@ -20,15 +20,15 @@ from restore.evaluate.checks import (
 )
 from restore.evaluate.truth import Truth, form
 from restore.parallel.tile import Tile
-from restore.pipeline.job import Job
-from restore.pipeline.notes import load_plan
-from restore.pipeline.plan import Plan
-from restore.pipeline.scenes import Scenes
-from restore.pipeline.stages import PROGRAMS, STAGES
-from restore.pipeline.status import require
-from restore.pipeline.views import Views, forward_flow, whole_flow
-from restore.pipeline.warm import warm_up
+from restore.plan.plan import Plan
+from restore.plan.storage import load_plan
 from restore.reel import Reel
+from restore.runner.frame_cache import FrameCache
+from restore.runner.job import Job
+from restore.runner.require import require
+from restore.runner.stages import PROGRAMS, STAGES
+from restore.runner.views import Views, forward_flow, whole_flow
+from restore.runner.warm_up import warm_up
 from restore.simulate.scores import endpoint_error
 from restore.version import VERSION
 
@@ -50,12 +50,12 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
     methods = {(s, plan.settings(s, n).method) for s in PROGRAMS[:2] for n in range(len(film))}
     warm_up(job, film, methods)
     views, shape = Views(reel, plan), film.shape[:2]
-    scenes = Scenes(reel.pixels, Tile.alone(shape))
+    cache = FrameCache(reel.pixels, Tile.alone(shape))
     motion = _FlowCheck(views, plan, truth)
     repair, row, mask = RepairCheck(), RowCheck(), MaskCheck()
     sweep = {threshold: MaskCheck() for threshold in THRESHOLDS}
     updates: dict[str, list[list[float]]] = {"flow": [], "remove": []}
-    with job.showing("evaluate", len(film)):
+    with job.progress("evaluate", len(film)):
         for index, trial in enumerate(_trials(views, truth)):
             records = {stage: views.record(stage, index) for stage in PROGRAMS}
             found = rows.to_image(records["detect"].runs, shape)
@@ -64,10 +64,10 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
             repair.add(trial)
             if truth.has_flow and index + 1 < len(film):
                 motion.add(index, trial.dirty.mean(axis=2))
-            scene = plan.scene(scenes, "detect", index)
+            frames = plan.frame_window(cache, "detect", index)
             for threshold, check in sweep.items():
                 settings = replace(plan.settings("detect", index), threshold=threshold)
-                tried = STAGES["detect"].compute(scene, records, settings)
+                tried = STAGES["detect"].compute(frames, records, settings)
                 check.add(trial, rows.to_image(tried.runs, shape))
             for stage, so_far in updates.items():
                 so_far.append(records[stage].updates)
@@ -129,10 +129,10 @@ class _FlowCheck:
 
     def _back(self, index: int) -> np.ndarray:
         """From the next frame to this one."""
-        cast, motion = self.plan.cast(index + 1), self.views.record("flow", index + 1)
-        if cast.frame <= index or -1 not in cast.steps:
+        references, motion = self.plan.references(index + 1), self.views.record("flow", index + 1)
+        if references.frame <= index or -1 not in references.offsets:
             return np.zeros((*self._shape, 2), np.float32)
-        return whole_flow(cast, motion, -1, self._shape)
+        return whole_flow(references, motion, -1, self._shape)
 
     def figures(self) -> Figures | None:
         if not self._errors:

@@ -85,10 +85,10 @@ def _read_record(folder: Path) -> tuple[int, float, str, bool]:
     path = folder / RECORD
     if not path.is_file():
         cause = f"it has no {RECORD}" if folder.exists() else "there is no such folder"
-        cure = "give the OUTPUT of `restore simulate`"
+        remedy = "give the OUTPUT of `restore simulate`"
         if folder.name in FOLDERS and (folder.parent / RECORD).is_file():
-            cure = f"give {folder.parent}"
-        raise InputError(f"{folder}: is not a simulation ({cause}); {cure}")
+            remedy = f"give {folder.parent}"
+        raise InputError(f"{folder}: is not a simulation ({cause}); {remedy}")
     try:
         record = json.loads(path.read_bytes())
         newer = record["format"] > FORMAT

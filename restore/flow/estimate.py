@@ -7,10 +7,10 @@ import numpy as np
 
 from restore.flow.relax import Energy
 from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
-from restore.numerics.picture import Picture, Scene
+from restore.numerics.picture import FrameWindow, Picture
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
 from restore.numerics.warp import warp
-from restore.records import NEAR_FRAMES, Cast, Motion
+from restore.records import NEAR_FRAMES, Motion, ReferenceFrames
 from restore.settings import PENALTIES, FlowSettings
 
 ROUNDS = 10  # MaxIt
@@ -21,65 +21,67 @@ DETAIL_FLOOR = 4.0  # grey levels; fainter detail is mostly grain, and is not am
 DARK = 8.0  # grey levels; keeps a black frame's exposure from being zero
 
 
-class Recipe(NamedTuple):
+class Model(NamedTuple):
     energy: Energy
     lighting: float | None  # share of a plain level kept beside its detail; None for plain alone
 
 
 # Tuned on known flow, and on how well clean frames are predicted from flow found on dirty ones.
-CLASSIC = Recipe(Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=1e9), None)
-FILM = Recipe(Energy(smoothness=20.0, edge=0.03, least_residual=0.5, outlier=7.0), 0.1)
+CLASSIC = Model(Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=1e9), None)
+FILM = Model(Energy(smoothness=20.0, edge=0.03, least_residual=0.5, outlier=7.0), 0.1)
 # For -l 0. Far stiffer where the flow is smooth, as strong at its edges, and slower to relax.
-FINE = Recipe(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5)
+FINE = Model(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5)
 QUICK = FlowSettings()
 
 
-def estimate(scene: Scene, settings: FlowSettings) -> Motion:
-    """Flow to each of the scene's others, whole on every rank."""
-    shape, steps = scene.frame.tile.frame.shape, scene.cast.steps
+def estimate(frames: FrameWindow, settings: FlowSettings) -> Motion:
+    """Flow from a frame to each of its reference frames, whole on every rank."""
+    shape, offsets = frames.frame.tile.frame.shape, frames.references.offsets
     finest = finest_level(shape, settings)
-    if not steps:
+    if not offsets:
         rows, columns = (-(-side >> finest) for side in shape)
         return Motion(np.empty((0, 2, rows, columns), np.int16), 1.0, finest, 0.0, [])
-    found: dict[int, Solution] = {}
-    for step in sorted(steps, key=abs):
-        if abs(step) == 1 or settings.method == "classic":
-            found[step] = _solved(scene, 0, step, settings)
+    flows: dict[int, Solution] = {}
+    for offset in sorted(offsets, key=abs):
+        if abs(offset) == 1 or settings.method == "classic":
+            # Build both pyramids, and run the fixed point on each level, coarse to fine.
+            flows[offset] = _solve_pair(frames, 0, offset, settings)
         else:
-            between = step - step // abs(step)
-            found[step] = chained(found[between], _solved(scene, between, step, settings))
-    return _fixed_point([found[step] for step in steps], finest)
+            # Reach a further frame through the one before it.
+            nearer = offset - offset // abs(offset)
+            flows[offset] = chained(flows[nearer], _solve_pair(frames, nearer, offset, settings))
+    return _quantised([flows[offset] for offset in offsets], finest)
 
 
-def _solved(scene: Scene, start: int, end: int, settings: FlowSettings) -> Solution:
-    """Between two steps of the cast. A pair serves several frames, so it is kept."""
-    cast, finest = scene.cast, finest_level(scene.frame.tile.frame.shape, settings)
-    recipe = CLASSIC if settings.method == "classic" else FINE if settings.level == 0 else FILM
-    pictures = {0: scene.frame, **dict(zip(cast.steps, scene.others, strict=True))}
-    indices = {0: cast.frame, **dict(zip(cast.steps, cast.others, strict=True))}
+def _solve_pair(frames: FrameWindow, start: int, end: int, settings: FlowSettings) -> Solution:
+    """Between the frames at two offsets. A pair serves several frames, so it is kept."""
+    references, finest = frames.references, finest_level(frames.frame.tile.frame.shape, settings)
+    model = CLASSIC if settings.method == "classic" else FINE if settings.level == 0 else FILM
+    pictures = {0: frames.frame, **dict(zip(references.offsets, frames.others, strict=True))}
+    indices = {0: references.frame, **dict(zip(references.offsets, references.others, strict=True))}
 
-    jump = _jump(cast, indices[start], indices[end])
+    jump = _jump(references, indices[start], indices[end])
 
     def solve() -> Solution:
-        ours = _levels(pictures[start], finest, recipe)
-        theirs = _levels(pictures[end], finest, recipe, pictures[start] if recipe is FINE else None)
-        plan = _plan(recipe, settings, len(ours))
-        if end < start and _is_thrifty(settings):
-            there = _solved(scene, end, start, settings)
-            return solve_back(there, ours[0], theirs[0], plan[0][0]).whole()
-        return coarse_to_fine(ours, theirs, plan, jump).whole()
+        ours = _levels(pictures[start], finest, model)
+        theirs = _levels(pictures[end], finest, model, pictures[start] if model is FINE else None)
+        schedule = _schedule(model, settings, len(ours))
+        if end < start and _is_quick(settings):
+            there = _solve_pair(frames, end, start, settings)
+            return solve_back(there, ours[0], theirs[0], schedule[0][0]).whole()
+        return coarse_to_fine(ours, theirs, schedule, jump).whole()
 
     return pictures[start].derived((indices[end], settings, jump), solve)
 
 
-def _jump(cast: Cast, start: int, end: int) -> tuple[float, float]:
+def _jump(references: ReferenceFrames, start: int, end: int) -> tuple[float, float]:
     """How far the picture jumps from one frame to another, down and across, in frames."""
     low, high, sign = (start, end, 1) if start < end else (end, start, -1)
-    between = [jump for jump in cast.jumps if low < jump[0] <= high]
+    between = [jump for jump in references.jumps if low < jump[0] <= high]
     return sign * sum(jump[1] for jump in between), sign * sum(jump[2] for jump in between)
 
 
-def _is_thrifty(settings: FlowSettings) -> bool:
+def _is_quick(settings: FlowSettings) -> bool:
     return settings.method == "film" and settings.level is None and not settings.iterations
 
 
@@ -91,28 +93,28 @@ def finest_level(shape: tuple[int, int], settings: FlowSettings) -> int:
     return min(level, depth(shape))
 
 
-def _plan(recipe: Recipe, settings: FlowSettings, count: int) -> list[tuple[Energy, int]]:
+def _schedule(model: Model, settings: FlowSettings, count: int) -> list[tuple[Energy, int]]:
     """The energy and the most rounds for each of `count` levels, finest first."""
-    energy = recipe.energy._replace(
+    energy = model.energy._replace(
         penalty=PENALTIES.index(settings.penalty),
         nine=settings.nine_point,
         gradient_share=settings.gradient_share,
         change_share=settings.change_share,
     )
     if settings.penalty in ("perona-malik", "geman-reynolds"):
-        # These let go of a slope entirely, so they must bend later to hold a field together.
+        # These stop penalising steep slopes, so a smooth field needs a higher threshold.
         energy = energy._replace(edge=5 * energy.edge)
-    thrifty = _is_thrifty(settings)
-    plan = []
+    quick = _is_quick(settings)
+    schedule = []
     for level in range(count):
-        rounds = QUICK_ROUNDS[min(level, 2)] if thrifty else settings.iterations or ROUNDS
-        # Coarse levels must let large residuals pull, or fast motion is never caught.
-        plan.append((energy._replace(outlier=energy.outlier * (1 if level < 2 else 2)), rounds))
-    return plan
+        rounds = QUICK_ROUNDS[min(level, 2)] if quick else settings.iterations or ROUNDS
+        # Coarse levels must let large residuals count, or fast motion is never caught.
+        schedule.append((energy._replace(outlier=energy.outlier * (1 if level < 2 else 2)), rounds))
+    return schedule
 
 
 def _levels(
-    picture: Picture, finest: int, recipe: Recipe, like: Picture | None = None
+    picture: Picture, finest: int, model: Model, like: Picture | None = None
 ) -> list[Level]:
     """The pyramid in a standard exposure, or in the one that matches `like`.
 
@@ -121,28 +123,28 @@ def _levels(
     """
 
     def make() -> list[Level]:
-        if recipe.lighting is not None and finest >= picture.working.level:
+        if model.lighting is not None and finest >= picture.working.level:
             _, luma, level, tile, *_ = picture.working
             block = np.ascontiguousarray(tile.box.of(luma, tile.frame))
             levels = pyramid(block, tile)[finest - level :]
         else:
             levels = pyramid(picture.luma, picture.tile)[finest:]
         levels = [Level(block.astype(np.float32, copy=False), tile) for block, tile in levels]
-        if recipe.lighting is None:
+        if model.lighting is None:
             return levels
         top, tile = _levels(like, finest, CLASSIC)[-1] if like else levels[-1]
         exposure = (float(tile.whole(top).mean()) + DARK) / (128 + DARK)
         exposure *= _gain(picture, like) if like else 1
-        return [_detail(level, recipe.lighting / exposure) for level in levels]
+        return [_detail(level, model.lighting / exposure) for level in levels]
 
-    return make() if like else picture.derived(("flow", finest, recipe.lighting), make)
+    return make() if like else picture.derived(("flow", finest, model.lighting), make)
 
 
 def _gain(picture: Picture, other: Picture) -> float:
     """How much brighter a picture is than another, where they show the same things."""
     level = finest_level(picture.tile.frame.shape, QUICK)
     ours, theirs = (_levels(each, level, FILM) for each in (picture, other))
-    flow = coarse_to_fine(ours, theirs, _plan(FILM, QUICK, len(ours))).whole().flow
+    flow = coarse_to_fine(ours, theirs, _schedule(FILM, QUICK, len(ours))).whole().flow
     plain = (_levels(each, 0, CLASSIC)[level] for each in (picture, other))
     here, there = (binomial(tile.whole(block), 2) for block, tile in plain)
     there = warp(there[None], (0, 0), flow, 0, (0, len(here), 0, here.shape[1]))[0]
@@ -159,7 +161,7 @@ def _detail(level: Level, lighting: float) -> Level:
     return Level(np.ascontiguousarray(tile.box.of(even, tile.halo_box(width))), tile)
 
 
-def _fixed_point(solutions: list[Solution], level: int) -> Motion:
+def _quantised(solutions: list[Solution], level: int) -> Motion:
     """Store as int16, in a power-of-two unit that holds the longest vector.
 
     The near fields leave one bit spare, so that the far ones seldom cost them any precision.

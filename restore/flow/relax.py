@@ -20,7 +20,7 @@ class Energy(NamedTuple):
     smoothness: float  # αr
     edge: float  # slope of the flow, in pixels per pixel, at which the penalty bends
     least_residual: float  # grey levels; bounds the data weight near zero
-    outlier: float  # grey levels of residual at which a pixel, dirt perhaps, has lost half its say
+    outlier: float  # grey levels of residual at which a pixel, dirt perhaps, counts half
     hold: float = 0.02  # αh
     penalty: int = 0
     nine: bool = False  # the nine-point divergence, not the five-point one
@@ -100,7 +100,7 @@ def _tilt(
 
 @leaf
 def _informative(slope: float, change: float, peaks: tuple[float, float], energy: Energy) -> bool:
-    """Whether c(x) is 0: the frame says enough here for the flow to go unrestrained."""
+    """Whether c(x) is 0: the gradient and the change are large enough to leave the flow free."""
     steep = slope >= f32(energy.gradient_share**2 * peaks[0])
     return steep & (change >= f32(energy.change_share * peaks[1]))
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.flow.camera import Trend, camera_trend, rescued
+from restore.flow.camera import with_camera_fallback
 from restore.flow.relax import DIRECT_REACH, UPDATE_UNIT, Energy, flow_round
+from restore.numerics.camera import Trend, camera_trend
 from restore.numerics.jit import f32, kernel
 from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
 from restore.numerics.solver import CONVERGED
@@ -15,9 +16,9 @@ from restore.numerics.warp import clamp
 from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
-LEAST_RESCUED = 2000  # pixels; on a smaller level a huge blotch is too near everything
+LEAST_FALLBACK = 2000  # pixels; on a smaller level a huge blotch is too near everything
 BACK_ROUNDS = 1  # the reversed flow is wrong only where something is covered or bared
-HOPELESS = 1.0  # times the outlier residual
+UNEXPLAINED = 1.0  # times the outlier residual
 WARP_REACH = 3  # pixels that bicubic interpolation reads past the longest vector
 
 
@@ -67,7 +68,7 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
         flow, sums = flow_round(
             picture, wide, offset, tile.halo(flow, width), own, place, start.trend, peaks, energy
         )
-        update, passed, steepest, fastest, lengths = zip(*tile.team.everyones(sums), strict=True)
+        update, passed, steepest, fastest, lengths = zip(*tile.comm.allgather(sums), strict=True)
         peaks, longest, dense = (max(steepest), max(fastest)), max(lengths), sum(passed)
         updates.append(sum(update) * UPDATE_UNIT / pixels)
         if updates[-1] <= CONVERGED:
@@ -89,9 +90,11 @@ def coarse_to_fine(
         energy, rounds = plan[level]
         shape = solution.tile.frame.shape
         whole = min(shape) >= LEAST_TREND and math.prod(shape) < LEAST_SPLIT
-        if whole and rounds and LEAST_RESCUED < math.prod(shape) <= 4 * LEAST_RESCUED:
+        if whole and rounds and LEAST_FALLBACK < math.prod(shape) <= 4 * LEAST_FALLBACK:
             pair = frame[level].block, other[level].block
-            flow = rescued(solution.flow, solution.trend, *pair, HOPELESS * energy.outlier)
+            flow = with_camera_fallback(
+                solution.flow, solution.trend, *pair, UNEXPLAINED * energy.outlier
+            )
             solution = solution._replace(flow=flow, longest=float(np.abs(flow).max()))
         if rounds:
             solution = refine(solution, frame[level], other[level], energy, rounds)
@@ -104,7 +107,7 @@ def solve_back(there: Solution, frame: Level, other: Level, energy: Energy) -> S
     """The flow from `frame` to `other`, starting from the whole flow that leads the other way."""
     back = -there.flow
     for _ in range(2):
-        back = -_met(there.flow, back)
+        back = -_sampled_at(there.flow, back)
     block = np.ascontiguousarray(frame.tile.box.of(back, frame.tile.frame))
     a, b, c, d = there.trend
     start = there._replace(flow=block, tile=frame.tile, trend=(-a, -b, -c, -d))
@@ -113,12 +116,12 @@ def solve_back(there: Solution, frame: Level, other: Level, energy: Energy) -> S
 
 def chained(first: Solution, second: Solution) -> Solution:
     """Two whole flows, one after the other."""
-    flow = first.flow + _met(second.flow, first.flow)
+    flow = first.flow + _sampled_at(second.flow, first.flow)
     return first._replace(flow=flow, longest=first.longest + second.longest)
 
 
 @kernel
-def _met(field: np.ndarray, flow: np.ndarray) -> np.ndarray:
+def _sampled_at(field: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """The field at the pixel nearest to where `flow` leads."""
     _, height, width = field.shape
     out = np.empty_like(field)

@@ -11,8 +11,8 @@ from restore.errors import InputError
 from restore.media.film import Film, Frame
 from restore.media.fitting import Fitting
 from restore.media.names import Pattern
-from restore.media.sequence_out import SequenceOutput, fit_to_stills, still_places
-from restore.media.stills import WRITABLE_NAMES, extension, is_still, writable_name
+from restore.media.stills.codecs import WRITABLE_NAMES, extension, is_still, writable_name
+from restore.media.stills.writing import SequenceOutput, fit_to_stills, still_places
 
 VIDEO_EXTENSIONS = (".mkv", ".avi", ".mov", ".mp4")
 
@@ -60,7 +60,7 @@ def plan_output(
     try:
         is_folder = text.endswith(os.sep) or path.is_dir()
         if not is_folder and extension(path.name) in VIDEO_EXTENSIONS:
-            from restore.media.video_out import VideoOutput
+            from restore.media.video.writing import VideoOutput
 
             path = _checked_folder(path.parent, film) / path.name
             _check_name(path)
@@ -92,7 +92,7 @@ def fitting_in(output: Film, film: Film) -> Fitting:
     name = output.file(0).name
     if output.names:
         return fit_to_stills(film, name)
-    from restore.media.video_out import fit_to_video
+    from restore.media.video.writing import fit_to_video
 
     return fit_to_video(film, extension(name))
 

@@ -15,9 +15,9 @@ from restore.media.film import Film, Frame
 from restore.media.limits import check_count, check_size
 from restore.media.names import Pattern, find_sequence
 from restore.media.retry import may_pass, retried
-from restore.media.stills import FORMAT_NAMES, Still, extension, is_still, read_still
+from restore.media.stills.codecs import FORMAT_NAMES, Still, extension, is_still, read_still
 
-_VOTERS = 5  # readable frames that settle the size and depth when some may be damaged
+_SAMPLED_FRAMES = 5  # readable frames that settle the size and depth when some may be damaged
 _ALWAYS_COMPRESSED = (".png", ".jpg", ".jpeg", ".webp", ".jp2", ".j2k", ".j2c")
 
 
@@ -33,7 +33,7 @@ def open_source(text: str, *, skip_damaged: bool = False, inverse_telecine: bool
         return film
     if not film.video:
         raise InputError(f"{text}: --inverse-telecine applies only to a video file")
-    from restore.media import telecine
+    from restore.media.video import telecine
 
     return telecine.inverse_telecine(film)
 
@@ -58,7 +58,7 @@ def _open(text: str, skip_damaged: bool) -> Film:
 def read_frames(film: Film, indices: Iterable[int]) -> Iterator[Frame]:
     """The frames at these indices, which must ascend."""
     if film.kind == "video":
-        from restore.media.video_in import read_video
+        from restore.media.video.reading import read_video
 
         return _resumed(read_video, film, list(indices))
     if film.kind == "dataset":
@@ -123,7 +123,7 @@ def _open_file(path: Path) -> Film:
         return _sequence(path.parent, find_sequence(str(path.parent), [path.name]))
     if extension(path.name) in (".h5", ".hdf5"):
         raise InputError(f"{path}: name the dataset too, as in {path.name}:/frames")
-    from restore.media.video_in import open_video
+    from restore.media.video.reading import open_video
 
     film = open_video(path.resolve())
     _check_limits(path, len(film), film.width, film.height)
@@ -183,7 +183,7 @@ def _commonest_form(paths: Iterable[Path]) -> Still:
             continue
         votes[form := (still.pixels.shape, still.encoding)] += 1
         firsts.setdefault(form, still)
-        if votes.total() == _VOTERS or votes[form] > _VOTERS // 2:
+        if votes.total() == _SAMPLED_FRAMES or votes[form] > _SAMPLED_FRAMES // 2:
             break
     if not votes:
         raise InputError(f"{first_failure}; nor can any other frame")

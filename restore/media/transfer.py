@@ -21,7 +21,7 @@ def stated_encoding(film: Film, wrapper: bytes) -> str:
         return "log" if transfer in VIDEO_LOG else "linear" if transfer == VIDEO_LINEAR else "video"
     if not (wrapper and film.names and film.names[0].lower().endswith((".dpx", ".cin"))):
         return ""
-    from restore.media import dpx
+    from restore.media.stills import dpx
 
     transfer = dpx.header_of(wrapper)[DPX_TRANSFER]
     if transfer in DPX_LOG:

@@ -9,8 +9,8 @@ from PIL import Image
 from restore.levels import GAMMA, viewed
 from restore.media.colour import Encoding, convert, encoding_of
 from restore.media.film import Film
-from restore.media.lut import Lut
 from restore.media.presentation import TURNS
+from restore.media.text.lut import Lut
 from restore.records import Tone
 
 KNEE = 0.8  # share of white above which floating-point highlights are rolled off

@@ -10,7 +10,7 @@ import numpy as np
 
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, extent, some
-from restore.numerics.simd import LANES, sum_gaps
+from restore.numerics.simd import LANES, sad_sums
 from restore.numerics.warp import flow_at, sample
 
 RING_POINTS = 48, 240  # the fewest and the most; more would overflow the sums of `best_shift`
@@ -22,11 +22,13 @@ SEARCH = 4  # pixels round the best guess that are tried when the ring fits badl
 RIGID = 0.3  # pixels; flow that varies less round a region is taken for one shift
 SMALL = 12  # cells of flow; a wider region may hide other motion within it
 HUGE = 1000  # pixels; from here on the camera's motion need only fit as well as the flow
-SETTLING, STRIDE = 3, 2  # steps of a fit to the ring, and the pixels that each may go
+FIT_STEPS, STRIDE = 3, 2  # steps of a fit to the ring, and the pixels that each may go
 WIDEST_PAD = 4  # cells of flow round a thick region that are discarded with those under it
-HEEDED = WIDEST_PAD + 3  # cells of flow round a patch that `follow` may read
-SLACK = 2 * SETTLING * STRIDE + SEARCH + 1  # pixels that it may add to that flow
+FLOW_REACH = WIDEST_PAD + 3  # cells of flow round a patch that `follow` may read
+SLACK = 2 * FIT_STEPS * STRIDE + SEARCH + 1  # pixels that it may add to that flow
 FAR_OFF = 10_000  # the cost of a shift that leads out of the picture
+# Rows of a fit's work space, each with a value for every point. `sample` fills the first three.
+RESIDUAL, SLOPE_Y, SLOPE_X, TRIED_Y, TRIED_X, START_Y, START_X, WORK_ROWS = range(8)
 
 
 class Ring(NamedTuple):
@@ -82,10 +84,10 @@ def follow(
     track, count = _from_outside(patch, shrink, field, level), ring.y.size
     if count < 4:
         return track
-    work = np.empty((7, count), np.float32)
-    dy, dx = work[5], work[6]
+    work = np.empty((WORK_ROWS, count), np.float32)
+    dy, dx = work[START_Y], work[START_X]
     motion_at(track, ring.y, ring.x, 0, dy, dx)
-    misfit, sy, sx = _settle(ring, other, gain, dy, dx, work)
+    misfit, sy, sx = _gauss_newton(ring, other, gain, dy, dx, work)
     sy, sx, rigid, local = track.dy + sy, track.dx + sx, track.rigid, track.field
     if misfit > GOOD_FIT:
         rows, columns = local.shape[1:]
@@ -99,26 +101,26 @@ def follow(
                     best, by, bx = trial, ty, tx
         # A whole shift that is this poor, or no different, will not win by a fraction of a pixel.
         if (track.spread > 0.4 or max(abs(by - sy), abs(bx - sx)) > 1) and best < 2.5 * misfit:
-            best, wy, wx = _settled_shift(ring, other, gain, f32(by), f32(bx), work)
+            best, wy, wx = _refined_shift(ring, other, gain, f32(by), f32(bx), work)
             if best < BETTER * misfit:
                 misfit, sy, sx, rigid = best, wy, wx, True
-    # A huge blotch drags the flow far round itself, most where the picture has no hold on it.
+    # A huge blotch drags the flow far round itself, most where the picture has no texture.
     if patch.ends[0] >> 2 * shrink >= HUGE:
-        best, wy, wx = _settled_shift(ring, other, gain, camera[0], camera[1], work)
+        best, wy, wx = _refined_shift(ring, other, gain, camera[0], camera[1], work)
         if best < misfit:
             misfit, sy, sx, rigid = best, wy, wx, True
     return Track(sy, sx, rigid, local, track.top, track.left, level, misfit, track.spread)
 
 
 @inner
-def _settled_shift(
+def _refined_shift(
     ring: Ring, other: np.ndarray, gain: float, sy: float, sx: float, work: np.ndarray
 ) -> tuple[float, float, float]:
     """The misfit and the shift once one plain shift for the whole ring has been settled."""
-    dy, dx = work[5], work[6]
+    dy, dx = work[START_Y], work[START_X]
     for k in range(dy.size):
         dy[k], dx[k] = sy, sx
-    misfit, wy, wx = _settle(ring, other, gain, dy, dx, work)
+    misfit, wy, wx = _gauss_newton(ring, other, gain, dy, dx, work)
     return misfit, sy + wy, sx + wx
 
 
@@ -157,7 +159,7 @@ def best_shift(
         start = (up + row) * width + back
         if start + y1 * width + x1 + padded <= other.size:
             for i in range(0, padded, LANES):
-                sum_gaps(costs, row * padded + i, other, start + i, offsets, levels, 255, None)
+                sad_sums(costs, row * padded + i, other, start + i, offsets, levels, 255, None)
             continue
         for i in range(span):  # whole vectors would read past the image's end
             costs[row, i] = 0
@@ -245,7 +247,7 @@ def _misfit(
     sy: float, sx: float, work: np.ndarray,
 ) -> float:  # fmt: skip
     """The ring's mean residual, its own offset taken off. Leaves residuals and slopes in `work`."""
-    count, residuals, down, across = ring.y.size, work[0], work[3], work[4]
+    count, residuals, down, across = ring.y.size, work[RESIDUAL], work[TRIED_Y], work[TRIED_X]
     for k in range(count):
         down[k], across[k] = dy[k] + sy, dx[k] + sx
     sample(other, ring.y, ring.x, down, across, work)
@@ -261,14 +263,14 @@ def _misfit(
 
 
 @inner
-def _settle(
+def _gauss_newton(
     ring: Ring, other: np.ndarray, gain: float, dy: np.ndarray, dx: np.ndarray, work: np.ndarray
 ) -> tuple[float, float, float]:
     """The misfit, and the further shift, after robust Gauss-Newton steps while they help."""
     sy = sx = f32(0)
     misfit = _misfit(ring, other, gain, dy, dx, sy, sx, work)
-    residuals, downs, acrosses = work[0], work[1], work[2]
-    for _ in range(SETTLING):
+    residuals, downs, acrosses = work[RESIDUAL], work[SLOPE_Y], work[SLOPE_X]
+    for _ in range(FIT_STEPS):
         yy = xx = f32(2 * ring.y.size)  # so that a flat ring stays where it is
         xy = ry = rx = f32(0)
         reach = f32(1) / (f32(2) * misfit + f32(1)) ** 2

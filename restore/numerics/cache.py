@@ -10,9 +10,21 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent
+PATCHED = ("0.68.",)  # the versions of numba on which `numba_patches` has been tested
+
+
+@cache
+def compiler_version() -> str:
+    return metadata.version("numba")
+
+
+def is_patched() -> bool:
+    """Whether kernels are compiled with `numba_patches`, or else by numba as it comes."""
+    return compiler_version().startswith(PATCHED) and not os.environ.get("RESTORE_PLAIN_NUMBA")
 
 
 @cache
@@ -30,7 +42,7 @@ def cache_root() -> Path:
 
 
 @contextmanager
-def turn(name: str) -> Iterator[None]:
+def cache_lock(name: str) -> Iterator[None]:
     """Exclude the other processes that use this cache."""
     with open(cache_root() / f"{name}.lock", "a") as lock:
         with suppress(OSError):  # a file system without locks
@@ -62,8 +74,9 @@ def cache_folder(subpackage: str) -> Path:
     of processor has its own folder too: where locks do not reach across nodes, two kinds that
     shared an index could leave it naming each other's code.
     """
-    digest = hashlib.sha256(f"{PACKAGE} {sys.version} {_processor()}".encode())
+    compiler = compiler_version(), is_patched()
+    digest = hashlib.sha256(repr((PACKAGE, sys.version, compiler, _processor())).encode())
     for name in sorted({"numerics", subpackage}):
-        for path in sorted((PACKAGE / name).glob("*.py")):
+        for path in sorted((PACKAGE / name).rglob("[!_]*.py")):  # an __init__ has no kernels
             digest.update(path.read_bytes() + str(path.stat().st_mtime).encode())
     return cache_root() / f"{subpackage}-{digest.hexdigest()[:16]}"

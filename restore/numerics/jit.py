@@ -9,15 +9,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.runtime import rtsys
 
-from restore.numerics.cache import cache_folder, turn
-from restore.numerics.linking import whole_kernels
+from restore.numerics.cache import cache_folder, is_patched
 
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
 REGIONAL = (
     *(f"restore.{name}." for name in ("detect", "remove", "survey")),
-    *(f"restore.numerics.{name}" for name in ("align", "patch", "warp")),
+    *(f"restore.numerics.{name}" for name in ("align", "exposure", "patch", "warp")),
 )
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -39,25 +37,11 @@ def kernel(function: F) -> F:
         compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = theirs
-    compiled._compiler.compile = whole_kernels()(compiled._compiler.compile)
-    load = compiled._cache.load_overload
-    compiled._cache.load_overload = lambda kinds, context: load(kinds, _Loading(context))
-    # Two processes that add to one kernel's index at once can leave it naming the wrong code.
-    compiled._cache.save_overload = turn("saving")(compiled._cache.save_overload)
+    if is_patched():
+        from restore.numerics.numba_patches import patch_kernel
+
+        patch_kernel(compiled)
     return cast(F, compiled)
-
-
-class _Loading:
-    """numba's context, less the half second of imports that only compiling needs."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def refresh(self) -> None:
-        rtsys.initialize(self._context)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
 
 
 def inner(function: F) -> F:
@@ -71,18 +55,17 @@ def leaf(function: F) -> F:
 
 
 def _callee(function: F, **options: Any) -> F:
-    options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options["fastmath"] = False  # or numba would take it over from the first caller
+    inlined = options.get("forceinline", False)
+    if not is_patched():  # numba keeps several copies of a callee, which must all round alike
+        return cast(F, numba.njit(error_model="numpy", forceinline=inlined)(function))
+    from restore.numerics.numba_patches import patch_callee
+
+    fast_math: set[str] = set()
     if function.__module__.startswith(REGIONAL):
-        options["fastmath"] = {"contract", "arcp", "nsz", "nnan"}
-        if not options.get("forceinline"):  # a leaf may be inlined into a sweep over a tile
-            options["fastmath"].add("reassoc")
-    compiled: Any = numba.njit(**options)(function)
-    linked = whole_kernels(options["fastmath"] or ())
-    compiled._compiler.compile = linked(compiled._compiler.compile)
-    # numba would compile it again for every constant that it is called with.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: resolve(
-        tuple(map(numba.types.unliteral, kinds)), named
-    )
+        # An inlined function may end up in a sweep over a tile, whose sums must keep their order.
+        fast_math = {"contract", "arcp", "nsz", "nnan"} | (set() if inlined else {"reassoc"})
+    options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    # Always stated, or numba would take it over from the first caller.
+    compiled = numba.njit(fastmath=fast_math or False, **options)(function)
+    patch_callee(compiled, fast_math)
     return cast(F, compiled)

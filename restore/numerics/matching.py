@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.jit import at, f32, i32, inner, leaf
-from restore.numerics.simd import LANES, ROWS, sum_gaps
+from restore.numerics.simd import LANES, ROWS, sad_sums
 from restore.numerics.warp import clamp
 from restore.numerics.windows import SIDE, STEP
 
@@ -28,10 +28,11 @@ SLOTS = (
 )
 
 
-def slots(steps: tuple[int, ...]) -> list[int]:
-    """Which of the frames at these steps goes in each slot."""
+def slots(offsets: tuple[int, ...]) -> list[int]:
+    """Which of the frames at these offsets goes in each slot."""
     return [
-        next((steps.index(s) for s in wanted if s in steps), len(steps) - 1) for wanted in SLOTS
+        next((offsets.index(s) for s in wanted if s in offsets), len(offsets) - 1)
+        for wanted in SLOTS
     ]
 
 
@@ -40,7 +41,7 @@ class Search(NamedTuple):
 
     rows: int  # pixels searched up and down, even and at most SEARCH
     cap: int  # grey levels; a pixel that is further off costs no more
-    own: int  # the say of a block's own pixels,
+    own: int  # the weight of a block's own pixels,
     beside: int  # that of each of the four blocks beside it,
     corner: int  # and of each at its corners
     stiffness: int  # cost of each pixel's distance from the flow
@@ -101,7 +102,7 @@ def in_view(flow: np.ndarray, top: int, left: int, shape: tuple[int, int], out: 
 def copy_square(
     image: np.ndarray, top: int, left: int, side: int, gain: float, offset: float, out: np.ndarray
 ) -> None:
-    """Fill flat uint8 `out` with a square of a plane, relit. Past the plane its edge repeats."""
+    """Fill flat uint8 `out` with a square of a plane, times a gain. Its edge repeats outwards."""
     height, width = image.shape
     gain, offset = f32(gain), f32(offset) + f32(0.5)
     for y in range(side):
@@ -136,7 +137,7 @@ def block_costs(
         some, wanted = offsets[:points], levels[:points]
         for row in range(0, count, ROWS):
             start, place = (SEARCH - search.rows + row) * AREA, (block * count + row) * LANES
-            sum_gaps(costs, place, area, start, some, wanted, search.cap, AREA)
+            sad_sums(costs, place, area, start, some, wanted, search.cap, AREA)
     return costs
 
 
@@ -151,12 +152,12 @@ def best_shifts(costs: np.ndarray, prior: np.ndarray, search: Search) -> np.ndar
         for r in range(max(row - 1, 0), min(row + 2, BLOCKS)):
             for c in range(max(column - 1, 0), min(column + 2, BLOCKS)):
                 apart = abs(r - row) + abs(c - column)
-                say, theirs = (
+                weight, theirs = (
                     i32((search.own, search.beside, search.corner)[apart]),
                     costs[r * BLOCKS + c],
                 )
-                for i in range(size if say else 0):
-                    total[i] += i32(say * i32(theirs[i]))
+                for i in range(size if weight else 0):
+                    total[i] += i32(weight * i32(theirs[i]))
         py, px = prior[block, 0] + f32(search.rows), prior[block, 1] + f32(SEARCH)
         least, stiffness = i32(2**31 - 1), f32(search.stiffness)
         for i in range(size):  # the place rides in the low bits, so that a plain minimum finds it

@@ -117,7 +117,7 @@ def some(start: int, stop: int, most: int) -> np.ndarray:
 
 @inner
 def robust_mean(values: np.ndarray, scale: float) -> float:
-    """A mean that gives values farther than `scale` from it less and less say."""
+    """A mean that gives values farther than `scale` from it less and less weight."""
     centre = f32(0)
     for round_ in range(4):
         total, weights = f32(0), f32(1e-9)

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from restore.levels import FROM_YUV, GAMMA, viewed
+from restore.numerics.exposure import median_gain
 from restore.numerics.jit import f32, kernel, leaf
 from restore.numerics.pyramid import depth, halve
 from restore.parallel.tile import Box, Tile
-from restore.records import Cast, Edits, Tone
+from restore.records import Edits, ReferenceFrames, Tone
 from restore.runs import coordinates
 
 T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
-DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
 TABLE = 1 << 16  # entries in the table of a curve; one for each 16-bit sample
 
 
@@ -54,9 +54,8 @@ class Working(NamedTuple):
     sharpness: float  # the mean step between pixels, over the mean level
 
     def gain_over(self, other: "Working") -> float:
-        """Roughly how much brighter this frame is than another; a huge blotch does not count."""
-        ratios = ((self.sparse + DARK) / (other.sparse + DARK)).ravel()
-        return min(max(float(np.partition(ratios, len(ratios) // 2)[len(ratios) // 2]), 0.3), 3.0)
+        """Roughly how much brighter this frame is than another."""
+        return min(max(median_gain(self.sparse, other.sparse), 0.3), 3.0)
 
 
 class Picture:
@@ -122,7 +121,7 @@ class Picture:
             window = _exchanged(self.samples, partial(self.tile.fetch, wanted=windows))
             self._windows, self._window = windows, np.ascontiguousarray(window)
             # Each holds its rank's block, which need not be kept twice.
-            top, bottom, left, right = self.tile.box.inside(windows[self.tile.team.rank])
+            top, bottom, left, right = self.tile.box.inside(windows[self.tile.comm.rank])
             self.samples = self._window[top:bottom, left:right]
         return self._window
 
@@ -143,17 +142,21 @@ class Picture:
         return self._derived[key]
 
 
-class Scene(NamedTuple):
-    """A frame and the others of its cast."""
+class FrameWindow(NamedTuple):
+    """A frame and its reference frames, as this rank holds them."""
 
     frame: Picture
     others: tuple[Picture, ...]
-    cast: Cast
+    references: ReferenceFrames
     edits: tuple[Edits, ...] = ()  # the frame's, then the others'; none unless the frame has some
 
-    def nearest(self, count: int) -> "Scene":
-        cast = self.cast.nearest(count)
-        return Scene(self.frame, self.others[:count], cast, self.edits[: count + 1])
+    @property
+    def own_edits(self) -> Edits:
+        return self.edits[0] if self.edits else Edits()
+
+    def nearest(self, count: int) -> "FrameWindow":
+        references = self.references.nearest(count)
+        return FrameWindow(self.frame, self.others[:count], references, self.edits[: count + 1])
 
 
 @lru_cache(4)

@@ -41,7 +41,7 @@ def pyramid(block: np.ndarray, tile: Tile) -> list[Level]:
 
 
 def _placed(block: np.ndarray, tile: Tile) -> Level:
-    if tile.team.size > 1:
+    if tile.comm.size > 1:
         rows, columns = tile.frame.shape
         if rows * columns < LEAST_SPLIT or min(min(box.shape) for box in tile.boxes) < LEAST_SIDE:
             return Level(tile.whole(block), tile.unsplit)

@@ -10,7 +10,9 @@ from restore.numerics.jit import kernel, leaf
 from restore.parallel.tile import Box, Tile
 from restore.records import Mask
 
-STEP = 64  # pixels
+STEP = 64  # pixels; windows grow in such steps
+ROW, START, STOP = range(3)  # columns of runs
+TOP, BOTTOM, LEFT, RIGHT = range(4)  # of boxes
 
 
 class Regions(NamedTuple):
@@ -19,6 +21,13 @@ class Regions(NamedTuple):
     order: np.ndarray
     starts: np.ndarray
     boxes: np.ndarray  # (regions, 4): top, bottom, left, right
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The region of each run."""
+        labels = np.empty(len(self.order), np.intp)
+        labels[self.order] = np.repeat(np.arange(len(self.boxes)), np.diff(self.starts))
+        return labels
 
 
 def connect(runs: np.ndarray) -> Regions:
@@ -36,6 +45,10 @@ def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
     return Mask(merged, strongest, len(connect(merged).boxes), rows.area(merged))
 
 
+def certain_mask(runs: np.ndarray) -> Mask:
+    return mask_of(runs, np.ones(len(runs), np.float32))
+
+
 def share_out(
     boxes: np.ndarray, tile: Tile, reach: Callable[[Box], int]
 ) -> tuple[np.ndarray, list[Box]]:
@@ -44,10 +57,10 @@ def share_out(
     A window holds everything within `reach` of the rank's regions, so a kernel can take its edges
     for the frame's and get the same result on any grid.
     """
-    if tile.team.size == 1:
+    if tile.comm.size == 1:
         return np.arange(len(boxes)), [tile.box]
-    p = np.searchsorted(tile.row_cuts, (boxes[:, 0] + boxes[:, 1]) // 2, "right") - 1
-    q = np.searchsorted(tile.column_cuts, (boxes[:, 2] + boxes[:, 3]) // 2, "right") - 1
+    p = np.searchsorted(tile.row_cuts, (boxes[:, TOP] + boxes[:, BOTTOM]) // 2, "right") - 1
+    q = np.searchsorted(tile.column_cuts, (boxes[:, LEFT] + boxes[:, RIGHT]) // 2, "right") - 1
     owners = p * (len(tile.column_cuts) - 1) + q
     windows = list(tile.boxes)
     # Most regions could not read outside their block even with the frame's longest reach.
@@ -60,7 +73,7 @@ def share_out(
             # In coarse steps, so that the windows of one frame often serve the next.
             ends = top // STEP, -(-bottom // STEP), left // STEP, -(-right // STEP)
             windows[rank] = windows[rank].join(Box(*(STEP * end for end in ends)).meet(tile.frame))
-    return np.flatnonzero(owners == tile.team.rank), windows
+    return np.flatnonzero(owners == tile.comm.rank), windows
 
 
 @leaf
@@ -78,11 +91,13 @@ def _connect(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     above = 0
     for run in range(count):
         parents[run] = run
-        row, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        while runs[above, 0] < row - 1 or (runs[above, 0] == row - 1 and runs[above, 2] < start):
+        row, start, stop = runs[run, ROW], runs[run, START], runs[run, STOP]
+        while runs[above, ROW] < row - 1 or (
+            runs[above, ROW] == row - 1 and runs[above, STOP] < start
+        ):
             above += 1
         other = above
-        while runs[other, 0] == row - 1 and runs[other, 1] <= stop:
+        while runs[other, ROW] == row - 1 and runs[other, START] <= stop:
             a, b = _root(parents, run), _root(parents, other)
             parents[max(a, b)] = min(a, b)
             other += 1
@@ -94,12 +109,19 @@ def _connect(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         root = _root(parents, run)
         if root == run:
             labels[run] = found
-            boxes[found, 0], boxes[found, 2], boxes[found, 3] = runs[run, 0], runs[run, 1], 0
+            boxes[found, TOP], boxes[found, LEFT], boxes[found, RIGHT] = (
+                runs[run, ROW],
+                runs[run, START],
+                0,
+            )
             found += 1
         k = labels[run] = labels[root]
         starts[k + 2] += 1
-        boxes[k, 1] = runs[run, 0] + 1
-        boxes[k, 2], boxes[k, 3] = min(boxes[k, 2], runs[run, 1]), max(boxes[k, 3], runs[run, 2])
+        boxes[k, BOTTOM] = runs[run, ROW] + 1
+        boxes[k, LEFT], boxes[k, RIGHT] = (
+            min(boxes[k, LEFT], runs[run, START]),
+            max(boxes[k, RIGHT], runs[run, STOP]),
+        )
     for k in range(found):
         starts[k + 2] += starts[k + 1]
     order = np.empty(count, np.int64)

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 LANES = 32
 ROWS = 4  # of shifts that are summed at a time, which share the reading of the points
-vector_step: Any = intrinsic  # untyped: callers do not pass the first argument
+vector_intrinsic: Any = intrinsic  # untyped: callers do not pass the first argument
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
@@ -36,8 +36,8 @@ def _ordered(builder: Any, order: str, a: Any, b: Any) -> Any:
     return builder.select(compare(order, a, b), a, b)
 
 
-@vector_step
-def sum_gaps(
+@vector_intrinsic
+def sad_sums(
     typing: Any, sums: Any, place: Any, image: Any, start: Any, offsets: Any, levels: Any, cap: Any,
     stride: Any,
 ) -> Any:  # fmt: skip
@@ -111,18 +111,18 @@ def _load_within(builder: Any, row: Any, length: Any, x: Any) -> Any:
     return builder.load(out)
 
 
-@vector_step
-def outside_both(typing: Any, images: Any, lines: Any, lights: Any, least: Any) -> Any:
+@vector_intrinsic
+def outside_both(typing: Any, images: Any, lines: Any, exposures: Any, least: Any) -> Any:
     """As bits, which of LANES bytes are more than `least` above or below both of two others.
 
     Each of three uint8 images has a line: the index of a row, its length, and a place in it. Past
-    a row's ends they repeat. `lights` are the gain and offset of the second, and of the third.
+    a row's ends they repeat. `exposures` are the gain and offset of the second, and of the third.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         short, index, levels = ir.IntType(16), ir.IntType(64), []
         wide = ir.VectorType(short, LANES)
-        light = cgutils.unpack_tuple(builder, values[2])
+        exposure = cgutils.unpack_tuple(builder, values[2])
         for k, (image, line) in enumerate(
             zip(*(cgutils.unpack_tuple(builder, v) for v in values[:2]), strict=True)
         ):
@@ -131,7 +131,7 @@ def outside_both(typing: Any, images: Any, lines: Any, lights: Any, least: Any) 
             level = builder.zext(_load_within(builder, data, length, x), wide)
             if k:  # in fixed point, with gains up to 8
                 gain = builder.fptoui(
-                    builder.fmul(light[2 * k - 2], ir.FloatType()(8192)), ir.IntType(32)
+                    builder.fmul(exposure[2 * k - 2], ir.FloatType()(8192)), ir.IntType(32)
                 )
                 longs = builder.zext(
                     builder.shl(level, _repeated(builder, short(3), LANES)),
@@ -145,7 +145,7 @@ def outside_both(typing: Any, images: Any, lines: Any, lights: Any, least: Any) 
                     builder.lshr(product, _repeated(builder, gain.type(16), LANES)), wide
                 )
                 level = builder.add(
-                    level, _repeated(builder, builder.fptosi(light[2 * k - 1], short), LANES)
+                    level, _repeated(builder, builder.fptosi(exposure[2 * k - 1], short), LANES)
                 )
             levels.append(level)
         above = builder.sub(levels[0], _ordered(builder, ">", *levels[1:]))
@@ -154,16 +154,16 @@ def outside_both(typing: Any, images: Any, lines: Any, lights: Any, least: Any) 
         bits = builder.icmp_signed(">", _ordered(builder, ">", above, below), bound)
         return builder.zext(builder.bitcast(bits, ir.IntType(LANES)), index)
 
-    return types.int64(images, lines, lights, types.intp), generate
+    return types.int64(images, lines, exposures, types.intp), generate
 
 
-@vector_step
+@vector_intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set."""
     return bits(bits), lambda context, builder, _, values: builder.cttz(*values, cgutils.true_bit)
 
 
-@vector_step
+@vector_intrinsic
 def square_of_four(typing: Any, image: Any, start: Any, stride: Any) -> Any:
     """Two bytes from `start` and two from a row below, as an int32 with the first lowest."""
 
@@ -178,7 +178,7 @@ def square_of_four(typing: Any, image: Any, start: Any, stride: Any) -> Any:
     return types.int32(image, types.intp, types.intp), generate
 
 
-@vector_step(prefer_literal=True)
+@vector_intrinsic(prefer_literal=True)
 def mixed_rows(typing: Any, image: Any, start: Any, stride: Any, weights: Any, count: Any) -> Any:
     """Σ weights[k] × image[start + k × stride + i], as a float32 tuple over i < `count`."""
     if not isinstance(count, types.IntegerLiteral):

@@ -11,7 +11,7 @@ from restore.parallel.tile import Box, Tile
 
 SIDE = 32  # pixels
 STEP = 4  # pixels; corners lie on this lattice, which is that of the context two levels up
-CORE = SIDE // STEP - 2  # cells; a window answers for all of itself but the outermost cells
+CORE = SIDE // STEP - 2  # cells; a window's output is used in all but its outermost cells
 SPAN = CORE - 1
 
 
@@ -62,5 +62,5 @@ def centred_in(corners: np.ndarray, tile: Tile) -> np.ndarray:
 
 @leaf
 def taper(place: int) -> int:
-    """A window's say along one axis: least at its ends, where it sees only one side."""
+    """A window's weight along one axis: least at its ends, where it sees only one side."""
     return i32(min(place + 1, SIDE - place, 10))

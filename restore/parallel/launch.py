@@ -13,7 +13,7 @@ from restore.errors import InputError
 from restore.parallel import slurm
 
 if TYPE_CHECKING:
-    from restore.parallel.team import Team
+    from restore.parallel.communicator import Communicator
 
 TERMINAL = "RESTORE_TERMINAL_COLUMNS"  # tells ranks that their launcher writes to a terminal
 OPEN_MPI_LIBRARY = "libmpi.so.40"
@@ -37,14 +37,14 @@ def launcher() -> tuple[str, int, int] | None:
     return None
 
 
-def join() -> "Team":
+def join() -> "Communicator":
     """Every rank of this job. A lone process needs no MPI, and does not wait for it to start."""
     # Only now: NumPy starts its threads on import, and must first be told to have none.
-    from restore.parallel.team import Team
+    from restore.parallel.communicator import Communicator
 
     name, size, _ = launcher() or ("", 1, 0)
     if size == 1:
-        return Team()
+        return Communicator()
     if name == "Open MPI":
         os.environ.setdefault("MPI4PY_LIBMPI", OPEN_MPI_LIBRARY)
     # Without this, the wheel's MPICH aborts with no word of why.
@@ -61,7 +61,7 @@ def join() -> "Team":
         raise InputError(
             "this MPI library has no MPI_THREAD_MULTIPLE; set MPI4PY_LIBMPI to another"
         )
-    return Team(MPI.COMM_WORLD)
+    return Communicator(MPI.COMM_WORLD)
 
 
 def library() -> str:
@@ -77,14 +77,14 @@ def library() -> str:
 
 
 def _wrong_launcher(name: str, size: int) -> InputError:
-    cure = (
+    remedy = (
         "start them with `srun --mpi=pmi2`"
         if name == "srun"
         else "set MPI4PY_LIBMPI to this launcher's MPI library, or use `restore -n` in its place"
     )
     return InputError(
         f"the launcher started {size} processes that cannot see one another, so each would act as "
-        f"rank 0; {cure}"
+        f"rank 0; {remedy}"
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.parallel.team import Team
+from restore.parallel.communicator import Communicator
 
 
 class Box(NamedTuple):
@@ -57,8 +57,10 @@ def even_cuts(length: int, parts: int) -> tuple[int, ...]:
 class Tile:
     """A rank's place in a rows × columns split. Blocks are arrays that end in (rows, columns)."""
 
-    def __init__(self, team: Team, row_cuts: Sequence[int], column_cuts: Sequence[int]) -> None:
-        self.team = team
+    def __init__(
+        self, comm: Communicator, row_cuts: Sequence[int], column_cuts: Sequence[int]
+    ) -> None:
+        self.comm = comm
         self.row_cuts, self.column_cuts = tuple(row_cuts), tuple(column_cuts)
         self.frame = Box(0, row_cuts[-1], 0, column_cuts[-1])
         self.boxes = [
@@ -66,21 +68,21 @@ class Tile:
             for p in range(len(row_cuts) - 1)
             for q in range(len(column_cuts) - 1)
         ]
-        self.box = self.boxes[team.rank]
+        self.box = self.boxes[comm.rank]
 
     @classmethod
-    def split(cls, shape: Sequence[int], team: Team, rows: int, columns: int) -> "Tile":
-        return cls(team, even_cuts(shape[0], rows), even_cuts(shape[1], columns))
+    def split(cls, shape: Sequence[int], comm: Communicator, rows: int, columns: int) -> "Tile":
+        return cls(comm, even_cuts(shape[0], rows), even_cuts(shape[1], columns))
 
     @classmethod
     def alone(cls, shape: Sequence[int]) -> "Tile":
-        return cls.split(shape, Team(), 1, 1)
+        return cls.split(shape, Communicator(), 1, 1)
 
     @cached_property
     def halved(self) -> "Tile":
         """The next pyramid level, whose pixel i lies on pixel 2i of this one."""
         rows, columns = ([(c + 1) // 2 for c in cuts] for cuts in (self.row_cuts, self.column_cuts))
-        return Tile(self.team, rows, columns)
+        return Tile(self.comm, rows, columns)
 
     @cached_property
     def unsplit(self) -> "Tile":
@@ -91,24 +93,24 @@ class Tile:
 
     def halo(self, block: np.ndarray, width: int) -> np.ndarray:
         """The block and `width` pixels round it, corners included, as far as the frame goes."""
-        if self.team.size == 1:
+        if self.comm.size == 1:
             return block
         return self.fetch(block, [box.grown(width).meet(self.frame) for box in self.boxes])
 
     def whole(self, block: np.ndarray) -> np.ndarray:
-        return self.fetch(block, [self.frame] * self.team.size)
+        return self.fetch(block, [self.frame] * self.comm.size)
 
     def fetch(self, block: np.ndarray, wanted: Sequence[Box]) -> np.ndarray:
         """Give each rank its box of `wanted`, from however many blocks that box crosses."""
-        me, mine = self.team.rank, wanted[self.team.rank]
-        others = [rank for rank in range(self.team.size) if rank != me]
+        me, mine = self.comm.rank, wanted[self.comm.rank]
+        others = [rank for rank in range(self.comm.size) if rank != me]
         lead = block.shape[:-2]
         give = {r: part for r in others if not (part := wanted[r].meet(self.box)).empty}
         take = {r: part for r in others if not (part := mine.meet(self.boxes[r])).empty}
         incoming = {r: np.empty(lead + part.shape, block.dtype) for r, part in take.items()}
         outgoing = {r: np.ascontiguousarray(part.of(block, self.box)) for r, part in give.items()}
         if give or take:
-            self.team.swap(outgoing, incoming)
+            self.comm.exchange(outgoing, incoming)
         if mine == self.box:
             return block
         window = np.empty(lead + mine.shape, block.dtype)

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from xxhash import xxh3_64_intdigest as checksum
 
-from restore.media.advice import will_read
+from restore.media.prefetch import will_read
 from restore.reel.reading import ReadFile
 
 PIECE = 1 << 18  # bytes

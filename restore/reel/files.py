@@ -24,8 +24,8 @@ RESUMES = "Finished chunks are kept; once that is mended, the same command resum
 
 
 class DamagedFile(InputError):
-    def __init__(self, path: Path, cause: object, cure: str = "") -> None:
-        super().__init__(f"{path}: is damaged ({cause})" + (f"; {cure}" if cure else ""))
+    def __init__(self, path: Path, cause: object, remedy: str = "") -> None:
+        super().__init__(f"{path}: is damaged ({cause})" + (f"; {remedy}" if remedy else ""))
         self.path, self.cause = path, cause
 
 
@@ -96,14 +96,14 @@ def unwritable(path: str | Path, what: str, error: OSError) -> RestoreError:
 
 
 @contextmanager
-def checked(path: Path, cure: str = "") -> Iterator[None]:
+def checked(path: Path, remedy: str = "") -> Iterator[None]:
     """Report what HDF5 makes of a damaged file as damage, and a failed read as what it is."""
     try:
         yield
     except PermissionError as error:
         raise InputError(f"{path}: no permission to read it") from error
     except (FileNotFoundError, NotADirectoryError) as error:
-        raise DamagedFile(path, "it is missing", cure) from error
+        raise DamagedFile(path, "it is missing", remedy) from error
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
@@ -111,7 +111,7 @@ def checked(path: Path, cure: str = "") -> Iterator[None]:
             raise RestoreError(f"{path}: cannot be read ({error.strerror}). {RESUMES}") from error
         text = str(error)
         cause = "it is cut short" if "truncated" in text else "a checksum or its structure is wrong"
-        raise DamagedFile(path, cause, cure) from error
+        raise DamagedFile(path, cause, remedy) from error
 
 
 def is_there(path: Path) -> bool:

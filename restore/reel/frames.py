@@ -41,9 +41,9 @@ def put_frames(
 class FrameFile:
     """One chunk of frames, open for reading."""
 
-    def __init__(self, path: Path, film: Film, cure: str) -> None:
-        self.path, self.film, self.cure = path, film, cure
-        with checked(path, cure):
+    def __init__(self, path: Path, film: Film, remedy: str) -> None:
+        self.path, self.film, self.remedy = path, film, remedy
+        with checked(path, remedy):
             file = opened(path)
             self._pixels, self._wrappers = Stored(file, "frames"), Stored(file, "wrappers")
             notes = get_json(file, "notes")
@@ -64,7 +64,7 @@ class FrameFile:
         stride = film.width * film.channels * np.dtype(film.dtype).itemsize
 
         def rows(first: int, stop: int) -> np.ndarray:
-            with checked(self.path, self.cure):
+            with checked(self.path, self.remedy):
                 data = self._pixels.part(place, first * stride, stop * stride)
             return data.view(film.dtype).reshape(-1, film.width, film.channels)
 
@@ -79,5 +79,5 @@ class FrameFile:
         return block
 
     def wrapper(self, place: int) -> bytes:
-        with checked(self.path, self.cure):
+        with checked(self.path, self.remedy):
             return self._wrappers.part(0, *self._ends[place : place + 2]).tobytes()

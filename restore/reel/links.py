@@ -11,7 +11,7 @@ from xxhash import xxh3_64_hexdigest as checksum
 
 from restore.errors import InputError
 from restore.media import Film, Frame, fingerprint, read_frames
-from restore.media.advice import will_read_file
+from restore.media.prefetch import will_read_file
 from restore.media.source import damaged_frame
 from restore.parallel.tile import Box
 from restore.reel.arrays import get_json, put_json
@@ -42,9 +42,9 @@ def put_links(file: h5py.File, frames: Iterable[Frame], fingerprints: list[str])
 class LinkFile:
     """Reads as a `FrameFile` does. `first` is the index of its first frame."""
 
-    def __init__(self, path: Path, film: Film, first: int, cure: str, relink: str) -> None:
+    def __init__(self, path: Path, film: Film, first: int, remedy: str, relink: str) -> None:
         self.film, self.first, self.relink = film, first, relink
-        with checked(path, cure), opened(path) as file:
+        with checked(path, remedy), opened(path) as file:
             self.links = [Link(*each) for each in get_json(file, "notes")]
         self.fingerprints = [link.fingerprint for link in self.links]
         self.verbatim = [link.verbatim for link in self.links]

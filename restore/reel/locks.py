@@ -16,7 +16,7 @@ from pathlib import Path
 from restore.errors import InputError, RestoreError
 from restore.reel.files import unwritable
 
-PATIENCE = 3.0  # seconds; the ranks of a job that was just killed take a moment to go
+LOCK_TIMEOUT = 3.0  # seconds; the ranks of a job that was just killed take a moment to go
 PLAN_BYTE, FIRST_CHUNK_BYTE = 0, 1
 JOBS_BYTE = 1 << 30  # past every chunk's; jobs share it, and live review's worker needs it alone
 ENOTSUPP = 524  # Linux's internal "not supported", which some file systems let out
@@ -43,7 +43,7 @@ class Locks:
     def claim(self, chunks: range) -> None:
         """Hold these chunks until `release`, or refuse because another job has some of them."""
         self.hold()
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + LOCK_TIMEOUT
         while not self._lock(
             fcntl.LOCK_EX | fcntl.LOCK_NB, FIRST_CHUNK_BYTE + chunks.start, len(chunks)
         ):

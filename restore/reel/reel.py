@@ -74,10 +74,10 @@ class Reel:
         folder = Path(path)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            strangers = [n for n in os.listdir(folder) if n != "lock" and not n.startswith(".")]
+            foreign = [n for n in os.listdir(folder) if n != "lock" and not n.startswith(".")]
         except OSError as error:
             raise files.unwritable(path, "cannot hold a reel", error) from error
-        if strangers and not cls.exists(path):
+        if foreign and not cls.exists(path):
             raise InputError(f"{path}: is not empty and is not a reel; choose another for the reel")
         locks = Locks(folder)
         with locks.planning():
@@ -154,16 +154,16 @@ class Reel:
         return self.frame_file(chunk).verbatim[place]
 
     def _frame_file(self, chunk: int) -> FrameFile | LinkFile:
-        cure = f"`{self.command('ingest', self.film.path)}` mends it"
+        remedy = f"`{self.command('ingest', self.film.path)}` mends it"
         path = self.file(FRAMES, chunk)
         if self.linked:
             relink = self.command("ingest", "NEW_PLACE") + " --link"
-            return LinkFile(path, self.film, chunk * self.chunk_length, cure, relink)
-        return FrameFile(path, self.film, cure)
+            return LinkFile(path, self.film, chunk * self.chunk_length, remedy, relink)
+        return FrameFile(path, self.film, remedy)
 
-    def results(self, stage: str, chunk: int, cure: str = "") -> Results:
-        cure = cure or f"`{self.command(stage)}` computes it again"
-        return Results(self.file(stage, chunk), cure)
+    def results(self, stage: str, chunk: int, remedy: str = "") -> Results:
+        remedy = remedy or f"`{self.command(stage)}` computes it again"
+        return Results(self.file(stage, chunk), remedy)
 
     def sound_results(self, stage: str, chunk: int) -> Results | None:
         """Results whose every checksum holds, or None where they are missing or damaged."""
@@ -178,12 +178,12 @@ class Reel:
     ) -> AbstractContextManager[ResultWriter]:
         return rewriting(self.file(stage, chunk), old, kind, compact=self.linked)
 
-    def note(self, name: str, cure: str = "") -> Any:
+    def note(self, name: str, remedy: str = "") -> Any:
         """What was last noted of the whole reel under this name, or None."""
         path = self.path / f"{name}.h5"
         if not files.is_there(path):
             return None
-        with files.checked(path, cure), files.opened(path) as file:
+        with files.checked(path, remedy), files.opened(path) as file:
             return get_json(file, "notes")
 
     def put_note(self, name: str, value: Any) -> None:

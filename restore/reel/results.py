@@ -14,8 +14,8 @@ import numpy as np
 
 from restore.records import Motion
 from restore.reel.arrays import Stored, get_json, put_array, put_json
+from restore.reel.compression import compress, expand
 from restore.reel.files import checked, is_there, opened, writing
-from restore.reel.smooth import compress, expand
 
 Note = dict[str, Any]
 
@@ -23,23 +23,23 @@ Note = dict[str, Any]
 class Results:
     """A file of results, open for reading. One that does not exist has no frames."""
 
-    def __init__(self, path: Path, cure: str = "") -> None:
-        self.path, self.cure = path, cure
+    def __init__(self, path: Path, remedy: str = "") -> None:
+        self.path, self.remedy = path, remedy
         self.notes: dict[int, Note] = {}
         if is_there(path):
-            with checked(path, cure):
+            with checked(path, remedy):
                 self._file = opened(path)
                 self.notes = {int(n): note for n, note in get_json(self._file, "notes").items()}
 
     def record(self, index: int, kind: type) -> Any:
-        with checked(self.path, self.cure):
+        with checked(self.path, self.remedy):
             return self.records(kind, [index])[index]
 
     def records(self, kind: type, indices: Iterable[int] | None = None) -> dict[int, Any]:
         """Those of some frames, or of all."""
         if not self.notes:
             return {}
-        with checked(self.path, self.cure), h5py.File(self._file, "r") as contents:
+        with checked(self.path, self.remedy), h5py.File(self._file, "r") as contents:
 
             def read(index: int, note: Note) -> Any:
                 stored = {n: Stored(self._file, f"{index}.{n}", contents) for n in note["arrays"]}

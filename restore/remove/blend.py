@@ -11,25 +11,26 @@ from restore.numerics.warp import bicubic, flow_at, split
 from restore.remove.grain import COARSE, roughness
 
 CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pixels
-FAR = 0.25  # the say of a frame two or three steps away, beside one that is next to this
+FAR = 0.25  # the weight of a frame two or three steps away, beside one that is next to this
 QUIET = 1.5  # grey levels; no match is taken to be better than this
 EVEN = 1.35  # of the usual residual; with no cell worse, a frame has one weight all over
-DISSENT = 2.5  # usual residuals; a frame this far from the others' consensus loses half its say
-GLARING = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
+OUTLIER = 2.5  # usual residuals; a frame this far from the others' consensus loses half its weight
+GROSS_DIFFERENCE = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
 AGREED = 4.0  # usual residuals; if the nearest two stay this close, no more frames are needed
+TOTAL, COUNT = range(2)  # of the residuals in a cell
 
 
 class Sources(NamedTuple):
-    """A scene's samples in one rank's window, and its lumas on the working level, whole."""
+    """A frame window's samples in one rank's window, and its lumas on the working level, whole."""
 
     frame: np.ndarray
-    others: tuple[np.ndarray, ...]  # padded to four; `steps` has the true count
+    others: tuple[np.ndarray, ...]  # padded to four; `offsets` has the true count
     origin: tuple[int, int]
     grey_level: float  # in the samples' units
     luma: np.ndarray
     other_lumas: tuple[np.ndarray, ...]
     gains: np.ndarray  # of the frame over each other, roughly
-    steps: np.ndarray
+    offsets: np.ndarray
     fields: np.ndarray
     level: int  # of the fields, above the working level
     cameras: np.ndarray
@@ -45,7 +46,7 @@ def blend(
 
     `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
     """
-    count, (colours, size) = len(sources.steps), ours.shape
+    count, (colours, size) = len(sources.offsets), ours.shape
     theirs = np.empty((count, colours, size), np.float32)
     weights, greys = np.empty((count, size), np.float32), np.zeros((count, size), np.float32)
     kept, usual, used = np.empty(count, np.float32), f32(1e9), count
@@ -58,14 +59,14 @@ def blend(
         for c in range(colours):
             for i in range(size):
                 greys[k, i] += theirs[k, c, i] / f32(colours)
-        if abs(sources.steps[k]) > 1:
+        if abs(sources.offsets[k]) > 1:
             for i in range(size):
                 weights[k, i] *= f32(FAR)
         if k == 1 and _agree(greys[0], greys[1], weights, patch.ends[0], usual):
             used = 2
             break
     if used > 2:
-        _heed_consensus(greys[:used], weights, beside, usual)
+        _weigh_by_consensus(greys[:used], weights, beside, usual)
 
     fill, grain = np.zeros((colours, size), np.float32), f32(0)
     for i in range(size):
@@ -154,16 +155,18 @@ def _weigh(
         for c in range(colours):
             residual += min(abs(ours[c, i] - theirs[c, i]), f32(40)) * share
         gy, gx = (patch.y[i] - patch.top + half) >> up, (patch.x[i] - patch.left + half) >> up
-        sums[0, gy, gx] += residual
-        sums[1, gy, gx] += 1
+        sums[TOTAL, gy, gx] += residual
+        sums[COUNT, gy, gx] += 1
         overall += residual
     overall /= f32(max(clean.size, 1))
     prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every cell
     worst = f32(0)
     for gy in range(rows):
         for gx in range(columns):
-            residual = (sums[0, gy, gx] + prior * overall) / (sums[1, gy, gx] + prior) + f32(QUIET)
-            sums[0, gy, gx], worst = (f32(4) / residual) ** 4, max(worst, residual)
+            residual = (sums[TOTAL, gy, gx] + prior * overall) / (
+                sums[COUNT, gy, gx] + prior
+            ) + f32(QUIET)
+            sums[TOTAL, gy, gx], worst = (f32(4) / residual) ** 4, max(worst, residual)
     overall += f32(QUIET)
     if worst < EVEN * overall:
         for i in range(weights.size):
@@ -181,20 +184,20 @@ def _agree(
     apart = 0
     for i in range(hole):
         gap = abs(first[i] - second[i])
-        if gap > GLARING or max(weights[0, i], weights[1, i]) < 1e-4:
+        if gap > GROSS_DIFFERENCE or max(weights[0, i], weights[1, i]) < 1e-4:
             return False
         apart += gap > AGREED * usual
     return usual < 5 * QUIET and apart <= 0.01 * hole
 
 
 @inner
-def _heed_consensus(
+def _weigh_by_consensus(
     greys: np.ndarray, weights: np.ndarray, beside: np.ndarray, usual: float
 ) -> None:
-    """Weigh each frame by the support of the others: its own dirt, or a passer-by, has none."""
+    """Weigh each frame by the support of the others: its own dirt, or an occlusion, has none."""
     count, size = greys.shape
     support, gap = np.zeros((count, size), np.float32), np.empty(size, np.float32)
-    reach = f32(1) / f32(DISSENT * usual) ** 2
+    reach = f32(1) / f32(OUTLIER * usual) ** 2
     for k in range(count):
         for other in range(k):
             for i in range(size):

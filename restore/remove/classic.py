@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.numerics.jit import f32, kernel
 from restore.numerics.patch import neighbours, pixels_of, surround
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.warp import bilinear, flow_at
 from restore.parallel.tile import Box
 from restore.records import Motion
@@ -19,24 +19,24 @@ EDGE = 1.0  # grey levels a pixel; the penalties take slopes as they are
 RIM = 3  # pixels round a blotch that its weights depend on
 
 
-def reach(scene: Scene, motion: Motion, region: Box) -> int:
+def reach(frames: FrameWindow, motion: Motion, region: Box) -> int:
     return RIM + motion.longest_within(region.grown(RIM)) + 1
 
 
 def fill(
-    scene: Scene,
+    frames: FrameWindow,
     motion: Motion,
     holes: Holes,
     windows: Sequence[Box],
     how: Inpainting,
     values: np.ndarray,
-    progress: np.ndarray,
+    convergence: np.ndarray,
 ) -> None:
-    frame = scene.frame.samples_within(windows)
-    others = [other.samples_within(windows) for other in scene.others[:2]]
+    frame = frames.frame.samples_within(windows)
+    others = [other.samples_within(windows) for other in frames.others[:2]]
     pair = (*others, frame, frame)[:2]
-    level = scene.cast.tone.full / 255
-    _fill(frame, pair, motion.vectors[:2], motion.level, holes, level, how, values, progress)
+    level = frames.references.tone.full / 255
+    _fill(frame, pair, motion.vectors[:2], motion.level, holes, level, how, values, convergence)
 
 
 @kernel
@@ -49,7 +49,7 @@ def _fill(
     grey_level: float,
     how: Inpainting,
     values: np.ndarray,
-    progress: np.ndarray,
+    convergence: np.ndarray,
 ) -> None:
     count, (top, left), colours = len(fields), holes.origin, frame.shape[2]
     for region in range(len(holes.spans)):
@@ -69,5 +69,5 @@ def _fill(
                             bilinear(others[k][:, :, c], y, x, dy, dx)[0] / count / grey_level
                         )
         fidelity, depth = (FIDELITY, 1.0) if count else (1e-6, np.sqrt(ys.size))
-        inpaint(u, patch, neighbours(patch), fidelity, EDGE, depth, how, progress)
+        inpaint(u, patch, neighbours(patch), fidelity, EDGE, depth, how, convergence)
         put(u, grey_level, runs, values)

@@ -39,8 +39,8 @@ LOCALLY = SMOOTHLY._replace(own=6, beside=1, corner=0, stiffness=5)
 OFFSET_SCALE = 6.0  # grey levels; larger differences say nothing of a donor's exposure
 
 
-class Footage(NamedTuple):
-    """One rank's part of a scene's samples, (rows, columns, colours)."""
+class WindowSources(NamedTuple):
+    """One rank's part of A frame window's samples, (rows, columns, colours)."""
 
     frame: np.ndarray
     others: tuple[np.ndarray, ...]  # by slot
@@ -77,7 +77,7 @@ def places_in_mask(runs: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 @kernel
 def aligned(
-    footage: Footage, corners: np.ndarray, places: np.ndarray, first: np.ndarray
+    footage: WindowSources, corners: np.ndarray, places: np.ndarray, first: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """(windows, PICTURES, PIXELS, colours) of samples, and where each shows the frame's place.
 
@@ -114,7 +114,7 @@ def aligned(
 
 @inner
 def _align(
-    footage: Footage, slot: int, top: int, left: int, ours: np.ndarray, usable: np.ndarray,
+    footage: WindowSources, slot: int, top: int, left: int, ours: np.ndarray, usable: np.ndarray,
     pictures: np.ndarray, seen: np.ndarray,
 ) -> None:  # fmt: skip
     other, flow = footage.others[slot], np.empty((2, PIXELS), np.float32)
@@ -166,7 +166,7 @@ def features(
 ) -> np.ndarray:
     """The network's uint8 (windows, PLANES, SIDE, SIDE), from `pictures` as a viewer sees them.
 
-    The donors are relit in place. Where they show nothing they become the first fill.
+    The donors get this frame's exposure, in place, and the first fill where they show nothing.
     """
     count, _, _, colours = pictures.shape
     planes, gaps = np.full((count, PLANES, PIXELS), 128, np.uint8), np.empty(PIXELS, np.float32)
@@ -174,7 +174,7 @@ def features(
         first, out = pictures[n, FIRST], planes[n]
         for picture in range(SMOOTH, PICTURES):
             gain = gains[(picture - SMOOTH) % len(gains)]
-            _relight(pictures[n, picture], first, seen[n, picture], places[n], gain, gaps)
+            _match_exposure(pictures[n, picture], first, seen[n, picture], places[n], gain, gaps)
         for i in range(PIXELS):
             luma = (first[i, 0] + f32(2) * first[i, colours // 2] + first[i, colours - 1]) / f32(4)
             out[LUMA, i] = np.int32(min(max(luma, f32(0)), f32(255)))
@@ -188,7 +188,7 @@ def features(
 
 
 @inner
-def _relight(
+def _match_exposure(
     donor: np.ndarray, first: np.ndarray, seen: np.ndarray, places: np.ndarray, gain: float,
     gaps: np.ndarray,
 ) -> None:  # fmt: skip

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from restore.numerics.align import HEEDED, SLACK
+from restore.numerics.align import FLOW_REACH, SLACK
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.parallel.tile import Box
 from restore.records import NEAR_FRAMES, Motion
 from restore.remove.blend import Sources, blend
@@ -19,41 +19,53 @@ RING = 3  # pixels round a blotch on which the other frames are matched
 ROUNDS = 1  # the correction is smooth, and starts near its answer
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
-UNSOILED = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
+NEARLY_CLEAN = 2.0  # usual residuals; a masked pixel this near to its fill keeps some of itself
 # Grey levels. A fill that changes less is doubted the more: the dirt is half transparent, or the
 # other frames have it too.
 FAINT = 30.0
-LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot discredit a fill
+LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot show a fill to be wrong
 
 
-def reach(scene: Scene, motion: Motion, region: Box) -> int:
+def reach(frames: FrameWindow, motion: Motion, region: Box) -> int:
     """How far outside a region its fill may read."""
-    level = scene.frame.working.level
-    heeded = region.grown(RING + (HEEDED << max(level, motion.level)))
-    return RING + (SLACK << level) + motion.longest_within(heeded) + 3
+    level = frames.frame.working.level
+    read = region.grown(RING + (FLOW_REACH << max(level, motion.level)))
+    return RING + (SLACK << level) + motion.longest_within(read) + 3
 
 
 def fill(
-    scene: Scene,
+    frames: FrameWindow,
     motion: Motion,
     holes: Holes,
     windows: Sequence[Box],
     how: Inpainting,
     values: np.ndarray,
-    progress: np.ndarray,
+    convergence: np.ndarray,
 ) -> None:
-    scene, motion = scene.nearest(NEAR_FRAMES), motion.nearest(NEAR_FRAMES)
-    frame, ours, tone = scene.frame.samples_within(windows), scene.frame.working, scene.cast.tone
-    padding = NEAR_FRAMES - len(scene.others)
-    others = (*(other.samples_within(windows) for other in scene.others), *[frame] * padding)
-    lumas = (*(other.working.luma for other in scene.others), *[ours.luma] * padding)
-    gains = np.array([ours.gain_over(other.working) for other in scene.others], np.float32)
+    frames, motion = frames.nearest(NEAR_FRAMES), motion.nearest(NEAR_FRAMES)
+    frame, ours, tone = (
+        frames.frame.samples_within(windows),
+        frames.frame.working,
+        frames.references.tone,
+    )
+    padding = NEAR_FRAMES - len(frames.others)
+    others = (*(other.samples_within(windows) for other in frames.others), *[frame] * padding)
+    lumas = (*(other.working.luma for other in frames.others), *[ours.luma] * padding)
+    gains = np.array([ours.gain_over(other.working) for other in frames.others], np.float32)
     sources = Sources(
         frame, others, holes.origin, (tone.white - tone.black) / 255, ours.luma, lumas, gains,
-        np.array(scene.cast.steps, np.int64), *motion.seen_from(ours.level),
+        np.array(frames.references.offsets, np.int64), *motion.seen_from(ours.level),
         motion.cameras / (1 << ours.level), ours.level,
     )  # fmt: skip
-    _fill(sources, holes, scene.frame.tile.frame.shape, scene.cast.frame, how, values, progress)
+    _fill(
+        sources,
+        holes,
+        frames.frame.tile.frame.shape,
+        frames.references.frame,
+        how,
+        values,
+        convergence,
+    )
 
 
 @kernel
@@ -64,7 +76,7 @@ def _fill(
     key: int,
     how: Inpainting,
     values: np.ndarray,
-    progress: np.ndarray,
+    convergence: np.ndarray,
 ) -> None:
     (top, left), colours = holes.origin, sources.frame.shape[2]
     for region in range(len(holes.spans)):
@@ -85,10 +97,10 @@ def _fill(
 
         picture, kept, rough, apart = blend(sources, patch, beside, ours, clean)
         grain = missing_grain(patch, beside, ours, picture, clean, kept, rough, key)
-        trust = _trust(ours, picture, clean) if len(sources.steps) else f32(0)
+        trust = _trust(ours, picture, clean) if len(sources.offsets) else f32(0)
         doubt = _doubt(patch, beside, ours, picture, clean, apart)
         if count or trust:
-            _join(patch, beside, ours, picture, grain, clean, trust, how, progress)
+            _join(patch, beside, ours, picture, grain, clean, trust, how, convergence)
         put(ours, sources.grey_level, runs, values[:, :colours])
         put(grain, sources.grey_level, runs, values[:, colours:-1])
         put(doubt, 1.0, runs, values[:, -1:])
@@ -117,7 +129,7 @@ def _doubt(
 
 @inner
 def _trust(ours: np.ndarray, fill: np.ndarray, clean: np.ndarray) -> float:
-    """How much of the fill's detail the frame bears out round the hole, from 0 to 1."""
+    """How much of the fill's detail the frame confirms round the hole, from 0 to 1."""
     shared = own = 0.0
     for c in range(len(ours)):
         a = b = ab = bb = 0.0
@@ -133,7 +145,7 @@ def _trust(ours: np.ndarray, fill: np.ndarray, clean: np.ndarray) -> float:
 @inner
 def _join(
     patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, grain: np.ndarray,
-    clean: np.ndarray, trust: float, how: Inpainting, progress: np.ndarray,
+    clean: np.ndarray, trust: float, how: Inpainting, convergence: np.ndarray,
 ) -> None:  # fmt: skip
     """Put the fill into `ours`, with the correction that makes it meet the frame, and scale
     `grain` to what it lacks.
@@ -155,14 +167,16 @@ def _join(
     depth = 2 * hole / max(patch.ends[1] - hole, 1)
     # A trusted fill needs only its seam closed, and the ring's grain must not be drawn into it.
     reach_ = 1 + trust * min(0.3 * depth, SEAM) + (1 - trust) * depth
-    inpaint(correction, patch, beside, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, progress)
+    inpaint(
+        correction, patch, beside, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, convergence
+    )
 
     # A mask takes in a margin. Where the frame is already as the fill, its own grain is better.
     strays = np.zeros(size, np.float32)
     for c in range(colours):
         for i in range(hole):
             strays[i] += (ours[c, i] - trust * fill[c, i] - correction[c, i]) / f32(colours)
-    near, limit = smoothed(strays, beside), f32(1) / (f32(UNSOILED) * usual + f32(1))
+    near, limit = smoothed(strays, beside), f32(1) / (f32(NEARLY_CLEAN) * usual + f32(1))
     for i in range(hole):
         stray = abs(near[i]) * f32(1.5)
         for c in range(colours):

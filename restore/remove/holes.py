@@ -10,6 +10,8 @@ from restore.parallel.tile import Box
 from restore.records import Mask
 from restore.runs import coordinates
 
+ROW, START, STOP, PLACE = range(4)  # columns of `Holes.runs`
+
 
 class Holes(NamedTuple):
     masked: np.ndarray  # uint8 image of the window: 1 under any blotch, ours or not
@@ -28,8 +30,8 @@ class Holes(NamedTuple):
     def places(self) -> np.ndarray:
         """Where our regions' pixels lie in the repair."""
         ours = self.runs[coordinates(np.column_stack([self.spans[:, 0], self.spans]))[1]]
-        ends = ours[:, 3] + ours[:, 2] - ours[:, 1]
-        return coordinates(np.column_stack([ends, ours[:, 3], ends]))[1].astype(np.int32)
+        ends = ours[:, PLACE] + ours[:, STOP] - ours[:, START]
+        return coordinates(np.column_stack([ends, ours[:, PLACE], ends]))[1].astype(np.int32)
 
 
 @inner
@@ -37,7 +39,7 @@ def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndar
     """Copy a region's (colours, pixels) to its places in the repair, in the samples' units."""
     i = 0
     for run in range(len(runs)):
-        for place in range(runs[run, 3], runs[run, 3] + runs[run, 2] - runs[run, 1]):
+        for place in range(runs[run, PLACE], runs[run, PLACE] + runs[run, STOP] - runs[run, START]):
             for c in range(len(levels)):
                 values[place, c] = levels[c, i] * grey_level
             i += 1
@@ -47,7 +49,7 @@ def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndar
 def _painted(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     image = np.zeros(shape, np.uint8)
     for run in range(len(runs)):
-        if 0 <= runs[run, 0] < shape[0]:
-            for x in range(max(runs[run, 1], 0), min(runs[run, 2], shape[1])):
-                image[runs[run, 0], x] = 1
+        if 0 <= runs[run, ROW] < shape[0]:
+            for x in range(max(runs[run, START], 0), min(runs[run, STOP], shape[1])):
+                image[runs[run, ROW], x] = 1
     return image

@@ -11,6 +11,8 @@ from restore.numerics.jit import at, f32, inner
 from restore.numerics.patch import Patch, slope
 from restore.numerics.solver import CONVERGED, diffusivity
 
+SQUARES, SAMPLES = range(2)  # rows of `convergence`
+
 
 class Inpainting(NamedTuple):
     """The terms of fidelity × Σ (u − target)² + Σ φ(|∇u|), and how hard to work on it."""
@@ -30,13 +32,13 @@ def inpaint(
     edge: float,
     depth: float,
     how: Inpainting,
-    progress: np.ndarray,
+    convergence: np.ndarray,
 ) -> None:
     """Minimise in place over the patch's region, with `u` as it comes for the target.
 
     `u` is (colours, pixels); past the region it holds the boundary values. `edge` is the slope that
     counts as s = 1, and `depth` how many pixels the boundary's influence has to travel. Each
-    round's squared update, and the samples that it covers, are added to `progress` (2, rounds).
+    round's squared update, and the samples that it covers, are added to `convergence` (2, rounds).
     """
     colours, hole = len(u), patch.ends[0]
     target, start = u.copy(), u.copy()
@@ -65,8 +67,8 @@ def inpaint(
             for i in range(hole):
                 update += (u[c, i] - start[c, i]) ** 2
                 start[c, i] = u[c, i]
-        progress[0, round_] += int(update * 1024)  # integers add up alike in any order
-        progress[1, round_] += 1024 * hole * colours
+        convergence[SQUARES, round_] += int(update * 1024)  # integers add up alike in any order
+        convergence[SAMPLES, round_] += 1024 * hole * colours
         if update <= CONVERGED * hole * colours:
             break
 

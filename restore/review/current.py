@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from restore.parallel.tile import Tile
-from restore.pipeline.notes import load_plan
-from restore.pipeline.plan import Plan
-from restore.pipeline.stages import STAGES
-from restore.pipeline.views import Views, plain_tone
+from restore.plan.plan import Plan
+from restore.plan.storage import load_plan
 from restore.reel import Reel
 from restore.reel.results import Results
+from restore.runner.stages import STAGES
+from restore.runner.views import Views, plain_tone
 from restore.survey.timeline import Timeline
 
 OPEN_FILES = 64
@@ -53,11 +53,11 @@ class Records:
     """
 
     def __init__(self, reel: Reel) -> None:
-        from restore.pipeline.scenes import Scenes  # only now, as it loads the compiler
+        from restore.runner.frame_cache import FrameCache  # only now, as it loads the compiler
 
         self.reel = reel
         self.computing = threading.RLock()
-        self._scenes = Scenes(reel.pixels, Tile.alone(reel.film.shape[:2]))
+        self._cache = FrameCache(reel.pixels, Tile.alone(reel.film.shape[:2]))
         self._opened = lru_cache(OPEN_FILES)(lambda stage, chunk, _: reel.results(stage, chunk))
         self._computed: OrderedDict[str | None, Any] = OrderedDict()  # by stamp
 
@@ -81,8 +81,8 @@ class Records:
         plan = views.plan
         with self.computing:
             if (stamp := plan.stamp(stage, index)) not in self._computed:
-                scene = plan.scene(self._scenes, stage, index, views.edits)
-                record = STAGES[stage].compute(scene, needed, plan.settings(stage, index))
+                frames = plan.frame_window(self._cache, stage, index, views.edits)
+                record = STAGES[stage].compute(frames, needed, plan.settings(stage, index))
                 self._computed[stamp] = record
                 if len(self._computed) > KEPT_RECORDS:
                     self._computed.popitem(last=False)

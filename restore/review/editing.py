@@ -7,9 +7,9 @@ from itertools import count, groupby, pairwise
 from typing import NamedTuple
 
 from restore.errors import InputError
-from restore.media.corrections import Row
-from restore.pipeline.held import applied
-from restore.pipeline.plan import Held, Plan
+from restore.media.text.corrections import Row
+from restore.plan.corrections import applied
+from restore.plan.plan import Corrections, Plan
 from restore.review.live import LiveReel
 
 TUNABLE = ("strength", "polarity")  # the settings of `detect` that the page can change
@@ -19,7 +19,7 @@ KEPT_CHANGES = 1000
 class Snapshot(NamedTuple):
     """What the page can change of some frames."""
 
-    corrections: Held
+    corrections: Corrections
     settings: list[tuple[range, dict[str, str]]]
 
     @classmethod
@@ -63,7 +63,7 @@ class Editing:
 
     def _record(self, named: range, change: Callable[[Plan], Plan]) -> int:
         old, new = self.live.commit(named, change)
-        frames = range(old.showings(named[0]).start, old.showings(named[-1]).stop)
+        frames = range(old.duplicates(named[0]).start, old.duplicates(named[-1]).stop)
         number = next(self._numbers)
         self._changes[number] = frames, Snapshot.of(old, frames), Snapshot.of(new, frames)
         self._changes.pop(number - KEPT_CHANGES, None)
@@ -83,5 +83,5 @@ def _moved(plan: Plan, start: Snapshot, end: Snapshot) -> Plan:
     for name in TUNABLE:
         if start.spans(name) != end.spans(name):
             for frames, values in end.settings:
-                plan = plan.revised(["detect"], frames, {name: values[name]}, afresh=False)
+                plan = plan.revised(["detect"], frames, {name: values[name]}, from_defaults=False)
     return plan

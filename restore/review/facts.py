@@ -6,12 +6,12 @@ from fractions import Fraction
 from importlib import resources
 from typing import Any
 
-from restore.media.corrections import LONGEST_RANGE
-from restore.media.lut import Lut
 from restore.media.presentation import TURNS
+from restore.media.text.corrections import LONGEST_RANGE
+from restore.media.text.lut import Lut
 from restore.media.timing import DEFAULT_RATE
 from restore.media.viewing import mapping
-from restore.pipeline.plan import Plan
+from restore.plan.plan import Plan
 from restore.reel import Reel
 from restore.review import sheets
 from restore.strokes import LONGEST_PATH, MOST_POINTS, WIDEST_BRUSH
@@ -63,7 +63,7 @@ def reel_facts(reel: Reel, plan: Plan, lut: Lut | None) -> dict[str, Any]:
         "cuts": timeline.shot_starts,
         "repeats": sorted(timeline.copies),
         "lost": timeline.damaged,
-        "rebuilt": plan.losses.drawn,
+        "rebuilt": plan.missing.rebuilt_at,
         **plan_facts(plan),
     }
 
@@ -83,12 +83,15 @@ def _held(plan: Plan) -> list[dict[str, Any]]:
     listed: list[dict[str, Any]] = []
     open_ranges: dict[Any, dict[str, Any]] = {}
     for index in sorted(plan.corrections):
-        showings = plan.showings(index)
+        duplicates = plan.duplicates(index)
         for correction in plan.corrections[index]:
             entry = open_ranges.get(correction)
-            if entry is None or entry["last"] < showings.start - 1:
-                entry = open_ranges[correction] = {"owner": showings.start, **correction._asdict()}
+            if entry is None or entry["last"] < duplicates.start - 1:
+                entry = open_ranges[correction] = {
+                    "owner": duplicates.start,
+                    **correction._asdict(),
+                }
                 entry.pop("origin", None)
                 listed.append(entry)
-            entry["last"] = showings.stop - 1
+            entry["last"] = duplicates.stop - 1
     return listed

@@ -21,10 +21,10 @@ def check(folder: Path, reel: Reel, force: bool) -> None:
     for place in (folder, folder / FRAMES):
         _check_place(place, reel)
     named = [path for path in _top_files(folder) if os.path.lexists(path)]
-    strangers = [path for path in named if not _is_signed(path)]
-    if len(strangers) == len(named):
-        strangers += _frame_files(folder)
-    for path in strangers:
+    foreign = [path for path in named if not _is_signed(path)]
+    if len(foreign) == len(named):
+        foreign += _frame_files(folder)
+    for path in foreign:
         if path.is_dir() and not path.is_symlink():
             raise InputError(f"{path}: is a folder, but the report needs a file there")
         if not force:

@@ -8,16 +8,16 @@ import imagecodecs
 import numpy as np
 
 from restore import runs as rows
-from restore.media.lut import Lut
+from restore.media.text.lut import Lut
 from restore.media.viewing import viewable
 from restore.parallel.tile import Box
-from restore.pipeline.pictures import flow_colours
-from restore.pipeline.views import Views
 from restore.records import Mask, Motion, Tone
 from restore.reel import Reel
 from restore.review import sheets
 from restore.review.facts import legible
 from restore.review.regions import LEFT, REPAIRS, Region, regions
+from restore.runner.pictures import flow_colours
+from restore.runner.views import Views
 
 JPEG_QUALITY = 90  # keeps grain and the smallest specks
 PNG_LEVEL = 2  # grain gains little from more
@@ -83,7 +83,7 @@ class FrameView:
         """What is known of a frame that has no results."""
         return {
             "index": self.index,
-            "owner": self.plan.showings(self.index).start,
+            "owner": self.plan.duplicates(self.index).start,
             "name": legible(self.film.names[self.index]) if self.film.names else "",
             "steps": self.plan.steps_on(self.index),
             "results": [],
@@ -120,7 +120,7 @@ class FrameView:
         self, region: Region, read: Callable[[int, Box], np.ndarray], kind: str = REPAIRS
     ) -> tuple[list[np.ndarray], dict[str, Any]]:
         """Before, after if it was repaired, and the same piece of the scene in nearby frames."""
-        shape, others = self.film.shape[:2], self.plan.cast(self.index).others
+        shape, others = self.film.shape[:2], self.plan.references(self.index).others
         window = sheets.window(region.blotch, region.runs, shape)
         before = read(self.index, box := window.box(shape))
         own = [before] if kind == LEFT else [before, self.repaired(before, box)]
@@ -147,10 +147,10 @@ class FrameView:
 
     def _flow(self, save: Save) -> dict[str, Any]:
         """To the next distinct frame, or at the end of a shot to the one before."""
-        cast, motion = self.plan.cast(self.index), self.motion
-        if not cast.others:
+        references, motion = self.plan.references(self.index), self.motion
+        if not references.others:
             return {}
-        which = cast.steps.index(1) if 1 in cast.steps else 0
+        which = references.offsets.index(1) if 1 in references.offsets else 0
         field = np.moveaxis(motion.vectors[which], 0, 2)
         skip, gap = (-(-max(field.shape[:2]) // most) for most in (FLOW_SIDE, ARROWS))
         # The negative of the reversed flow's colours has the same hues, and is black at rest.
@@ -159,7 +159,7 @@ class FrameView:
         if not colours.size or not arrows.size:
             return {}
         flow = {
-            "to": cast.others[which],
+            "to": references.others[which],
             "colours": save("flow", colours),
             "longest": round(float(np.hypot(*motion.vectors[which]).max()), 1),
             "first": (gap // 2 + 0.5) * (1 << motion.level),

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from restore import runs as rows
-from restore.media.lut import Lut
-from restore.pipeline.correct import concerned_frames, require_masks
-from restore.pipeline.notes import save_plan
-from restore.pipeline.pending import NOTE, add_pending, read_pending
-from restore.pipeline.plan import Plan, digest
-from restore.pipeline.tasks import stretches
+from restore.media.text.lut import Lut
+from restore.plan.pending import NOTE, add_pending, read_pending
+from restore.plan.plan import Plan, digest
+from restore.plan.storage import save_plan
 from restore.reel import Reel
+from restore.review.counts import UNKNOWN
 from restore.review.current import PLAN_NOTES, CurrentViews, Records, note_versions, plan_so_far
 from restore.review.facts import legible, plan_facts, reel_facts
 from restore.review.frames import FrameView, Sources
 from restore.review.regions import KINDS
-from restore.review.scan import UNKNOWN
 from restore.review.summary import COUNTS, NONE, TOPS
+from restore.runner.correct import concerned_frames, require_masks
+from restore.runner.tasks import stretches
 
 
 class LiveReel:
@@ -31,7 +31,7 @@ class LiveReel:
         count = len(reel.film)
         self.reel, self.lut, self.records = reel, lut, Records(reel)
         self.counts = np.array([[UNKNOWN], [0]]).repeat(count, axis=1)  # blotches and pixels
-        self.tops = np.full((len(KINDS), count), NONE)  # see `summary.top_needs`
+        self.tops = np.full((len(KINDS), count), NONE)  # see `summary.top_priorities`
         self._work: dict[str, Any] = {"advanced": 0, "waiting": False, "note": ""}
         self._work |= {"unread": count, "unsearched": count}
         self._name = secrets.token_hex(4)
@@ -54,7 +54,7 @@ class LiveReel:
         """`trial` has settings of `detect` to try on it."""
         plan = self.plan
         if trial and "detect" in plan.spans:
-            plan = plan.revised(["detect"], plan.showings(index), trial, afresh=False)
+            plan = plan.revised(["detect"], plan.duplicates(index), trial, from_defaults=False)
         return FrameView(CurrentViews(self.records, plan), self.sources, index)
 
     @contextmanager
@@ -75,7 +75,7 @@ class LiveReel:
                 self._adopt(new, note_versions(self.reel, *PLAN_NOTES), concerned)
         return old, new
 
-    def hear(self, message: Mapping[str, Any]) -> None:
+    def receive(self, message: Mapping[str, Any]) -> None:
         """Take in news of the work in the background."""
         with self._lock:
             self._serial += 1
@@ -114,7 +114,7 @@ class LiveReel:
     def _status(self) -> dict[str, Any]:
         """A page opens afresh when the edition changes."""
         plan, work = self._plan, self._work
-        shape = [self._versions[0], plan.own_cuts, plan.losses.lost, plan.steps, plan.dirt_stages]
+        shape = [self._versions[0], plan.own_cuts, plan.missing.lost, plan.steps, plan.dirt_stages]
         pending = self.pending_frames()
         return {
             "serial": self._serial,

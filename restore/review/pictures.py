@@ -10,13 +10,13 @@ from restore import runs as rows
 from restore.media import Film
 from restore.media.viewing import resized
 from restore.parallel.tile import Box
-from restore.pipeline.blotches import Blotch
 from restore.reel.files import is_there
 from restore.reel.reel import FRAMES
 from restore.review import sheets
 from restore.review.current import Unfinished
 from restore.review.frames import FrameView, encoded
 from restore.review.regions import Region
+from restore.runner.blotches import Blotch
 
 LOSSLESS_SAMPLES = 1_500_000  # in a picture; PNG takes too long over more
 LOSSLESS_PATCHES = 9_000_000

@@ -1,4 +1,4 @@
-"""The whole film's regions in order of need, less those that have been looked at."""
+"""The whole film's regions in order of priority, less those that have been looked at."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from restore.pipeline.plan import Plan
+from restore.plan.plan import Plan
 from restore.records import Mask
 from restore.reel import DamagedFile
 from restore.reel.results import Results
 from restore.review.current import note_versions
-from restore.review.left import is_mostly_in, is_searched
 from restore.review.live import LiveReel
+from restore.review.missed_dirt import is_mostly_in, is_searched
 from restore.review.regions import FOLDERS, KINDS, LEFT, Region, regions
 from restore.review.summary import NONE, SEEN, Seen, read_seen
 from restore.strokes import path_over
@@ -21,7 +21,7 @@ KEPT_FRAMES = 512
 
 
 class Queues:
-    """A frame's mask is read only once its top need could put it among the first."""
+    """A frame's mask is read only once its top priority could put it among the first."""
 
     def __init__(self, live: LiveReel) -> None:
         self.live, self.reel = live, live.reel
@@ -38,7 +38,9 @@ class Queues:
         tops, seen, plan = self.live.tops[KINDS.index(kind)].copy(), self.seen[kind], self.live.plan
         found: list[tuple[int, Region]] = []
         for index in np.argsort(-tops, kind="stable").tolist():
-            if tops[index] == NONE or (len(found) == count and found[-1][1].need >= tops[index]):
+            if tops[index] == NONE or (
+                len(found) == count and found[-1][1].priority >= tops[index]
+            ):
                 break
             corrections = plan.edits(index).corrections
             found += [
@@ -47,7 +49,7 @@ class Queues:
                 if (index, *region.blotch[:4]) not in seen
                 and not any(is_mostly_in(region, each.runs) for each in corrections)
             ]
-            found = sorted(found, key=lambda each: -each[1].need)[:count]
+            found = sorted(found, key=lambda each: -each[1].priority)[:count]
         return [listed(region, kind) | {"index": index, "owner": index} for index, region in found]
 
     def stored(self, plan: Plan, index: int, kind: str) -> list[Region]:

@@ -9,19 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore.errors import InputError
-from restore.media.lut import Lut, read_lut
-from restore.pipeline.job import Job
-from restore.pipeline.plan import Plan
-from restore.pipeline.status import require_picture, tally
-from restore.pipeline.tasks import catch_up, stretches
-from restore.pipeline.views import Views
-from restore.pipeline.warm import kernels_of, warm_up
+from restore.media.text.lut import Lut, read_lut
+from restore.plan.plan import Plan
+from restore.plan.status import tally
 from restore.reel import Reel
-from restore.review import choice, sheets
 from restore.review import folder as files
+from restore.review import selection, sheets
+from restore.review.counts import UNKNOWN, Row, frames_to_show, scan
 from restore.review.facts import INDEX, reel_facts, script
 from restore.review.frames import FrameView, Sources, encoded
-from restore.review.scan import UNKNOWN, Row, frames_to_show, scan
+from restore.runner.job import Job
+from restore.runner.require import require_picture
+from restore.runner.tasks import catch_up, stretches
+from restore.runner.views import Views
+from restore.runner.warm_up import kernels_of, warm_up
 from restore.steps import STEPS
 
 
@@ -36,41 +37,41 @@ class Summary(NamedTuple):
 def write_report(
     job: Job, reel: Reel, folder: Path, indices: range | None, force: bool, lut_path: str | None
 ) -> None:
-    """Show these frames, or with None those that most need eyes. Every rank must call it."""
+    """Show these frames, or with None those that most need review. Every rank must call it."""
     film, lut = reel.film, None if lut_path is None else read_lut(lut_path)
-    if indices is not None and len(indices) > choice.MOST_FRAMES:
+    if indices is not None and len(indices) > selection.MOST_FRAMES:
         raise InputError(
             f"--frames names {len(indices)} frames, and a report holds at most "
-            f"{choice.MOST_FRAMES}; make several, or leave it out to have the frames chosen"
+            f"{selection.MOST_FRAMES}; make several, or leave it out to have the frames chosen"
         )
-    job.world.once(lambda: files.check(folder, reel, force))
+    job.world.on_root(lambda: files.check(folder, reel, force))
     plan = catch_up(job, reel, indices or range(len(film)))
     if indices:
         require_picture(job, reel, plan, indices)
     warm_up(job, film, kernels_of(plan, [name for name in plan.steps if not STEPS[name].drawn]))
     rows = scan(job, reel, plan)
     shown = list(indices) if indices else _chosen(job, reel, plan, rows)
-    room, included = choice.Room.shared_by(len(shown), film), set(shown)
+    budget, included = selection.Budget.shared_by(len(shown), film), set(shown)
 
-    job.world.once(lambda: files.begin(folder))
+    job.world.on_root(lambda: files.begin(folder))
     views, sources, mine = Views(reel, plan), Sources(reel, plan.display_tone, lut), []
-    with job.showing("report", len(shown)):
+    with job.progress("report", len(shown)):
         for index in job.share(shown):
-            is_copy = plan.showings(index).start != index and index - 1 in included
-            mine.append(_write_frame(FrameView(views, sources, index), folder, room, not is_copy))
-            job.desk.advance(1)
-    summaries = sorted(summary for part in job.world.collect(mine) for summary in part)
-    job.world.once(lambda: files.finish(folder, _data(reel, plan, lut, rows, summaries, room)))
+            is_copy = plan.duplicates(index).start != index and index - 1 in included
+            mine.append(_write_frame(FrameView(views, sources, index), folder, budget, not is_copy))
+            job.advance(1)
+    summaries = sorted(summary for part in job.world.gather(mine) for summary in part)
+    job.world.on_root(lambda: files.finish(folder, _data(reel, plan, lut, rows, summaries, budget)))
     job.say(f"The report shows {len(shown)} of {len(film)} frames; open {folder / INDEX}")
 
 
-def _write_frame(frame: FrameView, folder: Path, room: choice.Room, listed: bool) -> Summary:
+def _write_frame(frame: FrameView, folder: Path, budget: selection.Budget, listed: bool) -> Summary:
     """`listed` is whether its repairs go in the list, as a repeat's need not."""
     stem = f"{files.FRAMES}/{frame.film.numbers[frame.index]:06d}"
 
     def save(kind: str, picture: np.ndarray) -> str:
-        is_small_patch = kind == "patches" and picture.size <= room.patch_samples
-        lossless = (room.lossless or is_small_patch) and kind != "flow"
+        is_small_patch = kind == "patches" and picture.size <= budget.patch_samples
+        lossless = (budget.lossless or is_small_patch) and kind != "flow"
         address = f"{stem}.{kind}.{'png' if lossless else 'jpg'}"
         (folder / address).write_bytes(encoded(picture, lossless, frame.film.colour == "grey"))
         return address
@@ -82,7 +83,7 @@ def _write_frame(frame: FrameView, folder: Path, room: choice.Room, listed: bool
     pictured = []
     if frame.plan.dirt_stages:
         facts |= frame.repair_facts(save)
-        if chosen := frame.repairs[: room.crops * listed]:
+        if chosen := frame.repairs[: budget.crops * listed]:
             crops = [frame.crops(region, frame.sources.cut_out) for region in chosen]
             sheet = save("crops", sheets.laid_out([row for row, _ in crops]))
             shared = {"index": frame.index, "owner": facts["owner"], "sheet": sheet}
@@ -97,7 +98,7 @@ def _write_frame(frame: FrameView, folder: Path, room: choice.Room, listed: bool
 def _chosen(job: Job, reel: Reel, plan: Plan, rows: list[Row]) -> list[int]:
     """Checking all of a feature is slow, so it waits until something is known to be amiss."""
     whole = range(len(reel.film))
-    lacks_masks = job.world.once(lambda: any(row.blotches == UNKNOWN for row in rows))
+    lacks_masks = job.world.on_root(lambda: any(row.blotches == UNKNOWN for row in rows))
     if plan.dirt_stages and lacks_masks:
         require_picture(job, reel, plan, whole)
     shown = frames_to_show(job, reel, plan, rows)
@@ -116,7 +117,7 @@ def _data(
     lut: Lut | None,
     rows: Sequence[Row],
     summaries: Sequence[Summary],
-    room: choice.Room,
+    budget: selection.Budget,
 ) -> dict[str, Any]:
     """All that the page knows when it opens."""
     shown, whole = [summary.frame for summary in summaries], range(len(reel.film))
@@ -127,12 +128,12 @@ def _data(
             name: sorted(tally(reel, plan, name, whole, chunks).versions)
             for name in (*plan.dirt_stages, *plan.steps)
         },
-        "lossless": room.lossless,
+        "lossless": budget.lossless,
         "hasSteps": any(map(plan.steps_on, shown)),
         "blotches": [row.blotches for row in rows],
         "pixels": [row.pixels for row in rows],
         "shown": shown,
-        "listed": sorted(listed, key=lambda each: -each["need"]),
+        "listed": sorted(listed, key=lambda each: -each["priority"]),
         "updates": {
             program: _typical([summary.updates[program] for summary in summaries])
             for program in summaries[0].updates

@@ -13,7 +13,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from restore.errors import InputError, RestoreError
-from restore.media.corrections import parse_row
+from restore.media.text.corrections import parse_row
 from restore.parallel.tile import Box
 from restore.review import pictures
 from restore.review.current import Unfinished
@@ -150,7 +150,7 @@ class Routes:
         return self.live.frame(self._index(given), given.settings())
 
     def _left(self, frame: FrameView) -> list[Region]:
-        return self.queues.stored(frame.plan, frame.plan.showings(frame.index).start, LEFT)
+        return self.queues.stored(frame.plan, frame.plan.duplicates(frame.index).start, LEFT)
 
     def _box(self, given: Arguments) -> Box:
         height, width = self.film.shape[:2]

@@ -11,27 +11,27 @@ from contextlib import suppress
 import uvicorn
 
 from restore.errors import InputError
-from restore.media.lut import read_lut
-from restore.parallel.team import Team
-from restore.pipeline.job import Display, Job
-from restore.pipeline.warm import kernels_of, warm_up
+from restore.media.text.lut import read_lut
+from restore.parallel.communicator import Communicator
 from restore.reel import Reel
 from restore.review.guard import MOST_HEAD, Guard
 from restore.review.live import LiveReel
 from restore.review.routes import Routes
 from restore.review.worker import working
+from restore.runner.job import Display, Job
+from restore.runner.warm_up import kernels_of, warm_up
 from restore.steps import STEPS
 
 HOST = "127.0.0.1"
 LAST_PORT = 65535
-FAREWELL = 2  # seconds that requests in flight are given after Ctrl-C
+SHUTDOWN_GRACE = 2  # seconds that requests in flight are given after Ctrl-C
 
 
 def serve(reel: Reel, display: Display, port: int, lut: str | None, open_browser: bool) -> None:
     """Print the address, and serve until interrupted."""
     live = LiveReel(reel, None if lut is None else read_lut(lut))
-    job, token = Job(Team(), display), secrets.token_urlsafe(24)
-    with _listening(port) as listener, suppress(KeyboardInterrupt), working(reel, live.hear):
+    job, token = Job(Communicator(), display), secrets.token_urlsafe(24)
+    with _listening(port) as listener, suppress(KeyboardInterrupt), working(reel, live.receive):
         address = f"http://{HOST}:{listener.getsockname()[1]}/?token={token}"
         print(address, flush=True)
         job.say("Changes are kept in the reel as they are made. Ctrl-C stops the server.")
@@ -42,7 +42,7 @@ def serve(reel: Reel, display: Display, port: int, lut: str | None, open_browser
         config = uvicorn.Config(
             Guard(Routes(live).app(), token), http="h11", ws="none", lifespan="off",
             log_level="error", access_log=False, server_header=False, proxy_headers=False,
-            h11_max_incomplete_event_size=2 * MOST_HEAD, timeout_graceful_shutdown=FAREWELL,
+            h11_max_incomplete_event_size=2 * MOST_HEAD, timeout_graceful_shutdown=SHUTDOWN_GRACE,
         )  # fmt: skip
         uvicorn.Server(config).run([listener])
     if pending := live.pending_frames():
@@ -71,6 +71,6 @@ def _load_kernels(job: Job, live: LiveReel) -> None:
     plan = live.plan
     stages = [*plan.dirt_stages[1:], *(step for step in plan.steps if not STEPS[step].drawn)]
     with live.records.computing:
-        live.hear({"work": {"ready": False}})
+        live.receive({"work": {"ready": False}})
         warm_up(job, live.reel.film, kernels_of(plan, stages))
-        live.hear({"work": {"ready": True}})
+        live.receive({"work": {"ready": True}})

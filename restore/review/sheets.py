@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore.parallel.tile import Box
-from restore.pipeline.blotches import Blotch
+from restore.runner.blotches import Blotch
 
 TILE = 16  # pixels; the side of a patch, and of JPEG's largest block
 BLOCK = 8  # pixels; a crop is whole JPEG blocks, or its edge would ring

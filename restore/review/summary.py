@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.pipeline.pending import read_pending
-from restore.pipeline.plan import Plan
+from restore.plan.pending import read_pending
+from restore.plan.plan import Plan
 from restore.records import Mask
 from restore.reel import DamagedFile, Reel
+from restore.review.counts import chunk_rows
 from restore.review.current import PLAN_NOTES, file_version, note_versions, plan_so_far
-from restore.review.regions import FOLDERS, KINDS, LEFT, needs
-from restore.review.scan import chunk_rows
+from restore.review.regions import FOLDERS, KINDS, LEFT, priorities
 from restore.version import VERSION
 
 COUNTS, TOPS = TABLES = "counts", "tops"
 SUMMARY, SEEN = "review/summary", "review/seen"
-NONE = -1.0  # the top need of a frame that has nothing left to look at
+NONE = -1.0  # the top priority of a frame that has nothing left to look at
 
 Seen = dict[str, set[tuple[int, ...]]]  # by kind: each region's frame, left, top, width and height
 
@@ -77,7 +77,7 @@ class Summary:
         if table == COUNTS:
             values = list(zip(*chunk_rows(self.reel, self.plan, chunk), strict=True))[1:]
         else:
-            values = top_needs(self.reel, self.plan, chunk, self._seen).tolist()
+            values = top_priorities(self.reel, self.plan, chunk, self._seen).tolist()
         self.tables[table][str(chunk)] = [key, values]
         return chunk * self.reel.chunk_length, values
 
@@ -86,8 +86,8 @@ class Summary:
             self.reel.put_note(SUMMARY, {"version": VERSION, "tables": self.tables})
 
 
-def top_needs(reel: Reel, plan: Plan, chunk: int, seen: Seen) -> np.ndarray:
-    """(kinds, frames): the greatest need of the regions that have not been looked at."""
+def top_priorities(reel: Reel, plan: Plan, chunk: int, seen: Seen) -> np.ndarray:
+    """(kinds, frames): the highest priority of the regions that have not been looked at."""
     indices = reel.indices(chunk)
     tops = np.full((len(KINDS), len(indices)), NONE)
     for k, kind in enumerate(KINDS):
@@ -95,9 +95,11 @@ def top_needs(reel: Reel, plan: Plan, chunk: int, seen: Seen) -> np.ndarray:
         with suppress(DamagedFile):  # which is said when its frames are asked for
             masks = reel.results(FOLDERS[kind], chunk).records(Mask)
         for index, mask in masks.items():
-            if plan.showings(index).start == index:
-                boxes, need = needs(mask, kind)
-                order = np.argsort(-need)
-                unseen = (need[n] for n in order if (index, *boxes[n].tolist()) not in seen[kind])
+            if plan.duplicates(index).start == index:
+                boxes, priority = priorities(mask, kind)
+                order = np.argsort(-priority)
+                unseen = (
+                    priority[n] for n in order if (index, *boxes[n].tolist()) not in seen[kind]
+                )
                 tops[k, index - indices.start] = next(unseen, NONE)
     return tops

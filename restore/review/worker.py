@@ -17,17 +17,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from restore.errors import RestoreError
-from restore.parallel.team import Team
-from restore.pipeline.job import Job
-from restore.pipeline.pending import read_pending
-from restore.pipeline.tasks import catch_up
-from restore.pipeline.warm import kernels_of, warm_up
+from restore.parallel.communicator import Communicator
+from restore.plan.pending import read_pending
 from restore.reel import Reel
-from restore.review.left import Search
+from restore.review.missed_dirt import Search
 from restore.review.summary import TABLES, TOPS, Summary
+from restore.runner.job import Job
+from restore.runner.tasks import catch_up
+from restore.runner.warm_up import kernels_of, warm_up
 
 NICENESS = 5
-NAP = 0.1  # seconds between looks for pending frames
+POLL_INTERVAL = 0.1  # seconds between looks for pending frames
 HANDOVER = 0.02  # seconds between chunks, in which a job that is waiting takes the reel
 BATCH = 0.2  # seconds of reading between messages
 LEAST_INTERVAL, SLACK = 0.5, 20  # between looks at the chunks' files: seconds, and times a look
@@ -35,7 +35,7 @@ SAVE_EVERY, RETRY_AFTER = 30.0, 5.0  # seconds
 
 
 @contextmanager
-def working(reel: Reel, hear: Callable[[dict[str, Any]], None]) -> Iterator[None]:
+def working(reel: Reel, receive: Callable[[dict[str, Any]], None]) -> Iterator[None]:
     """Keep a worker on the reel, and pass its messages on."""
     line = [sys.executable, "-P", "-m", __name__, str(reel.path)]
     process = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
@@ -43,9 +43,9 @@ def working(reel: Reel, hear: Callable[[dict[str, Any]], None]) -> Iterator[None
     def listen() -> None:
         for message in process.stdout or ():
             if message.endswith(b"\n"):
-                hear(json.loads(message))
+                receive(json.loads(message))
         note = "The worker has stopped. Corrections are still kept, and export applies them"
-        hear({"work": {"note": note, "unread": 0, "unsearched": 0}})
+        receive({"work": {"note": note, "unread": 0, "unsearched": 0}})
 
     threading.Thread(target=listen, daemon=True).start()
     try:
@@ -68,7 +68,7 @@ class _Worker:
         self._work: dict[str, Any] = {}
         self._next_look = self._next_save = 0.0
         self._is_saved, self._is_warm = True, False
-        self._job = Job(Team(), self)
+        self._job = Job(Communicator(), self)
 
     def run(self) -> None:
         _tell(**{table: self.summary.known(table) for table in TABLES})
@@ -77,7 +77,7 @@ class _Worker:
                 wrote, read = self._write_pending(), self._read_summary()
                 searched = not (wrote or read) and self._seek_left()
                 self._note(note="")
-                time.sleep(HANDOVER if wrote else 0 if read or searched else NAP)
+                time.sleep(HANDOVER if wrote else 0 if read or searched else POLL_INTERVAL)
             except (RestoreError, OSError) as error:
                 self._note(note=str(error))
                 time.sleep(RETRY_AFTER)

@@ -1,6 +1,6 @@
-"""Upright scratches that last from frame to frame: finding them, and lifting them off."""
+"""Upright scratches that last from frame to frame: finding them, and removing them."""
 
-from restore.scratches.mend import mend_scratches
+from restore.scratches.repair import repair_scratches
 from restore.scratches.search import find_scratches
 
-__all__ = ["find_scratches", "mend_scratches"]
+__all__ = ["find_scratches", "repair_scratches"]

@@ -14,11 +14,11 @@ PLAIN_HEIGHT = 640  # rows; on a taller frame, scratches and their wandering gro
 RIDGES = ((1, 2), (3, 3), (5, 5), (9, 9), (15, 15))  # pixels: a line's core, and out to its sides
 WIDEST = 5.0  # pixels, on a frame of plain height
 QUIET = 0.5  # grey levels; the least noise that a band is credited with
-CHANCE = 0.7  # log(1 + contrast / noise) that a band must pass to speak for a line
+NOISE_FLOOR = 0.7  # log(1 + contrast / noise) that a band must pass to count for a line
 BEND = 0.7  # the same unit; the price of a step sideways
 LEAST_EVIDENCE = 7.0  # the same, summed along a line
 SHORTEST = 0.24  # of the height
-MOST_TRAILS = 24  # of each sign, strongest first
+MOST_TRACES = 24  # of each sign, strongest first
 
 
 class Bands(NamedTuple):
@@ -32,7 +32,7 @@ class Bands(NamedTuple):
     scale: float  # of the frame's height to the plain height; at least 1
 
 
-class Trail(NamedTuple):
+class Trace(NamedTuple):
     """A rough line through consecutive bands."""
 
     first: int
@@ -40,7 +40,7 @@ class Trail(NamedTuple):
     sign: int  # negative for a dark line
     gains: np.ndarray  # the evidence of each band
 
-    def core(self) -> "Trail | None":
+    def core(self) -> "Trace | None":
         """A stretch that is far plainer than the rest, which may have strayed onto the picture."""
         sums = np.concatenate([[0], np.cumsum(self.gains - self.gains.mean())])
         stop = int((sums - np.minimum.accumulate(sums)).argmax())
@@ -48,7 +48,7 @@ class Trail(NamedTuple):
         if sums[stop] - sums[start] < 1.5 * LEAST_EVIDENCE:
             return None
         part = slice(start, stop)
-        return Trail(self.first + start, self.columns[part], self.sign, self.gains[part])
+        return Trace(self.first + start, self.columns[part], self.sign, self.gains[part])
 
 
 def whole_luma(picture: Picture) -> np.ndarray:
@@ -107,14 +107,14 @@ def _pooled(luma: np.ndarray, tops: np.ndarray, depth: int) -> np.ndarray:
     return out
 
 
-def trails(bands: Bands) -> list[Trail]:
+def traces(bands: Bands) -> list[Trace]:
     """The long upright lines, be they scratches or picture."""
     found = [
-        trail
+        trace
         for sign, ridges in zip((1, -1), _ridges(bands), strict=True)
-        for trail in _traced(np.log1p(ridges) - CHANCE, sign, bands.scale)
+        for trace in _traced(np.log1p(ridges) - NOISE_FLOOR, sign, bands.scale)
     ]
-    return sorted(found, key=lambda trail: -trail.gains.sum())
+    return sorted(found, key=lambda trace: -trace.gains.sum())
 
 
 def _ridges(bands: Bands) -> np.ndarray:
@@ -134,13 +134,13 @@ def _ridges(bands: Bands) -> np.ndarray:
     return best
 
 
-def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trail]:
+def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trace]:
     """The paths of greatest gain down the bands, starting and ending anywhere."""
     count, width = gains.shape
     totals, parents = _best_paths(gains, 1 if scale < 2 else 2, BEND / scale)
     peaks = (totals == ndimage.maximum_filter(totals, 5)) & (totals > LEAST_EVIDENCE)
     ends = np.argwhere(peaks)[np.argsort(-totals[peaks], kind="stable")]
-    found: list[Trail] = []
+    found: list[Trace] = []
     taken = np.zeros(gains.shape, bool)
     for last, column in ends.tolist():
         columns = _path(parents, taken, last, column)
@@ -148,9 +148,9 @@ def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trail]:
             continue
         along = np.arange(last + 1 - len(columns), last + 1)
         if gains[along, columns].sum() > LEAST_EVIDENCE:
-            found.append(Trail(int(along[0]), columns, sign, gains[along, columns]))
+            found.append(Trace(int(along[0]), columns, sign, gains[along, columns]))
             taken[along[:, None], (columns[:, None] + np.arange(-2, 3)).clip(0, width - 1)] = True
-            if len(found) == MOST_TRAILS:
+            if len(found) == MOST_TRACES:
                 break
     return found
 

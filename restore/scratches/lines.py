@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from restore.parallel.tile import Box
-from restore.scratches.bands import QUIET, WIDEST, Bands, Trail, band_tops
+from restore.scratches.bands import QUIET, WIDEST, Bands, Trace, band_tops
 
 BLURS = (0.0, 0.15, 0.3, 0.6)  # of the width: from a box to a bell
 WIDTHS = 14  # tried, from one pixel to a little over the widest
@@ -128,18 +128,18 @@ def smoothed(values: np.ndarray, weights: np.ndarray, bend: float, slope: float)
     )
 
 
-def measured(bands: Bands, trail: Trail) -> Line:
+def measured(bands: Bands, trace: Trace) -> Line:
     """Fit the steps across each band: picture has no steps in common from band to band."""
     along = np.arange(len(bands.rows))
-    first, stop = trail.first, trail.first + len(trail.columns)
+    first, stop = trace.first, trace.first + len(trace.columns)
     inside = (along >= first) & (along < stop)
-    centres = np.interp(along, along[inside], trail.columns)
+    centres = np.interp(along, along[inside], trace.columns)
     centres = smoothed(centres, inside * 1.0, STIFFNESS / 5, 0.1)
     widths = np.geomspace(1, 1.3 * WIDEST * bands.scale, WIDTHS)
     shapes = [
         (w, b * w) for w in widths for b in BLURS if w * np.hypot(1, 2 * b) <= 1.01 * widths[-1]
     ]
-    half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), trail.sign)
+    half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), trace.sign)
 
     for turn in range(ROUNDS):
         steps, away, noise, _ = _window(bands, centres, half)
@@ -162,12 +162,12 @@ def measured(bands: Bands, trail: Trail) -> Line:
         model = np.diff(_profiles(away, [(width, blur)])[0], axis=-1)
         contrasts, misfits = _fits(steps, model, 0 * signs)
         errors = np.sqrt((misfits + noise) / np.square(model).sum(-1))
-        line = Line(centres, width, blur, contrasts, errors, grounds, first, stop, trail.sign)
-        signs = np.where(inside, trail.sign, np.sign(line.expected(first, stop)))
+        line = Line(centres, width, blur, contrasts, errors, grounds, first, stop, trace.sign)
+        signs = np.where(inside, trace.sign, np.sign(line.expected(first, stop)))
     return line
 
 
-def peeled(bands: Bands, line: Line, along: np.ndarray) -> Bands:
+def subtracted(bands: Bands, line: Line, along: np.ndarray) -> Bands:
     """The bands without a line's steps."""
     away = np.arange(-1, bands.steps.shape[1]) - line.centres[along, None]
     model = _profiles(away, [(line.width, line.blur)])[0]
@@ -195,7 +195,7 @@ def _through(seen: np.ndarray, weights: np.ndarray, course: np.ndarray, scale: f
 def _straightened(
     bent: np.ndarray, inside: np.ndarray, costs: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
-    """A straight course if one fits about as well: busy picture lends a line bends of its own.
+    """A straight course if one fits about as well: busy picture adds false bends to a line.
 
     `costs` are those of being at `places`, which are (shifts, bands) and evenly spaced.
     """

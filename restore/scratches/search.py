@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from restore import runs as rows
-from restore.numerics.picture import Scene
+from restore.numerics.picture import FrameWindow
 from restore.numerics.regions import connect, mask_of
 from restore.records import Mask, Motion
-from restore.scratches.bands import Bands, Trail, band_tops, bands_of, trails
+from restore.scratches.bands import Bands, Trace, band_tops, bands_of, traces
+from restore.scratches.classifier import acts_like_a_scratch, is_upright, looks_like_a_scratch
 from restore.scratches.extent import Extent, extent_of
-from restore.scratches.lines import Line, Scratch, measured, peeled
-from restore.scratches.verdict import acts_like_a_scratch, is_upright, looks_like_a_scratch
-from restore.scratches.witnesses import Witnesses
+from restore.scratches.line_tracking import LineTracker
+from restore.scratches.lines import Line, Scratch, measured, subtracted
 
 PASSES = 3  # each can uncover a scratch that lay beside a stronger one
 BESIDE = 8.0  # pixels beyond a scratch in which it disturbs the search for others
-ECHO = 0.2  # of a scratch's contrast; a fainter line on top of it is what its fit left over
+RESIDUE = 0.2  # of a scratch's contrast; a fainter line on top of it is what its fit left over
 OVERRUN = 2  # bands masked past a scratch's end, which the repair finds to the row
 FRINGE = 3  # pixels that a blotch's mask takes in round what it has found
 CERTAIN = 40.0  # grey levels of contrast that score 1
@@ -25,11 +25,11 @@ Found = tuple[Line, Extent]
 
 
 def find_scratches(
-    scene: Scene, motion: Motion, dirt: Mask
+    frames: FrameWindow, motion: Motion, dirt: Mask
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Mask]:
     """The packed scratches, their runs, a score for each run, and the dirt that is not them."""
-    shape = scene.frame.tile.frame.shape
-    found = list(_search(scene, motion)) if min(shape) >= 16 else []
+    shape = frames.frame.tile.frame.shape
+    found = list(_search(frames, motion)) if min(shape) >= 16 else []
     if not found:
         return rows.no_runs(), rows.no_runs(), np.empty(0, np.float32), dirt
     scratches = [_as_scratch(line, extent, shape[0]) for line, extent in found]
@@ -39,50 +39,50 @@ def find_scratches(
         np.stack([scratch.packed() for scratch in scratches]),
         np.concatenate(areas),
         np.repeat(scores, [len(area) for area in areas]).astype(np.float32),
-        _apart_from(dirt, np.concatenate(areas), scene.frame.working.level),
+        _apart_from(dirt, np.concatenate(areas), frames.frame.working.level),
     )
 
 
-def _search(scene: Scene, motion: Motion) -> Iterator[Found]:
-    bands = bands_of(scene.frame)
-    others = [bands_of(other) for other in scene.others]
-    witnesses = Witnesses(bands, others, scene.cast.steps, motion)
+def _search(frames: FrameWindow, motion: Motion) -> Iterator[Found]:
+    bands = bands_of(frames.frame)
+    others = [bands_of(other) for other in frames.others]
+    tracker = LineTracker(bands, others, frames.references.offsets, motion)
     earlier: list[Found] = []
-    waiting = trails(bands)
+    waiting = traces(bands)
     for _ in range(PASSES):
         latest: list[Found] = []
         crowded = False
-        for trail in waiting:
-            if any(_beside(trail, *each, bands) for each in latest):
+        for trace in waiting:
+            if any(_beside(trace, *each, bands) for each in latest):
                 crowded = True
                 continue
             over = [
-                extent.contrast for line, extent in earlier if _beside(trail, line, extent, bands)
+                extent.contrast for line, extent in earlier if _beside(trace, line, extent, bands)
             ]
-            if found := _judged(trail, bands, witnesses, ECHO * max(over, default=0)):
+            if found := _classified(trace, bands, tracker, RESIDUE * max(over, default=0)):
                 latest.append(found)
-                bands = peeled(bands, found[0], found[1].along)
+                bands = subtracted(bands, found[0], found[1].along)
                 yield found
         if not crowded:
             break
         earlier += latest
-        waiting = [t for t in trails(bands) if any(_beside(t, *each, bands) for each in latest)]
+        waiting = [t for t in traces(bands) if any(_beside(t, *each, bands) for each in latest)]
 
 
-def _judged(trail: Trail, bands: Bands, witnesses: Witnesses, faintest: float) -> Found | None:
-    for part in (trail, trail.core()):
+def _classified(trace: Trace, bands: Bands, tracker: LineTracker, faintest: float) -> Found | None:
+    for part in (trace, trace.core()):
         if part and is_upright(part, bands):
             extent = extent_of(line := measured(bands, part))
             if extent.contrast >= faintest and looks_like_a_scratch(line, extent, bands):
-                said = witnesses.testimony(line, extent, bands)
-                if acts_like_a_scratch(line, extent, said, bands):
+                track = tracker.track(line, extent, bands)
+                if acts_like_a_scratch(line, extent, track, bands):
                     return line, extent
     return None
 
 
-def _beside(trail: Trail, line: Line, extent: Extent, bands: Bands) -> bool:
-    along = trail.first + np.arange(len(trail.columns))
-    close = np.abs(trail.columns - line.centres[along]) < line.reach + BESIDE * bands.scale
+def _beside(trace: Trace, line: Line, extent: Extent, bands: Bands) -> bool:
+    along = trace.first + np.arange(len(trace.columns))
+    close = np.abs(trace.columns - line.centres[along]) < line.reach + BESIDE * bands.scale
     return bool((close & (along >= extent.first) & (along < extent.stop)).mean() > 0.3)
 
 
@@ -107,9 +107,7 @@ def _apart_from(dirt: Mask, scratched: np.ndarray, level: int) -> Mask:
     kept = np.zeros(len(dirt.runs), bool)
     kept[sources] = True
     # A blotch that sticks out keeps its rows just above and below, where it narrows.
-    order, starts, _ = connect(dirt.runs)
-    regions = np.empty(len(order), np.int64)
-    regions[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    regions = connect(dirt.runs).labels
     keys = regions * rows.ROW + dirt.runs[:, 0]
     kept = np.isin(keys, keys[kept, None] + np.arange(-fringe, fringe + 1))
     return mask_of(dirt.runs[kept], dirt.scores[kept])

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from restore.simulate.chance import direction, log_uniform
 from restore.simulate.drawing import Stroke, bounds, coverage, paint, stroke_coordinates
+from restore.simulate.random import direction, log_uniform
 
 MAX_EXPOSURES = 6  # per frame of motion blur; faster limbs get a softer edge in place of more
 SWATCH = 48  # px of a photograph that make one cloth's pattern

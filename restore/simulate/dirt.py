@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from restore.simulate import outlines
-from restore.simulate.chance import clouds, log_uniform
 from restore.simulate.drawing import Stroke, paint, silhouette
+from restore.simulate.random import clouds, log_uniform
 from restore.simulate.sampling import quantise
 
 OUTLINES = (outlines.dust, outlines.flake, outlines.short_hair, outlines.long_hair)

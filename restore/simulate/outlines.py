@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from restore.simulate.chance import clouds, direction, log_uniform
 from restore.simulate.drawing import Stroke, silhouette
+from restore.simulate.random import clouds, direction, log_uniform
 
 # Log-normal distributions, as (median in px, standard deviation of the logarithm).
 DUST_RADIUS = (4.7, 0.12)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.simulate import actors
-from restore.simulate.chance import direction, log_uniform
 from restore.simulate.drawing import Stroke
+from restore.simulate.random import direction, log_uniform
 from restore.simulate.sampling import quantise, resample
 
 THROWN_SIZE = (3.0, 20.0)  # px; the sizes of dust and flakes
@@ -137,14 +137,16 @@ def street(
     def cloth() -> actors.Cloth:
         return actors.random_cloth(rng, stills, channels)
 
-    cast = _crowd(rng, frames, shape, cloth)
+    references = _crowd(rng, frames, shape, cloth)
     for _ in range(rng.integers(1, 5)):
-        cast.insert(rng.integers(len(cast) // 2, len(cast) + 1), _post(rng, camera, cloth()))
+        references.insert(
+            rng.integers(len(references) // 2, len(references) + 1), _post(rng, camera, cloth())
+        )
 
     clip = np.empty((frames, *shape, channels), np.uint8)
     for index, time in enumerate(_times(frames)):
         canvas = camera.view(backdrop, complex(aim_x, aim_y), time)
-        for actor in cast:
+        for actor in references:
             actors.film_actor(canvas, actor, time, shutter, edge)
         clip[index] = quantise(canvas)
     return clip

@@ -15,7 +15,7 @@ DEPTH = 140.0  # grey levels that an added scratch of full strength is worth
 
 
 @dataclass(frozen=True)
-class Groove:
+class Scratch:
     """One scratch. Lengths are in pixels."""
 
     column: float  # at mid-height
@@ -36,12 +36,12 @@ def scratch(
     clip: np.ndarray, rng: np.random.Generator, count: int = 3, *, widest: float = 5.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """A uint8 (T, H, W, C) clip with `count` scratches of any kind, and their (T, H, W) mask."""
-    grooves = [_any_groove(rng, clip.shape[2], widest) for _ in range(count)]
-    return engrave(clip, rng, *grooves)
+    grooves = [_any_scratch(rng, clip.shape[2], widest) for _ in range(count)]
+    return add_scratches(clip, rng, *grooves)
 
 
-def engrave(
-    clip: np.ndarray, rng: np.random.Generator, *grooves: Groove
+def add_scratches(
+    clip: np.ndarray, rng: np.random.Generator, *grooves: Scratch
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `scratch`, with these very scratches."""
     damaged, mask = clip.copy(), np.zeros(clip.shape[:3], bool)
@@ -56,9 +56,9 @@ def engrave(
     return damaged, mask
 
 
-def _any_groove(rng: np.random.Generator, columns: int, widest: float) -> Groove:
+def _any_scratch(rng: np.random.Generator, columns: int, widest: float) -> Scratch:
     top = rng.uniform(-0.3, 0.5)
-    return Groove(
+    return Scratch(
         column=rng.uniform(0.04, 0.96) * columns,
         width=rng.uniform(1, widest),
         strength=min(rng.uniform(0.25, 1.1), 1.0),
@@ -75,7 +75,7 @@ def _any_groove(rng: np.random.Generator, columns: int, widest: float) -> Groove
 
 
 def _cover(
-    groove: Groove, shift: float, shape: tuple[int, ...], rng: np.random.Generator
+    groove: Scratch, shift: float, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
     """The share of each pixel that the scratch takes in one frame."""
     height, width = shape[:2]
@@ -95,7 +95,7 @@ def _cover(
     return across * along
 
 
-def _blended(groove: Groove, picture: np.ndarray, cover: np.ndarray) -> np.ndarray:
+def _blended(groove: Scratch, picture: np.ndarray, cover: np.ndarray) -> np.ndarray:
     sign = 1 if groove.bright else -1
     if groove.blend == "add":
         return picture + sign * DEPTH * cover

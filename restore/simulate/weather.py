@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from restore.simulate.actors import Cloth, paint_limb
-from restore.simulate.chance import direction, log_uniform
 from restore.simulate.drawing import Stroke
+from restore.simulate.random import direction, log_uniform
 
 RAIN_DENSITY = (1.5e-4, 1.5e-3)  # streaks a pixel
 RAIN_SLANT = 0.45  # radians from upright, at most

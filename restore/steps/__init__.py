@@ -38,7 +38,8 @@ class Step(NamedTuple):
 
     @property
     def module(self) -> Any:
-        return import_module(f"restore.steps.{self.name}")
+        names = {"deflicker": "flicker", "steady": "weave", "rebuild": "interpolate"}
+        return import_module(f"restore.steps.{self.name}.{names.get(self.name, 'chain')}")
 
     def asked(self, value: Any) -> StepSettings:
         """The settings that an option's value stands for."""
@@ -68,7 +69,7 @@ def _frame_numbers(lists: Iterable[Any]) -> list[int]:
 
 
 def _filters(specs: Iterable[Any]) -> list[str]:
-    from restore.filters import canonical
+    from restore.steps.filter import canonical
 
     return [canonical(str(spec)) for spec in specs]
 

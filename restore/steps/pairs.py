@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from restore.flow.estimate import estimate
-from restore.numerics.picture import DARK, Picture, Scene
+from restore.numerics.exposure import DARK
+from restore.numerics.picture import FrameWindow, Picture
 from restore.records import Motion
 from restore.settings import FlowSettings
 
@@ -23,14 +24,18 @@ SOFT_RATIO = 0.96  # and each line of that has less than this share of the next 
 STAYS = 0.7  # share of the frames in which a matte has just the same width
 
 
-def earlier(scene: Scene) -> Iterator[tuple[int, Picture, Motion]]:
+def earlier(frames: FrameWindow) -> Iterator[tuple[int, Picture, Motion]]:
     """The frame before and, should that be of no use, the one before it: how far back, and flow."""
-    for step, index, other in zip(scene.cast.steps, scene.cast.others, scene.others, strict=True):
-        if step < 0:
+    for offset, index, other in zip(
+        frames.references.offsets, frames.references.others, frames.others, strict=True
+    ):
+        if offset < 0:
             # As if adjacent, so that the flow is not chained through the frame that failed.
-            pair = Scene(scene.frame, (other,), scene.cast._replace(others=(index,), steps=(-1,)))
-            flow = scene.frame.derived(("flow to", index), partial(estimate, pair, FlowSettings()))
-            yield -step, other, flow
+            pair = FrameWindow(
+                frames.frame, (other,), frames.references._replace(others=(index,), offsets=(-1,))
+            )
+            flow = frames.frame.derived(("flow to", index), partial(estimate, pair, FlowSettings()))
+            yield -offset, other, flow
 
 
 def linked(

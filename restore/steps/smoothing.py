@@ -1,11 +1,11 @@
-"""Telling what a shot means to do, such as a pan or a fade, from the jitter that is laid over it.
+"""Telling a shot's intended change, such as a pan or a fade, from the jitter that is laid over it.
 
 A filter of fixed width would round off the start of a pan and leave a still shot adrift. Here the
 result is the mean of many explanations of a path, each weighted by its likelihood:
 
     pieces    still, straight or curved, cut in every possible way (Barry and Hartigan's product
               partition model), under jitter that is sharp or lingers for a few frames
-    by hand   a speed that changes freely (a smoothing spline), under sharp jitter or none
+    hand-held a speed that changes freely (a smoothing spline), under sharp jitter or none
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ SIZE_COST = 3.0  # of the greatest jitter that is allowed
 JITTERS = ((0.1, 1.0, 0.0), (1.5, 1.0, 0.0), (4.0, 1.0, 0.0), (2.5, 1.95, 0.5))
 SIZES = np.array([0.7, 1.0, 1.5])  # of the jitter that are tried, as multiples of the first guess
 HAND_SIZES = np.geomspace(0.03, 3, 12)  # the same, of the jitter and of the changes of speed
-SPIKE = 4.0  # standard deviations; a lone frame further out is an accident, and has no say
+SPIKE = 4.0  # standard deviations; a lone frame further out is an outlier, and is ignored
 STIFFNESS = 10.0  # the weight of a bend at a seam, against that of leaving the pieces
 KINK = 0.5  # standard deviations a frame; a greater change of speed is meant
 MEDIAN_TO_DEVIATION = 1.4826  # of the normal distribution
@@ -67,7 +67,7 @@ def intended(
     """A path without its jitter, near the frame `here`, from at most `reach` frames each way.
 
     The jitter's standard deviation is within `limits` times `scale`. A window that slid with the
-    frame could change its mind from one to the next, so two fixed ones are cross-faded.
+    frame could fit another model from one to the next, so two fixed ones are cross-faded.
     """
     pitch, scale = reach // 4, np.broadcast_to(scale, path.shape)
     number, share = divmod(times[here] / pitch, 1)
@@ -93,7 +93,7 @@ def _explained(limits: tuple[float, float], *parts: tuple[float, ...]) -> np.nda
     middle[1:-1] = np.median([path[:-2] + rises[:-1], path[1:-1], path[2:] - rises[1:]], axis=0)
     path = np.where(np.abs(path - middle) > SPIKE * rough * scale, middle, path)
     pieced, for_pieces = _pieced(path, times, rough * scale, limits[1] / rough)
-    free, for_hand = _by_hand(path, times, rough * scale)
+    free, for_hand = _hand_held(path, times, rough * scale)
     return pieced + expit(for_hand - for_pieces) * (free - pieced)
 
 
@@ -102,7 +102,7 @@ def _bends(times: np.ndarray) -> np.ndarray:
     return np.diff(np.diff(np.eye(len(times)), axis=0) / np.diff(times)[:, None], axis=0)
 
 
-def _by_hand(path: np.ndarray, times: np.ndarray, rough: np.ndarray) -> tuple[np.ndarray, float]:
+def _hand_held(path: np.ndarray, times: np.ndarray, rough: np.ndarray) -> tuple[np.ndarray, float]:
     """The mean of all spline fits, and the log likelihood of the path."""
     bends = _bends(times) * rough / rough[1:-1, None]
     _, gains, waves = np.linalg.svd(bends, full_matrices=False)
@@ -137,16 +137,22 @@ def _pieced(
     curved = gains[2] / sizes**2 / 2 - CURVE_COST
     bent = np.logaddexp(0, curved)
     moving = np.logaddexp(0, straight + bent)
-    chance, evidence = _chances(np.where(inside, still + moving - PIECE_COST, -np.inf))
+    probability, evidence = _piece_probabilities(
+        np.where(inside, still + moving - PIECE_COST, -np.inf)
+    )
     evidence -= [cost for *_, cost in JITTERS] + SIZE_COST * (sizes[..., 0, 0] / most) ** 2
-    belief = softmax(evidence)
-    chance *= belief[..., None, None]
-    shares = chance, chance * -np.expm1(-moving), chance * np.exp(straight + curved - moving)
+    posterior = softmax(evidence)
+    probability *= posterior[..., None, None]
+    shares = (
+        probability,
+        probability * -np.expm1(-moving),
+        probability * np.exp(straight + curved - moving),
+    )
     terms = np.einsum("djfl,dkjfl->kfl", np.sum(shares, axis=1), weights)
-    terms[0] += chance.sum(axis=(0, 1)) * path[:, None]
+    terms[0] += probability.sum(axis=(0, 1)) * path[:, None]
     onward = np.cumsum(terms[..., ::-1], axis=2)[..., ::-1]
     fit = np.sum(inside * (onward[0] + age * (onward[1] + age * onward[2])), axis=0)
-    deviation = rough * np.sum(belief * sizes[..., 0, 0])
+    deviation = rough * np.sum(posterior * sizes[..., 0, 0])
     return _joined(fit, times, deviation), logsumexp(evidence) - np.log(evidence.size)
 
 
@@ -179,7 +185,7 @@ def _fitted(columns: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndar
     return gains, mixes
 
 
-def _chances(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _piece_probabilities(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How likely each (..., first, last) is to be a piece, from the log likelihood of each."""
     count = evidence.shape[-1]
     before, after = np.zeros((2, *evidence.shape[:-2], count + 1))
@@ -193,7 +199,7 @@ def _chances(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _joined(path: np.ndarray, times: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """Iron out the seams between pieces, but not a kink or a step well clear of the jitter."""
+    """Smooth the joins between pieces, but not a kink or a step well clear of the jitter."""
     bends = _bends(times) / deviation[1:-1, None]
     trust, joined = deviation**-2, 0 * path
     for _ in range(6):

@@ -1,16 +1,17 @@
-"""A few numbers for each frame, from which the timeline is drawn up."""
+"""A few numbers for each frame, from which the timeline is built."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from restore.numerics.camera import unit_slopes
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture, perceived
 from restore.parallel.tile import Tile
 from restore.records import Measures, Tone
 from restore.survey.events import MOST_REPEATS
 from restore.survey.scan import full_scale
-from restore.survey.shift import Thumbnail, match, unit_slopes
+from restore.survey.shift import Thumbnail, match
 
 CELL = 8  # pixels; the side of the squares over which two frames are compared
 SAMPLED_ROWS = 192  # about this many rows stand for a frame
@@ -27,7 +28,7 @@ SAME = 1.0  # grey levels; the thumbnails of a frame's copies differ by less, in
 NEAR = MOST_REPEATS + 3  # frames; the farthest apart that those of a pair can be
 
 
-class Surveyor:
+class FrameSurvey:
     """Measures the frames that `read` gives, which is quickest in ascending order."""
 
     def __init__(self, read: Callable[[int], np.ndarray], count: int, tone: Tone) -> None:

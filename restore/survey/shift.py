@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-FAINT = 3.0  # grey levels a pixel; steeper slopes all count alike, whatever the exposure
+from restore.numerics.camera import correlation_peak, unit_slopes
+
 FARTHEST = 0.27  # of each side
 PLAIN = 0.12  # share of the coarse slopes that are steep; a frame with less is blank, or one blotch
 UNMOVED = 0.5  # correlation in place, above which no shift is sought
@@ -32,16 +33,8 @@ class Thumbnail(NamedTuple):
         return bool(np.count_nonzero(np.abs(slopes) > 0.6) <= PLAIN * slopes.size)
 
 
-def unit_slopes(thumbnail: np.ndarray) -> np.ndarray:
-    """Slopes as complex numbers, of nearly unit length where they are steep."""
-    here = thumbnail[:-1, :-1]
-    slopes = thumbnail[1:, :-1] - here + np.complex64(1j) * (thumbnail[:-1, 1:] - here)
-    slopes -= slopes.mean() if slopes.size else 0
-    return slopes / (np.abs(slopes) + np.float32(FAINT))
-
-
 def match(first: Thumbnail, second: Thumbnail) -> Match:
-    """A frame that slips brings the next one in, so shifts wrap round."""
+    """How well two frames overlap, in place or at their best shift."""
     before, after = first.slopes, second.slopes
     powers = [_dot(each, each) for each in (before, after)]
     if not min(powers):
@@ -51,11 +44,8 @@ def match(first: Thumbnail, second: Thumbnail) -> Match:
         return Match(round(in_place, 3), 0.0, 0.0)
     if first.is_plain or second.is_plain:
         return UNKNOWN
-    sums = np.fft.ifft2(np.fft.fft2(after) * np.fft.fft2(before).conj()).real
-    down, across = (np.fft.fftfreq(side) for side in sums.shape)
-    sums[np.abs(down) > FARTHEST] = sums[:, np.abs(across) > FARTHEST] = 0
-    y, x = np.unravel_index(sums.argmax(), sums.shape)
-    return Match(*(round(float(each), 3) for each in (scale * sums[y, x], down[y], across[x])))
+    peak, down, across = correlation_peak(before, after, FARTHEST)
+    return Match(*(round(float(each), 3) for each in (scale * peak, down, across)))
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""The order of a film's distinct frames and shots, and who restores whom."""
+"""The order of a film's distinct frames and shots, and each frame's reference frames."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from restore.records import Cast, Measures, Tone
+from restore.records import Measures, ReferenceFrames, Tone
 from restore.revisions import REVISIONS, SURVEY
 from restore.survey.events import find_cuts, find_jumps, find_repeats
 from restore.survey.marks import GateMark
@@ -31,11 +31,11 @@ class Timeline:
     damaged: tuple[int, ...] = ()  # frames that could not be read, and neither get nor give repairs
     revision: int = REVISIONS[SURVEY]
     scan: Scan = AS_IT_IS
-    jumps: tuple[tuple[int, float, float], ...] = ()  # as in a `Cast`
+    jumps: tuple[tuple[int, float, float], ...] = ()  # as in a `ReferenceFrames`
     gate_dirt: tuple[GateMark, ...] = ()  # in the order of their shots
 
     @classmethod
-    def drawn_up(
+    def from_measures(
         cls,
         measures: Sequence[Measures],
         tone: Tone,
@@ -109,7 +109,7 @@ class Timeline:
     def is_lost(self, index: int) -> bool:
         return index in self._lost
 
-    def showings(self, index: int) -> range:
+    def duplicates(self, index: int) -> range:
         """A frame's first copy and all its repeats."""
         first, stop = index, index + 1
         while first in self.copies:
@@ -124,7 +124,7 @@ class Timeline:
     def around(self, index: int, reach: int) -> list[int]:
         """The distinct frames of a frame's shot: `reach` on each side, and its own unless lost."""
         frames, shots = self._distinct
-        shot, first = bisect_right(self.shot_starts, index), self.showings(index).start
+        shot, first = bisect_right(self.shot_starts, index), self.duplicates(index).start
         start, stop = bisect_left(frames, first), bisect_right(frames, first)
         near = slice(max(start - reach, 0), stop + reach)
         return frames[near][shots[near] == shot].tolist()
@@ -133,28 +133,30 @@ class Timeline:
         unbroken = bisect_right(self.gaps, index) == bisect_right(self.gaps, other)
         return 0 <= other < self.count and other not in self._lost and unbroken
 
-    def cast(self, index: int, method: str) -> Cast:
+    def references(self, index: int, method: str) -> ReferenceFrames:
         """The nearest distinct frames of the same shot; for classic, simply the nearest two."""
         area, given = self.scan.area, self.scan.asked.picture_area != "auto"
         if method == "classic" and not given:  # as published, it takes the whole frame
             area = None
         if index in self._lost:
-            return Cast(index, (), (), self.tone, area)
+            return ReferenceFrames(index, (), (), self.tone, area)
         if method == "classic":
-            steps = tuple(s for s in (-1, 1, -2, 2) if self._adjoins(index, index + s))[:2]
+            offsets = tuple(s for s in (-1, 1, -2, 2) if self._adjoins(index, index + s))[:2]
             plain = self.tone._replace(black=0.0, white=self.tone.full)
-            return Cast(index, tuple(index + step for step in steps), steps, plain, area)
+            return ReferenceFrames(
+                index, tuple(index + offset for offset in offsets), offsets, plain, area
+            )
         frames, shots = self._distinct
         place = int(np.searchsorted(frames, index, "right")) - 1
-        near = (sign * step for step in range(1, FARTHEST + 1) for sign in (-1, 1))
-        steps = tuple(
+        near = (sign * offset for offset in range(1, FARTHEST + 1) for sign in (-1, 1))
+        offsets = tuple(
             s for s in near if 0 <= place + s < len(frames) and shots[place + s] == shots[place]
         )
-        others = tuple(int(frames[place + step]) for step in steps)
+        others = tuple(int(frames[place + offset]) for offset in offsets)
         own = int(frames[place])
         first, last = (bisect_left(self.jumps, (end((own, *others)) + 1,)) for end in (min, max))
         tone = self.tone._replace(curve=self.scan.curve)
-        return Cast(own, others, steps, tone, area, self.jumps[first:last])
+        return ReferenceFrames(own, others, offsets, tone, area, self.jumps[first:last])
 
 
 def _narrowed(tone: Tone, measures: Sequence[Measures], peak: float) -> Tone:

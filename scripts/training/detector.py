@@ -9,13 +9,13 @@ from torch import nn
 from torch.nn import functional
 
 from restore.detect import features as planes
-from restore.detect.references import Pyramid
+from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Sensitivity, seeds
 from restore.numerics.pyramid import halve
 from restore.numerics.windows import SIDE, STEP, cover, no_cells
 from training.layers import block, doubled
 from training.loop import Batch, crops, swapped
-from training.prints import Laboratory, scenes
+from training.prints import PrintMaker, frame_windows
 
 GENEROUS = Sensitivity(6.0, 2.4, 0.2, 1.5)  # so that the network knows more than it will be shown
 FINE = Sensitivity(6.0, 2.4, 0.5, 0.0)  # at the full size of a large frame
@@ -50,11 +50,11 @@ class Network(nn.Module):
         return self.up16(doubled(up8) + at16)
 
 
-def examples(laboratory: Laboratory) -> Iterator[Batch]:
+def examples(maker: PrintMaker) -> Iterator[Batch]:
     """The windows of one print: wherever it has a spike, or dirt."""
-    rng, (truth, dirty, labels) = laboratory.rng, laboratory.print()
-    for index, scene, motion in scenes(dirty, rng):
-        pyramid = Pyramid(scene, motion)
+    rng, (truth, dirty, labels) = maker.rng, maker.print()
+    for index, frames, motion in frame_windows(dirty, rng):
+        pyramid = Pyramid(frames, motion)
         for level in {0, pyramid.working}:
             error = dirty[index].astype(np.float32) - truth[index]
             for _ in range(level):
@@ -73,7 +73,7 @@ def examples(laboratory: Laboratory) -> Iterator[Batch]:
                 pyramid,
                 level,
                 GENEROUS if level == pyramid.working else FINE,
-                no_cells(scene.frame.working.luma.shape),
+                no_cells(frames.frame.working.luma.shape),
             )
             places = np.concatenate([np.column_stack(found[:2]), np.argwhere(error > 20)[::4]])
             y, x = rng.permutation(places).T.astype(np.int32)

@@ -17,7 +17,7 @@ from restore.settings import RemoveSettings
 from restore.simulate.sampling import quantise
 from training.layers import block, doubled
 from training.loop import Batch, crops, swapped
-from training.prints import Laboratory, scenes
+from training.prints import PrintMaker, frame_windows
 
 MOST_WINDOWS = 64  # from a frame
 HIDDEN = 7.0  # grey levels; errors up to this hide in grain, and count for little
@@ -48,10 +48,10 @@ class Network(nn.Module):
         return self.up32(doubled(self.up16(doubled(up8) + at16)) + at32)
 
 
-def examples(laboratory: Laboratory) -> Iterator[Batch]:
+def examples(maker: PrintMaker) -> Iterator[Batch]:
     """One print's windows in which the first fill is in doubt, under masks as a detector draws."""
-    rng, (truth, dirty, _) = laboratory.rng, laboratory.print(dirtier=2.5)
-    for index, scene, motion in scenes(dirty, rng):
+    rng, (truth, dirty, _) = maker.rng, maker.print(dirtier=2.5)
+    for index, frames, motion in frame_windows(dirty, rng):
         error = np.maximum.reduce(
             [*np.abs(dirty[index].astype(np.int16) - truth[index]).transpose(2, 0, 1)]
         )
@@ -62,12 +62,12 @@ def examples(laboratory: Laboratory) -> Iterator[Batch]:
         mask = mask_of(runs, np.ones(len(runs), np.float32))
         if not mask.pixels:
             continue
-        first, _ = first_fill(scene, motion, mask, RemoveSettings())
-        corners = rng.permutation(refine.doubtful_windows(scene, mask, first))[:MOST_WINDOWS]
+        first, _ = first_fill(frames, motion, mask, RemoveSettings())
+        corners = rng.permutation(refine.doubtful_windows(frames, mask, first))[:MOST_WINDOWS]
         if not len(corners):
             continue
         pictures, _, inputs = refine.donors(
-            scene, refine.footage(scene, motion), mask, first, corners
+            frames, refine.footage(frames, motion), mask, first, corners
         )
         # One colour of each window stands for all three.
         every, colour = np.arange(len(corners)), rng.integers(truth.shape[3], size=len(corners))

@@ -13,7 +13,7 @@ from torch import nn
 
 from restore.numerics.windows import SIDE
 from training.export import load_integer
-from training.prints import Laboratory
+from training.prints import PrintMaker
 
 Batch = dict[str, np.ndarray]  # each uint8 (windows, planes, SIDE, SIDE)
 
@@ -94,8 +94,8 @@ def _gathered(
 class Trainer:
     """`task` is a module with a Network, INPUTS, examples, loss and BACKWARDS."""
 
-    def __init__(self, task: Any, laboratory: Laboratory, checkpoint: Path) -> None:
-        self.task, self.laboratory, self.checkpoint = task, laboratory, checkpoint
+    def __init__(self, task: Any, maker: PrintMaker, checkpoint: Path) -> None:
+        self.task, self.maker, self.checkpoint = task, maker, checkpoint
         self.network = task.Network().to(memory_format=torch.channels_last)
         self.average = copy.deepcopy(self.network).eval()
         kernels = [p for p in self.network.parameters() if p.ndim == 4 and len(p) >= 16]
@@ -120,7 +120,7 @@ class Trainer:
     def start_from(self, shipped: Path) -> None:
         while self.pool.added < POOL // 20:
             self._mine()
-        places = self.laboratory.rng.integers(self.pool.added, size=20 * BATCH)
+        places = self.maker.rng.integers(self.pool.added, size=20 * BATCH)
         batch = tensors(self.task, self.pool.arrays, places, places % 8)
         load_integer(self.network, [batch[name].float() for name in self.task.INPUTS], shipped)
         self.average.load_state_dict(self.network.state_dict())
@@ -140,16 +140,14 @@ class Trainer:
                 )
 
     def _losses(self, network: nn.Module, arrays: Batch, places: np.ndarray) -> torch.Tensor:
-        batch = tensors(
-            self.task, arrays, places, self.laboratory.rng.integers(8, size=len(places))
-        )
+        batch = tensors(self.task, arrays, places, self.maker.rng.integers(8, size=len(places)))
         with torch.autocast("cpu", enabled=FAST_BFLOAT):
             output = network(*(batch[name] for name in self.task.INPUTS))
         return self.task.loss(output.float(), batch)
 
     def _mine(self) -> None:
         """Keep a new print's windows, each with odds in proportion to its loss."""
-        for arrays in self.task.examples(self.laboratory):
+        for arrays in self.task.examples(self.maker):
             count = len(next(iter(arrays.values())))
             # In batches of a few sizes, since each new size has its kernels compiled.
             places = np.arange(-(-count // 16) * 16) % count
@@ -159,11 +157,11 @@ class Trainer:
                 float(losses.mean() - self.usual) * count * (1e-3 if self.step < 500 else 2e-5)
             )
             odds = (losses / self.usual).clip(LEAST_KEPT, 1) if self.step else np.ones(count)
-            kept = np.flatnonzero(self.laboratory.rng.random(count) < odds)
+            kept = np.flatnonzero(self.maker.rng.random(count) < odds)
             self.pool.add(arrays, kept, odds[kept] ** -0.5)
 
     def _learn(self, rate: float) -> None:
-        places = self.laboratory.rng.integers(min(self.pool.added, POOL), size=BATCH)
+        places = self.maker.rng.integers(min(self.pool.added, POOL), size=BATCH)
         weights = torch.from_numpy(self.pool.weights[places])
         self.network.zero_grad()
         (self._losses(self.network, self.pool.arrays, places) * weights).mean().div(

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import ndimage
 
 from restore.simulate import actors
-from restore.simulate.chance import clouds, direction, log_uniform
+from restore.simulate.random import clouds, direction, log_uniform
 from training.sources import Random, Source, busy_point, sampled, some_times
 
 

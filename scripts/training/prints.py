@@ -1,4 +1,4 @@
-"""Clean shots as worn film: each with its truth, and as the scenes that the programs take."""
+"""Clean shots as worn film: each with its truth, and as the programs' frame windows."""
 
 import io
 import math
@@ -11,18 +11,18 @@ import numpy as np
 from scipy import ndimage
 
 from restore.flow import estimate
-from restore.numerics.picture import WORKING_PIXELS, Picture, Scene
+from restore.numerics.picture import WORKING_PIXELS, FrameWindow, Picture
 from restore.parallel.tile import Tile
-from restore.records import Cast, Motion, Tone
+from restore.records import Motion, ReferenceFrames, Tone
 from restore.settings import FlowSettings
 from restore.simulate import dirt
-from restore.simulate.chance import clouds, log_uniform
 from restore.simulate.film import develop
+from restore.simulate.random import clouds, log_uniform
 from restore.simulate.sampling import quantise
 from training.shots import calm_shot, shot
 from training.sources import Random, Source
 
-STEPS = (-1, 1, -2, 2, -3, 3)
+OFFSETS = (-1, 1, -2, 2, -3, 3)
 # The flow is solved at full size on the first, and one, two and three levels up on the others.
 SHAPES = {(216, 288): 0.13, (288, 384): 0.74, (560, 736): 0.075, (880, 1160): 0.055}
 OLD = 0.15  # share of prints like a worn duplicate of an early film: calm, soft and speckled
@@ -93,14 +93,14 @@ class Print(NamedTuple):
     labels: np.ndarray  # (T, H, W): each frame's blotches, numbered from 1
 
 
-class Laboratory:
+class PrintMaker:
     """Makes prints. Blotches are slow to draw, so most are used several times."""
 
     def __init__(self, sources: Sequence[Source], rng: Random) -> None:
         self.sources, self.rng = sources, rng
         self._stored: dict[tuple[Kind, float], list[dirt.Blotch]] = {}
 
-    def print(self, dirtier: float = 1, lures: float = 1, larger: float = 1) -> Print:
+    def print(self, dirtier: float = 1, distractors: float = 1, larger: float = 1) -> Print:
         """The arguments multiply the usual shares of dirt, of picture like it, of large frames."""
         rng, odds = self.rng, np.array(list(SHAPES.values()))
         odds[-1] *= larger
@@ -110,7 +110,7 @@ class Laboratory:
         clip = (
             calm_shot(self.sources, rng, shape)
             if old
-            else shot(self.sources, rng, shape, enlarged, lures)
+            else shot(self.sources, rng, shape, enlarged, distractors)
         )
         clip = clip[: 5 if large else None]
         if rng.random() < 0.03:  # a frame from somewhere else
@@ -252,7 +252,7 @@ def _compressed(clip: np.ndarray, quality: int) -> np.ndarray:
     return np.stack(frames).reshape(clip.shape)
 
 
-def scenes(clip: np.ndarray, rng: Random) -> Iterator[tuple[int, Scene, Motion]]:
+def frame_windows(clip: np.ndarray, rng: Random) -> Iterator[tuple[int, FrameWindow, Motion]]:
     """The frames of a shot with their flow. A short shot is mostly ends, so some are left out."""
     tone, tile = (
         Tone(0.0, 255.0, 255.0, "rgb" if clip.shape[3] == 3 else "grey"),
@@ -262,7 +262,11 @@ def scenes(clip: np.ndarray, rng: Random) -> Iterator[tuple[int, Scene, Motion]]
     for index, picture in enumerate(pictures):
         if index in (0, len(clip) - 1) and rng.random() < 0.2:
             continue
-        steps = tuple(step for step in STEPS if 0 <= index + step < len(clip))
-        others = tuple(index + step for step in steps)
-        scene = Scene(picture, tuple(pictures[n] for n in others), Cast(index, others, steps, tone))
-        yield index, scene, estimate(scene, FlowSettings())
+        offsets = tuple(offset for offset in OFFSETS if 0 <= index + offset < len(clip))
+        others = tuple(index + offset for offset in offsets)
+        frames = FrameWindow(
+            picture,
+            tuple(pictures[n] for n in others),
+            ReferenceFrames(index, others, offsets, tone),
+        )
+        yield index, frames, estimate(frames, FlowSettings())

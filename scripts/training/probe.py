@@ -13,28 +13,28 @@ from scipy import ndimage
 from restore import runs as rows
 from restore.detect.features import features
 from restore.detect.film import examine
-from restore.detect.references import Pyramid
+from restore.detect.pyramid import Pyramid
 from restore.flow import estimate
 from restore.numerics.network import WEIGHTS
-from restore.numerics.picture import Picture, Scene
+from restore.numerics.picture import FrameWindow, Picture
 from restore.numerics.regions import mask_of
 from restore.numerics.windows import SIDE
 from restore.parallel.tile import Tile
-from restore.records import Cast, Tone
+from restore.records import ReferenceFrames, Tone
 from restore.remove import refine
 from restore.remove.repair import first_fill
 from restore.settings import DetectSettings, FlowSettings, RemoveSettings
 
 RECORD = Path(__file__).with_name("probe.json")
 NETWORKS = ("detector", "fill", "classifier")
-SHAPE, STEPS = (128, 160), (-1, 1, -2, 2, -3, 3)
+SHAPE, OFFSETS = (128, 160), (-1, 1, -2, 2, -3, 3)
 
 
 def digest(name: str) -> str:
     return hashlib.sha256((WEIGHTS / f"{name}.onnx").read_bytes()).hexdigest()[:16]
 
 
-def _scene() -> tuple[Scene, np.ndarray]:
+def _frames() -> tuple[FrameWindow, np.ndarray]:
     """A pan with a block that moves against it, and the mask of some specks and hairs."""
     rng, (height, width) = np.random.RandomState(0), SHAPE  # whose stream NumPy never changes
     backdrop = 128 + 300 * ndimage.gaussian_filter(rng.randn(200, 200, 3), (2.5, 2.5, 0.6))
@@ -42,34 +42,36 @@ def _scene() -> tuple[Scene, np.ndarray]:
     dirt = np.zeros(SHAPE, bool)
     for k, (y, x) in enumerate(np.ndindex(3, 4)):
         dirt[18 + 40 * y :, 16 + 38 * x :][: 3 + k, : 14 - k] = True
-    for step in (0, *STEPS):
-        frame = backdrop[20 + step :, 20 + 2 * step :][:height, :width] * (1 + 0.01 * step)
-        frame[50:75, 70 - 7 * step :][:, :20] = backdrop[:25, :20] / 2
-        if not step:
+    for offset in (0, *OFFSETS):
+        frame = backdrop[20 + offset :, 20 + 2 * offset :][:height, :width] * (1 + 0.01 * offset)
+        frame[50:75, 70 - 7 * offset :][:, :20] = backdrop[:25, :20] / 2
+        if not offset:
             frame[dirt] = np.where(np.nonzero(dirt)[1] < width // 2, 10, 245)[:, None]
         frame = (frame + 3 * rng.randn(*frame.shape)).clip(0, 255).astype(np.uint8)
-        pictures[step] = Picture(frame, tile, tone)
-    cast = Cast(3, tuple(3 + step for step in STEPS), STEPS, tone)
-    return Scene(pictures[0], tuple(pictures[step] for step in STEPS), cast), dirt
+        pictures[offset] = Picture(frame, tile, tone)
+    references = ReferenceFrames(3, tuple(3 + offset for offset in OFFSETS), OFFSETS, tone)
+    return FrameWindow(pictures[0], tuple(pictures[offset] for offset in OFFSETS), references), dirt
 
 
 def shown(name: str) -> np.ndarray:
     """The mean and the spread of each of a network's inputs."""
-    scene, dirt = _scene()
-    motion = estimate(scene, FlowSettings())
+    frames, dirt = _frames()
+    motion = estimate(frames, FlowSettings())
     corners = SIDE * np.array(list(np.ndindex(SHAPE[0] // SIDE, SHAPE[1] // SIDE)))
     if name == "classifier":
-        found, clues = examine(scene, motion, DetectSettings())
-        clues = clues[(found.area > 20) & (found.odds > 2)]  # which no rounding adds or drops
-        return 10 * np.stack([clues.mean(0), clues.std(0)])
+        found, region_features = examine(frames, motion, DetectSettings())
+        region_features = region_features[
+            (found.area > 20) & (found.odds > 2)
+        ]  # which no rounding adds or drops
+        return 10 * np.stack([region_features.mean(0), region_features.std(0)])
     if name == "detector":
-        pyramid = Pyramid(scene, motion)
+        pyramid = Pyramid(frames, motion)
         planes = np.concatenate(features(pyramid.at(0), pyramid.context(0), corners), axis=1)
     else:
         runs = rows.from_image(ndimage.binary_dilation(dirt))
         mask = mask_of(runs, np.ones(len(runs), np.float32))
-        first, _ = first_fill(scene, motion, mask, RemoveSettings())
-        planes = refine.donors(scene, refine.footage(scene, motion), mask, first, corners)[2]
+        first, _ = first_fill(frames, motion, mask, RemoveSettings())
+        planes = refine.donors(frames, refine.footage(frames, motion), mask, first, corners)[2]
     return np.stack([planes.mean((0, 2, 3)), planes.std((0, 2, 3))])
 
 

@@ -8,7 +8,7 @@ import torch
 from torch.nn import functional
 
 from restore.simulate import scenes, weather
-from restore.simulate.chance import clouds, direction, log_uniform
+from restore.simulate.random import clouds, direction, log_uniform
 from restore.simulate.sampling import quantise
 from training.overlays import add_walkers, cast_shadows, pass_posts, paste_figure, paste_scraps
 from training.sources import LENGTH, Random, Source, busy_point, sampled, some_times
@@ -19,11 +19,11 @@ def shot(
     rng: Random,
     shape: tuple[int, int],
     enlarged: float = 1,
-    lures: float = 1,
+    distractors: float = 1,
 ) -> np.ndarray:
     """A float32 (T, H, W, 1 or 3) shot, with weave but no grain.
 
-    `lures` multiplies the share of shots with picture that looks just like dirt.
+    `distractors` multiplies the share of shots with picture that looks just like dirt.
     """
     source = sources[int(rng.integers(len(sources)))]
     zoom = enlarged * log_uniform(rng, 0.45, 1.25)
@@ -42,13 +42,13 @@ def shot(
     if rng.random() < 0.1:
         add_walkers(clip, source, rng)
     clip = _graded(clip, rng)
-    if rng.random() < 0.08 * lures:
+    if rng.random() < 0.08 * distractors:
         size = rng.uniform(4, 11) if rng.random() < 0.5 else None
         clip = scenes.throw(quantise(clip), rng, count=int(rng.integers(1, 5)), size=size).astype(
             np.float32
         )
     for paint, share in ((weather.rain, 0.05), (weather.spray, 0.035), (weather.glints, 0.025)):
-        if enlarged == 1 and rng.random() < share * lures**0.6:
+        if enlarged == 1 and rng.random() < share * distractors**0.6:
             paint(clip, rng)
     return clip
 

@@ -1,4 +1,4 @@
-// film-restore report: the whole film's repairs, and the dirt that was left, neediest first.
+// film-restore report: the whole film's repairs, and the dirt that was left, highest priority first.
 "use strict";
 
 const queues = (() => {

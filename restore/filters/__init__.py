@@ -1,5 +1,0 @@
-"""Whole-frame filters. Importing this package loads their table, and no numerical library."""
-
-from restore.filters.spec import canonical, listing
-
-__all__ = ["canonical", "listing"]

@@ -1,0 +1,1 @@
+"""The formats of one frame a file."""

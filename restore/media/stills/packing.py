@@ -1,0 +1,108 @@
+"""Where DPX and Cineon put each sample's bits. Nothing here knows about headers."""
+
+from dataclasses import dataclass
+from math import lcm
+
+import numpy as np
+
+PACKED, FILLED_A, FILLED_B = 0, 1, 2  # no spare bits, spare bits low, spare bits high
+LARGE = 1 << 21  # samples; fewer are not worth loading the compiler for
+
+
+@dataclass(frozen=True)
+class Packing:
+    """A row is groups of words, each with its samples at the same places, and then padding."""
+
+    bits: int
+    word: np.dtype  # with the file's byte order
+    places: tuple[int, ...]  # each sample's lowest bit, counted up through the group's words
+
+    @classmethod
+    def of(cls, bits: int, method: int, order: str, channels: int) -> "Packing":
+        if bits in (8, 16):
+            return cls(bits, np.dtype(f"{order}u{bits // 8}"), (0,))
+        if method == PACKED:
+            return cls(bits, np.dtype(f"{order}u4"), tuple(range(0, lcm(bits, 32), bits)))
+        if bits == 12:
+            return cls(bits, np.dtype(f"{order}u2"), (4 if method == FILLED_A else 0,))
+        rising = (2, 12, 22) if method == FILLED_A else (0, 10, 20)
+        # Scanners fill a word from the bottom with luma, but from the top with colour.
+        return cls(bits, np.dtype(f"{order}u4"), rising if channels == 1 else rising[::-1])
+
+    @property
+    def _word_bits(self) -> int:
+        return 8 * self.word.itemsize
+
+    @property
+    def _group_words(self) -> int:
+        return max(self.places) // self._word_bits + 1
+
+    def length(self, samples: int) -> int:
+        """The bytes of the words that a row of so many samples touches."""
+        groups, rest = divmod(samples, len(self.places))
+        last = -(-(max(self.places[:rest]) + self.bits) // self._word_bits) if rest else 0
+        return (groups * self._group_words + last) * self.word.itemsize
+
+    def unpack(self, stored: np.ndarray, samples: int) -> np.ndarray:
+        """(rows, bytes) uint8 to (rows, samples) code values."""
+        rows, groups = len(stored), -(-samples // len(self.places))
+        if self._suits_kernels(rows, samples, stored.shape[1]):
+            from restore.media.stills.packing_kernels import unpack
+
+            values, flat = np.empty((rows, samples), np.uint16), stored.reshape(-1).view(np.uint32)
+            unpack(_read_only(flat), not self.word.isnative, self.places[2], values.reshape(-1))
+            return values
+        used = stored[:, : self.length(samples)].view(self.word)
+        words = np.zeros((rows, groups * self._group_words), self.word.newbyteorder("="))
+        words[:, : used.shape[1]] = used
+        if self.bits == self._word_bits:
+            return words
+        values = np.empty((rows, groups * len(self.places)), np.uint16)
+        for n, place in enumerate(self.places):
+            at, shift = divmod(place, self._word_bits)
+            part = words[:, at :: self._group_words] >> shift
+            if shift + self.bits > self._word_bits:
+                part |= words[:, at + 1 :: self._group_words] << (self._word_bits - shift)
+            values[:, n :: len(self.places)] = part
+        values &= 2**self.bits - 1
+        return np.ascontiguousarray(values[:, :samples])
+
+    def pack(self, values: np.ndarray, stride: int) -> np.ndarray:
+        """(rows, samples) code values to (rows, stride) uint8, with every spare bit zero."""
+        rows, samples = values.shape
+        if self._suits_kernels(rows, samples, stride):
+            from restore.media.stills.packing_kernels import pack
+
+            stored, flat = np.empty((rows, stride), np.uint8), _read_only(values.reshape(-1))
+            pack(flat, not self.word.isnative, self.places[2], stored.reshape(-1).view(np.uint32))
+            return stored
+        groups = -(-samples // len(self.places))
+        words = np.zeros((rows, groups, self._group_words), self.word.newbyteorder("="))
+        for n, place in enumerate(self.places):
+            at, shift = divmod(place, self._word_bits)
+            part = values[:, n :: len(self.places)].astype(words.dtype)
+            if shift + self.bits > self._word_bits:
+                words[:, : part.shape[1], at + 1] |= part >> (self._word_bits - shift)
+            part <<= shift
+            words[:, : part.shape[1], at] |= part
+        stored = np.zeros((rows, stride), np.uint8)
+        used = stored[:, : self.length(samples)].view(self.word)
+        used[:] = words.reshape(rows, -1)[:, : used.shape[1]]
+        return stored
+
+    def spare_bits(self, stored: np.ndarray, samples: int) -> bytes:
+        """`stored` with the bits of its samples cleared; empty if that leaves only zeros."""
+        spare = ~self.pack(np.full((1, samples), 2**self.bits - 1, np.uint16), stored.shape[1])
+        used = spare.any() and (np.bitwise_or.reduce(stored, axis=0) & spare).any()
+        return (stored & spare).tobytes() if used else b""
+
+    def _suits_kernels(self, rows: int, samples: int, stride: int) -> bool:
+        falling = self.bits == 10 and self.places[0] >= 20
+        return falling and 3 * stride == 4 * samples and rows * samples >= LARGE and rows > 1
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Of one type for numba, whoever made the array."""
+    view = np.require(array, requirements=["C", "A"]).view()
+    view.flags.writeable = False
+    return view

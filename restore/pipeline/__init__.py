@@ -1,1 +1,0 @@
-"""The order of the stages, and the one loop that takes them over a reel's chunks."""

@@ -1,0 +1,1 @@
+"""Which settings hold for which frames, and which results are stale."""

@@ -1,0 +1,1 @@
+"""Writing a reel's frames, masks, flow and lists out."""

@@ -1,0 +1,78 @@
+"""The survey's measures of each frame, kept in the reel chunk by chunk."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from restore.media import Frame
+from restore.parallel.communicator import Communicator
+from restore.plan.plan import digest
+from restore.records import Measures
+from restore.reel import Reel
+from restore.revisions import REVISIONS, SURVEY
+from restore.runner.job import Job
+from restore.runner.loop import provenance
+from restore.runner.views import plain_tone
+from restore.survey.scan import Scan
+
+ROW = np.dtype([(field.name, float) for field in fields(Measures)])  # a tenth of an object's size
+
+
+class Measurer:
+    """`read` gives the frames next to a chunk, and those that a possible cut needs early."""
+
+    def __init__(self, job: Job, reel: Reel, scan: Scan, read: Callable[[int], Frame]) -> None:
+        from restore.survey.measure import FrameSurvey  # only now, as it loads the compiler
+
+        self.job, self.reel, self.scan, self.read = job, reel, scan, read
+        self.stamp = {"revision": REVISIONS[SURVEY], "stamp": digest([scan.area, scan.curve])}
+        tone = plain_tone(reel.film)._replace(curve=scan.curve)
+        self._survey = FrameSurvey(self._pixels, len(reel.film), tone)
+        self._passing: dict[int, Frame] = {}
+        self._reading = 0.0  # seconds
+
+    def watching(self, chunk: int, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """Pass a chunk's frames on. Its measures are in the reel before the last one is."""
+        indices, made = self.reel.indices(chunk), {}
+        for index, frame in zip(indices, frames, strict=False):
+            self._passing = {index: frame}
+            start = time.perf_counter() - self._reading
+            measures = self._survey(index)
+            seconds = time.perf_counter() - self._reading - start
+            made[index] = measures, self.stamp | provenance(self.job, Communicator(), seconds)
+            if index == indices[-1]:
+                with self.reel.rewrite(SURVEY, chunk, None, Measures) as writer:
+                    for each, (record, note) in made.items():
+                        writer.put(each, record, note)
+            yield frame
+
+    def _pixels(self, index: int) -> np.ndarray:
+        start = time.perf_counter()
+        frame = self._passing.get(index) or self.read(index)
+        self._reading += time.perf_counter() - start
+        return self.scan.cropped(frame.pixels)
+
+
+def measure_all(job: Job, reel: Reel, scan: Scan, keep_older: bool) -> tuple[Any, list[int]]:
+    """Returns, on the root rank, a record array of `Measures`, and the frames that are damaged."""
+    measurer, rows = Measurer(job, reel, scan, reel.frame), []
+    damaged: list[int] = []
+    with job.progress(SURVEY, len(reel.film)), job.background() as background:
+        for chunk in job.share(reel.chunks()):
+            indices = reel.indices(chunk)
+            damaged += filter(reel.is_verbatim, indices)
+            saved = reel.sound_results(SURVEY, chunk)
+            note = saved.notes.get(indices[0]) if saved else None
+            if not (saved and note and (keep_older or measurer.stamp.items() <= note.items())):
+                for _ in measurer.watching(chunk, background.ahead(map(reel.frame, indices))):
+                    pass
+                saved = reel.results(SURVEY, chunk)
+            records = (Measures(**saved.notes[index]["values"]) for index in indices)
+            rows.append((chunk, np.array([tuple(vars(each).values()) for each in records], ROW)))
+            job.advance(len(indices))
+    chunks = dict(each for part in job.world.gather(rows) for each in part)
+    table = np.concatenate([np.empty(0, ROW), *(chunks[chunk] for chunk in sorted(chunks))])
+    return table.view(np.recarray), [n for part in job.world.gather(damaged) for n in part]

@@ -1,0 +1,142 @@
+"""How a line moves to the other frames, and how the picture beside it does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from restore.records import Motion
+from restore.scratches.bands import Bands
+from restore.scratches.extent import Extent
+from restore.scratches.lines import Line, subtracted
+
+STRIDE = 4  # columns between samples of the picture's motion, on a frame of plain height
+NEAR = 0.06  # of the frame's height; motion this far from a line counts half
+CLEARANCE = 8.0  # pixels; nearer to a line, the flow follows the line itself
+WANDER = 6.0  # pixels that a scratch may stray between frames
+PARALLAX = 3.0  # times the motion of its background, at which a post may pass
+PLAIN_STEP = 8.0  # grey levels; a greater step counts no more, or another scratch would dominate
+FLOW_ERROR = 0.8  # pixels by which upright detail may correct the flow
+FINE = 4  # samples to a pixel in a pooled profile
+
+
+class LineTrack(NamedTuple):
+    """Arrays have one value for each other frame. Motion is in pixels to the right."""
+
+    offsets: np.ndarray  # how many frames away each is
+    shifts: np.ndarray  # of the line's best match
+    misfits: np.ndarray  # of that match, from 0 for the same to 1 for nothing there
+    moves: (
+        np.ndarray
+    )  # of the picture, beside the line or as a whole, whichever is nearer its shift
+    clutter: float  # the share of its surroundings' upright detail that is not the line's
+
+
+class LineTracker:
+    def __init__(
+        self, bands: Bands, others: list[Bands], offsets: tuple[int, ...], motion: Motion
+    ) -> None:
+        self.bands, self.others, self.offsets = bands, others, np.array(offsets)
+        stride = round(STRIDE * bands.scale)
+        self.columns = np.arange(0, bands.steps.shape[1], stride)
+        # Scatter leaves out what is upright, and so other scratches, which drag the flow too.
+        energy = ndimage.uniform_filter1d(bands.scatter, stride, axis=1)[:, ::stride].clip(min=0)
+        self.texture = (np.sqrt(energy) - 1.5 * np.sqrt(np.quantile(energy, 0.25))).clip(0.01, 12)
+        rows = bands.rows.astype(int)[:, None] >> motion.level
+        self.flows = motion.vectors[:, :, rows, self.columns >> motion.level]
+        self.orders = [np.argsort(flow[0], axis=None, kind="stable") for flow in self.flows]
+        self.cameras = [
+            _median(flow[0].ravel()[order], self.texture.ravel()[order])
+            for flow, order in zip(self.flows, self.orders, strict=True)
+        ]
+        self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
+
+    def track(self, line: Line, extent: Extent, bands: Bands) -> LineTrack:
+        """`bands` are this frame's, less the scratches found so far."""
+        along = extent.along
+        trust = extent.expected / (line.errors**2 + (0.2 * extent.expected) ** 2)
+        trust = (trust * (extent.support > 0))[along] + 1e-9
+        centres, half = line.centres[along], round(FINE * line.reach)
+        own, sides = _pooled(bands, along, centres, trust, half), self._sides(line, along)
+        found = np.empty((3, len(self.others)))
+        for n, (other, flow) in enumerate(zip(self.others, self.flows, strict=True)):
+            order = self.orders[n]
+            moves = [_median(flow[0].ravel()[order], side.ravel()[order]) for side in sides]
+            down = np.average(flow[1], weights=sum(sides))
+            far = round(FINE * (PARALLAX * max(map(abs, moves)) + WANDER * bands.scale))
+            # A post goes up and down with the picture, and a scratch does not.
+            shift, misfit = min(
+                (
+                    _match(own, _pooled(other, along + drop, centres, trust, half + far), moves)
+                    for drop in sorted({0, round(down / bands.depth)})
+                ),
+                key=lambda match: match[1],
+            )
+            beside = np.clip(shift, min(moves), max(moves))
+            move = _nearest(shift, beside, self.cameras[n])
+            move = _nearest(shift, move, self._alongside(line, bands, other, move))
+            found[:, n] = shift, misfit, move
+        whole, rest = (
+            np.square(_pooled(each, along, centres, trust, half + 4 * FINE)).sum()
+            for each in (bands, subtracted(bands, line, along))
+        )
+        return LineTrack(self.offsets, found[0], found[1], found[2], rest / (whole + 1e-9))
+
+    def _alongside(self, line: Line, bands: Bands, other: Bands, move: float) -> float:
+        """The move of the upright detail near a line: flow can be half a pixel out at a blotch."""
+        width = bands.steps.shape[1]
+        away = np.abs(np.arange(width) - np.median(line.centres))
+        x = np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
+        lags = round(move) + np.arange(-2, 3)
+        ours = bands.steps[:, x].clip(-PLAIN_STEP, PLAIN_STEP)
+        theirs = other.steps.clip(-PLAIN_STEP, PLAIN_STEP)
+        misfits = np.array(
+            [np.square(theirs.take(x + lag, axis=1, mode="clip") - ours).sum() for lag in lags]
+        )
+        best = int(misfits[1:-1].argmin()) + 1
+        found = lags[best] + _vertex(*misfits[best - 1 : best + 2])
+        sure = misfits[best] < 0.9 * misfits[[0, -1]].min() and abs(found - move) < FLOW_ERROR
+        return float(found) if sure else move
+
+    def _sides(self, line: Line, along: np.ndarray) -> list[np.ndarray]:
+        """Weights for the flow on each side of a line, unless one has too little detail to tell."""
+        rows, away = self.bands.rows, self.columns - line.centres[:, None]
+        beyond = (rows - rows.clip(*rows[along[[0, -1]]]))[:, None]
+        weights = self.texture**2 / (1 + (away**2 + beyond**2) / (NEAR * rows[-1]) ** 2)
+        sides = [weights * (way * away > line.reach + self.clearance) + 1e-12 for way in (-1, 1)]
+        most = max(side.sum() for side in sides)
+        return [side for side in sides if side.sum() >= 0.15 * most]
+
+
+def _pooled(
+    bands: Bands, along: np.ndarray, centres: np.ndarray, weights: np.ndarray, half: int
+) -> np.ndarray:
+    """The mean steps across a course, at `half` fine samples to each side."""
+    x = centres[:, None] + 0.5 + np.arange(-half, half + 1) / FINE
+    places = np.broadcast_arrays(along[:, None], x)
+    steps = ndimage.map_coordinates(bands.steps, places, order=1, mode="nearest")
+    return (steps * weights[:, None]).sum(0) / np.abs(weights).sum()
+
+
+def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[float, float]:
+    """The shift and the misfit. Among like lines, as in a fence, the picture's motion decides."""
+    windows = np.lib.stride_tricks.sliding_window_view(theirs, len(own))
+    misfits = np.square(windows - own).sum(1) / (np.square(own).sum() + 1e-9)
+    shifts = (np.arange(len(misfits)) - len(misfits) // 2) / FINE
+    strays = np.abs(shifts - shifts.clip(min(moves), max(moves)))
+    best = int((misfits + 0.3 * strays / (strays + 4))[1:-1].argmin()) + 1
+    return shifts[best] + _vertex(*misfits[best - 1 : best + 2]) / FINE, misfits[best]
+
+
+def _nearest(shift: float, *moves: float) -> float:
+    return min(moves, key=lambda move: abs(move - shift))
+
+
+def _vertex(before: float, at: float, after: float) -> float:
+    """Where the parabola through three values is least, from the middle one."""
+    return float(np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1))
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    sums = np.cumsum(weights)
+    return float(values[np.searchsorted(sums, sums[-1] / 2)])

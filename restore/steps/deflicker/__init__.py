@@ -1,0 +1,1 @@
+"""Evening out flicker."""

@@ -1,0 +1,101 @@
+"""Taking a frame's flicker, given as the terms of `exposure`, off its levels."""
+
+import numpy as np
+
+from restore.numerics.jit import f32, kernel
+from restore.steps.deflicker import gain_field
+from restore.steps.deflicker.gain_field import DARK, FOG, GAIN
+
+MOST_GAIN = 2.5  # either way; more would show nothing but grain
+MOST_FOG = 0.5  # of the mean level
+TOE = 16.0  # levels over which a lift tapers off, so that black stays black
+BAND = 1 << 16  # samples whose gains are worked out at a time, and stay in the cache
+
+
+def corrected(levels: np.ndarray, terms: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """One channel's (..., frames, rows, columns) without the flicker of (frames, terms)."""
+    gain = np.exp(-gain_field.field(terms, levels.shape[-2:])).clip(1 / MOST_GAIN, MOST_GAIN)
+    lift, toe, clear = _offsets(terms, means)[..., None, None]
+    return (levels + np.minimum(lift, np.abs(levels) * toe)) * (gain / clear)
+
+
+def correct_frame(
+    samples: np.ndarray,
+    full: float,
+    terms: np.ndarray,
+    means: np.ndarray,
+    inside: tuple[slice, slice],
+    extra: np.ndarray | None,
+) -> np.ndarray:
+    """As `corrected`, for (rows, columns, colours) up to `full` and terms for each colour.
+
+    Only the part `inside` changes, and gains `extra` levels. Integers are rounded and limited.
+    """
+    (height, width, colours), (rows, columns) = samples.shape, inside
+    flat = np.require(samples, requirements=["C", "W"]).reshape(height, -1)
+    down, across = gain_field.factors(terms, (height, width))
+    across = np.ascontiguousarray(across.transpose(1, 2, 0)).reshape(down.shape[1], -1)
+    offsets, out = np.tile(_offsets(terms, means), width), np.empty_like(flat)
+    extra = np.empty((0, 0), np.float32) if extra is None else extra.reshape(height, -1)
+    scales = f32(255 / full), f32(full / 255), f32(full * (flat.dtype.kind != "f"))
+    band = max(BAND // flat.shape[1], 1)
+    for top in range(0, height, band):
+        part = slice(top, top + band)
+        gains = _fall(down[part], across)
+        box = rows.start - top, rows.stop - top, columns.start * colours, columns.stop * colours
+        _even(flat[part], np.exp(gains, gains), offsets, extra[part], box, scales, out[part])
+    return out.reshape(samples.shape)
+
+
+def _offsets(terms: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """For each row of terms: the lift, its greatest share of a level, and what the fog leaves."""
+    fog = terms[:, FOG].clip(-MOST_FOG, MOST_FOG)
+    lift = (DARK - fog * means - DARK * (1 - fog) * np.exp(terms[:, GAIN])).astype(np.float32)
+    return np.array([lift, (np.abs(lift) / TOE).clip(max=0.5), 1 - fog.astype(np.float32)])
+
+
+@kernel
+def _fall(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Minus the matrix product, summed in order, which BLAS would not promise."""
+    out = np.empty((len(down), across.shape[1]), np.float32)
+    for y in range(len(down)):
+        row, weights = out[y], down[y].copy()
+        for x in range(len(row)):
+            total = f32(0)
+            for degree in range(gain_field.DEGREE + 1):
+                total += weights[degree] * across[degree, x]
+            row[x] = -total
+    return out
+
+
+@kernel
+def _even(
+    flat: np.ndarray,
+    gains: np.ndarray,
+    offsets: np.ndarray,
+    extra: np.ndarray,
+    box: tuple[int, int, int, int],
+    scales: tuple[float, float, float],
+    out: np.ndarray,
+) -> None:
+    (top, bottom, left, right), (there, back, limit) = box, scales
+    lifts, toes, clears = offsets[0, left:], offsets[1, left:], offsets[2, left:]
+    levels = np.empty(flat.shape[1], np.float32)
+    for y in range(len(flat)):
+        given, row, part, own = flat[y], out[y], levels[left:right], gains[y, left:]
+        for x in range(len(levels)):
+            levels[x] = f32(given[x]) * there
+        if top <= y < bottom:
+            for x in range(len(part)):
+                gain = min(max(own[x], f32(1 / MOST_GAIN)), f32(MOST_GAIN))
+                part[x] = (part[x] + min(lifts[x], abs(part[x]) * toes[x])) * (gain / clears[x])
+            if extra.size:
+                more = extra[y, left:]
+                for x in range(len(part)):
+                    part[x] += more[x]
+        if limit:
+            for x in range(len(levels)):
+                row[x] = np.int32(min(max(np.rint(levels[x] * back), f32(0)), limit))
+        else:
+            for x in range(len(levels)):
+                row[x] = levels[x] * back

@@ -1,0 +1,235 @@
+"""How the exposure of two frames differs, as a few terms for each channel.
+
+The terms add up to the logarithm of the ratio of levels. Each but the last is a Legendre polynomial
+over the frame; the last, the fog, is an offset that leaves the mean level alone. Levels are the
+encoding's own, from 0 to 255, plus DARK.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy import ndimage
+
+from restore.numerics.jit import f32, kernel
+from restore.numerics.picture import Picture
+from restore.numerics.warp import warp
+from restore.records import Motion
+from restore.steps import pairs
+from restore.steps.deflicker import highlights
+from restore.steps.smoothing import MEDIAN_TO_DEVIATION
+
+DEGREE = 9  # follows about four patches of light and shade across the frame
+DOWN, ACROSS = np.array([(n - k, k) for n in range(DEGREE + 1) for k in range(n + 1)]).T
+GAIN, FOG, TERMS = 0, len(DOWN), len(DOWN) + 1
+GRID = 12, 16  # rows and columns of the flow that is kept
+CELLS = 2500  # means that are compared; enough for the robust fit to find what does not belong
+CLUMP = 4.0  # cells that share one error
+LEAST_SEEN = 0.05  # share of the cells that must be comparable
+DARK = 2.0  # levels; keeps the ratio of two blacks at 1
+# What a cell's mean is in doubt by: levels, a share of the misfit of its pixels, and of its slope.
+NOISE, MISFIT, SLOPE = 0.5, 0.15, 0.03
+OUTLIER = 2.5  # standard deviations; a cell further out is dirt, a shadow or false flow
+# The first guess at a term's size, and its fall with each degree. The fit then learns both.
+FIRST_SIZE, FALL = 0.05, 0.6
+FOG_SIZE = 0.1  # decides between fog and gain where the picture has but one level
+ROUNDS = 6
+
+
+class Change(NamedTuple):
+    terms: np.ndarray  # (colours, terms)
+    doubt: np.ndarray  # (terms,) the variance of each
+    moves: np.ndarray  # (2, *GRID) the flow, in half frames
+
+
+def levels(picture: Picture) -> np.ndarray:
+    """The working planes as float32, without the stretch that a flat scan is given."""
+    black, _, full, *_ = tone = picture.tone
+    gain, floor = np.float32(1 / tone.stretch), np.float32(black * 255 / full)
+    return picture.derived("levels", lambda: picture.working.planes * gain + floor)
+
+
+def mean_level(picture: Picture) -> np.ndarray:
+    """Of each channel, inside the borders."""
+    rows, columns = pairs.within(pairs.borders(picture)[0], picture.working.luma.shape)
+    inside = levels(picture)[:, rows, columns]
+    return picture.derived("mean", lambda: inside.mean(axis=2).mean(axis=1, dtype=float) + DARK)
+
+
+def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
+    """The change from `other` to `frame`; None if too little of them can be compared."""
+    height, width = shape = frame.working.luma.shape
+    (vectors,), above = flow.seen_from(frame.working.level)
+    side = int(np.clip(round(np.sqrt(height * width / CELLS)), 1, min(shape)))
+    y, x = ((np.arange(n // side) + 0.5) * side for n in shape)
+    moves = vectors[:, y.astype(int)[:, None] >> above, x.astype(int) >> above]
+    ends = y[:, None] + moves[1], x + moves[0]
+    seen = pairs.is_inside(frame, y[:, None], x, side / 2 - 0.5)
+    seen &= pairs.is_inside(other, *ends, side / 2 - 0.5)
+
+    theirs = warp(levels(other), (0, 0), vectors, above, (0, height, 0, width))
+    now, then, trust = _cell_levels(levels(frame), theirs, side)
+    trust *= seen
+    if np.mean(trust > 0) < LEAST_SEEN:
+        return None
+    gain = np.median((now / then)[trust > 0])
+    means = mean_level(frame) + gain * mean_level(other)
+    fog = means[:, None, None] / (now + gain * then) - 1
+    axes = _polynomials(2 * y / height - 1), _polynomials(2 * x / width - 1)
+    rows, columns = (
+        ((_centres(n) + 1) / 2 * count).astype(int)
+        for n, count in zip(GRID, seen.shape, strict=True)
+    )
+    coarse = moves[:, rows[:, None], columns] * 2 / np.reshape([width, height], (2, 1, 1))
+    return Change(*_fitted(*axes, np.log(now / then), fog, trust), coarse.astype(np.float16))
+
+
+def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
+    """Two aligned frames' cell means, over what neither has clipped, and their ratio's weight."""
+    whites = np.array([highlights.ceiling(each[:, ::2, ::2]) for each in (ours, theirs)])
+    share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, whites - highlights.MARGIN, side)
+    now, then = (each / share.clip(1e-6) + DARK for each in (now, then))
+    gain = np.median(now / then)
+    variance = (aa - 2 * gain * ab + gain**2 * bb - (a - gain * b) ** 2).clip(0)  # of the misfit
+    level = np.sqrt(now * then)
+    slope = np.hypot(*(ndimage.correlate1d(level, [-0.5, 0, 0.5], axis) for axis in (1, 2)))
+    doubt = NOISE**2 + MISFIT**2 * variance + (SLOPE * slope) ** 2
+    return now, then, (share * level) ** 2 / doubt
+
+
+def _fitted(
+    down: np.ndarray, across: np.ndarray, ratio: np.ndarray, fog: np.ndarray, trust: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of (colours, rows, columns) ratios and their variance, by reweighted least squares.
+
+    `down` and `across` are the polynomials at the rows and columns; sums are taken along each.
+    How much there is of each degree, in all channels alike and in each alone, is learnt on the
+    way. So a field that is not there is not fitted, and a clipped channel follows the others.
+    """
+    colours, degree = len(ratio), DOWN + ACROSS
+    pairs_down, pairs_across = (
+        (each[:, :, None] * each[:, None]).reshape(len(each), -1) for each in (down, across)
+    )
+    in_pairs = [each[:, None] * (DEGREE + 1) + each for each in (DOWN, ACROSS)]
+
+    def projected(cells: np.ndarray) -> np.ndarray:
+        sums = (down.T @ cells @ across)[:, DOWN, ACROSS]
+        return np.column_stack([sums, (cells * fog).sum(axis=(1, 2))])
+
+    alike = np.full((colours, colours), 1 / colours)
+    mixes = alike, np.eye(colours) - alike
+    sizes = np.tile(np.r_[10, FIRST_SIZE * FALL ** degree[1:], FOG_SIZE] ** 2, (2, 1))
+    terms = np.zeros((colours, TERMS))
+    terms[:, GAIN] = np.median(ratio[trust > 0])
+    for n in range(ROUNDS):
+        fit = down @ _square(terms) @ across.T + terms[:, FOG, None, None] * fog
+        miss = (ratio - fit) ** 2 * trust
+        noise = max(MEDIAN_TO_DEVIATION**2 * np.median(miss[trust > 0]), 0.05)
+        weight = trust / noise / CLUMP / (1 + miss.mean(axis=0) / noise / OUTLIER**2) ** 2
+        system = np.einsum("mcd,mk,kl->ckdl", mixes, 1 / sizes, np.eye(TERMS), optimize=True).copy()
+        blocks = (pairs_down.T @ weight @ pairs_across)[:, *in_pairs]
+        for c, with_fog in enumerate(projected(weight * fog)):
+            system[c, :FOG, c, :FOG] += blocks[c]
+            system[c, FOG, c] += with_fog
+            system[c, :FOG, c, FOG] += with_fog[:FOG]
+        covariance = np.linalg.inv(system.reshape(colours * TERMS, -1)).reshape(system.shape)
+        terms = np.einsum("ckdl,dl->ck", covariance, projected(weight * ratio))
+        moments = np.einsum("ckdk->cdk", covariance) + terms * terms[:, None]
+        for mix, size in zip(mixes, sizes, strict=True):
+            if n and mix.any():
+                power = np.einsum("cd,cdk->k", mix, moments)[:FOG] / mix.trace()
+                size[1:FOG] = (np.bincount(degree, power) / np.bincount(degree))[degree[1:]]
+    return terms, np.einsum("ckck->k", covariance) / colours
+
+
+def field(terms: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The logarithm of the gain that (..., terms) stand for: float32 (..., rows, columns)."""
+    return np.einsum("yi,...ix->...yx", *factors(terms, shape))
+
+
+def factors(terms: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, degrees) and (..., degrees, columns), whose product is the `field`."""
+    square = _square(terms).astype(np.float32)
+    return _along(shape[0]), np.einsum("...ij,xj->...ix", square, _along(shape[1]))
+
+
+def _square(terms: np.ndarray) -> np.ndarray:
+    """The polynomials' terms, by degree down and degree across."""
+    square = np.zeros((*terms.shape[:-1], DEGREE + 1, DEGREE + 1))
+    square[..., DOWN, ACROSS] = terms[..., :FOG]
+    return square
+
+
+def carried(terms: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """How much greater the gain of (colours, terms) is where `moves` end than where they start."""
+    return np.einsum("ck,kl->cl", terms, _carrying(moves.astype(float).tobytes()))
+
+
+@lru_cache(64)  # a frame's moves serve every frame whose window it is in
+def _carrying(data: bytes) -> np.ndarray:
+    y, x = _centres(GRID[0])[:, None], _centres(GRID[1])
+    moves = np.frombuffer(data).reshape(2, *GRID)
+    start, end = _basis(y, x).reshape(-1, FOG), _basis(y + moves[1], x + moves[0]).reshape(-1, FOG)
+    return np.pad(np.einsum("pk,pl->kl", end - start, start) / len(start), (0, 1))
+
+
+@lru_cache(8)
+def _along(side: int) -> np.ndarray:
+    return _polynomials(_centres(side)).astype(np.float32)
+
+
+def _centres(count: int) -> np.ndarray:
+    """Of so many equal parts of the way from -1 to 1."""
+    return (2 * np.arange(count) + 1) / count - 1
+
+
+def _basis(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return _polynomials(y)[..., DOWN] * _polynomials(x)[..., ACROSS]
+
+
+def _polynomials(places: np.ndarray) -> np.ndarray:
+    """Each with a mean square of 1 between -1 and 1."""
+    return legvander(places.clip(-1, 1), DEGREE) * np.sqrt(2 * np.arange(DEGREE + 1) + 1)
+
+
+@kernel
+def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int) -> np.ndarray:
+    """Means of (colours, cells down, cells across), of our levels a and their levels b.
+
+    First of 1, a and b where neither is black or white; then of a, b, a², ab and b² everywhere.
+    """
+    colours, rows, columns = len(ours), ours.shape[1] // side, ours.shape[2] // side
+    means, width = np.zeros((8, colours, rows, columns)), columns * side
+    sums = np.empty((8, width), np.float32)
+    for c in range(colours):
+        our_white, their_white = whites[0, c], whites[1, c]
+        for row in range(rows):
+            sums[:] = 0
+            count, now, then, sum_a, sum_b = sums[0], sums[1], sums[2], sums[3], sums[4]
+            aa, ab, bb = sums[5], sums[6], sums[7]
+            for y in range(row * side, (row + 1) * side):
+                a, b = ours[c, y], theirs[c, y]
+                for x in range(width):
+                    usable = (
+                        (min(a[x], b[x]) > f32(0.5)) & (a[x] < our_white) & (b[x] < their_white)
+                    )
+                    weight = f32(1) if usable else f32(0)
+                    count[x] += weight
+                    now[x] += weight * a[x]
+                    then[x] += weight * b[x]
+                for x in range(width):
+                    sum_a[x] += a[x]
+                    sum_b[x] += b[x]
+                for x in range(width):
+                    aa[x] += a[x] * a[x]
+                    ab[x] += a[x] * b[x]
+                    bb[x] += b[x] * b[x]
+            for kind in range(8):
+                for column in range(columns):
+                    total = 0.0
+                    for value in sums[kind, column * side : (column + 1) * side]:
+                        total += value
+                    means[kind, c, row, column] = total / side**2
+    return means

@@ -1,0 +1,183 @@
+"""The motion that most of a picture shares, to a small fraction of a pixel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.picture import Picture
+from restore.numerics.pyramid import binomial
+from restore.records import Motion
+from restore.steps import pairs
+
+PATCHES = 14  # along the shorter side of the frame
+SIDES = 8, 32  # working pixels; the least and the greatest side of a patch
+ROUNDS = 4  # of each fit; both start close to their answer
+GRAIN_AREA = 12.0  # pixels that share one sample of grain, once blurred
+LIKENESS = 0.6  # the correlation below which a patch has not been found
+SURE = 0.1  # working pixels; no patch is trusted further, so that area counts for more than detail
+AGREED = 3.0  # standard deviations within which a patch follows a motion
+GUESSES = 90  # enough to hit on a motion that a quarter of the patches share
+LAYERS = 3  # motions that are kept: the background may come after two subjects
+FAINTEST = 0.25  # the least vote; below it a patch is flat, and only repeats the flow
+FEWEST = 4  # patches that must agree
+# From two patches' levels and slopes: their misfit, their mean slopes, and half the slopes' misfit.
+MIXES = np.array(
+    [
+        (1, 0, 0, -1, 0, 0),
+        (0, 0.5, 0, 0, 0.5, 0),
+        (0, 0, 0.5, 0, 0, 0.5),
+        (0, 0.5, 0, 0, -0.5, 0),
+        (0, 0, 0.5, 0, 0, -0.5),
+    ]
+)
+
+
+class Patches(NamedTuple):
+    """A grid of patches. Vectors are x then y, in working pixels."""
+
+    places: np.ndarray  # (patches, 2), from the centre of the frame
+    moves: np.ndarray  # (patches, 2), since the other frame
+    trust: np.ndarray  # (patches, 2, 2), the inverse of each move's covariance; 0 if lost
+
+
+def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
+    """Refine the flow on a grid of patches (Lucas and Kanade), whatever their exposure."""
+    luma, level = frame.working.luma, frame.working.level
+    side = int(np.clip(min(luma.shape) // PATCHES, *SIDES))
+    shape, pitch = np.array(luma.shape[::-1]), max(side, min(luma.shape) // PATCHES)
+    lines = [np.linspace(side // 2, n - 3 * side // 2, min(n // pitch, 3 * PATCHES)) for n in shape]
+    corners = np.stack(np.meshgrid(*lines), -1).reshape(-1, 2).astype(int)
+    places = corners + (side - shape) / 2
+    if min(luma.shape) < 3 * side:
+        return Patches(places, 0 * places, np.zeros((len(places), 2, 2)))
+
+    within = np.linspace(0, side - 1, 5).astype(int)
+    x, y = np.moveaxis((corners[..., None] + within) << level >> flow.level, 1, 0)
+    shifts = np.median(flow.vectors[0][:, y[:, :, None], x[:, None]], axis=(2, 3)).T / 2**level
+    parts = np.empty((len(corners), 6, side * side), np.float32)  # our three, then theirs
+    _cut(_blurred(frame), corners.astype(float), side, parts, 0)
+    for _ in range(ROUNDS):
+        _cut(_blurred(other), (corners + shifts).astype(float), side, parts, 3)
+        products = (parts @ parts.swapaxes(1, 2)).astype(float)
+        gains = np.ones((len(parts), 6))
+        gains[:, 3:] = np.sqrt((products[:, 0, :1] + 1) / (products[:, 3, 3:4] + 1))
+        mixed = MIXES @ (products * gains[:, None] * gains[..., None]) @ MIXES.T
+        stiffness = mixed[:, 1:3, 1:3] + np.eye(2)
+        shifts = shifts + np.linalg.solve(stiffness, mixed[:, 1:3, :1])[..., 0].clip(-1, 1)
+
+    # Grain has slopes too, but only those of the picture are the same in both frames.
+    detail, axes = np.linalg.eigh(stiffness - 1.5 * mixed[:, 3:, 3:])
+    misfit = mixed[:, 0, 0].clip(0)
+    noise = GRAIN_AREA * (misfit[:, None] / side**2 + 0.02)
+    sureness = 1 / (noise / np.maximum(detail - 1, 1e-9) + SURE**2)
+    found = misfit < 2 * (1 - LIKENESS) * products[:, 0, 0]
+    for picture, (x, y) in (frame, corners.T), (other, (corners + shifts).T):
+        found &= pairs.is_inside(picture, y + side / 2, x + side / 2, side / 2 + 2)
+    trust = np.einsum("pik,pk,pjk->pij", axes, sureness * found[:, None], axes)
+    return Patches(places, -shifts.astype(float), trust)
+
+
+def layers(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
+    """The motions that many patches share, greatest first, and each patch's vote for each.
+
+    Motions are (layers, 4): right, down, roll and zoom. Votes are (layers, patches), up to 1.
+    """
+    places, moves, trust = patches
+    votes = (np.einsum("pii->p", trust).clip(0) * SURE**2 / 2) ** 0.25
+    votes[votes < FAINTEST] = 0
+    motions: list[np.ndarray] = []
+    layer_votes, effects = [], _effects_at(places)
+    while len(motions) < LAYERS and np.count_nonzero(votes) >= FEWEST:
+        guesses = _guesses(places, moves, votes)
+        misses = moves - np.einsum("pik,gk->gpi", effects, guesses)
+        motion = guesses[np.sum(_agreement(misses, trust) * votes, axis=1).argmax()]
+        for _ in range(ROUNDS):
+            misses = moves - np.einsum("pik,k->pi", effects, motion)
+            agreed = _agreement(misses, trust) * (votes > 0)
+            motion = motion + _fitted(effects, misses, trust * agreed[:, None, None])
+        if np.sum(agreed > 0.25) < FEWEST:
+            break
+        motions.append(motion)
+        layer_votes.append(votes * agreed)
+        votes[agreed > 0.1] = 0
+    return np.reshape(motions, (len(motions), 4)), np.reshape(
+        layer_votes, (len(motions), len(places))
+    )
+
+
+def _guesses(places: np.ndarray, moves: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """Motions that pairs of patches propose. As complex numbers, move = shift + turn * place."""
+    place, move = (each[:, 0] + 1j * each[:, 1] for each in (places, moves))
+    one, two = np.random.default_rng(0).choice(len(place), (2, GUESSES), p=votes / votes.sum())
+    turn = (move[one] - move[two]) / np.where(one == two, np.inf, place[one] - place[two])
+    turn[::3] = 0
+    shift = move[one] - turn * place[one]
+    return np.column_stack([shift.real, shift.imag, turn.imag, turn.real])
+
+
+def _effects_at(places: np.ndarray) -> np.ndarray:
+    """How far a unit of right, down, roll and zoom moves each place: (places, 2, 4)."""
+    (x, y), one = places.T, np.ones(len(places))
+    return np.moveaxis(np.array([(one, 0 * one, -y, x), (0 * one, one, x, y)]), 2, 0)
+
+
+def _agreement(misses: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """From 1 for a patch that follows a motion to 0 for one that goes its own way."""
+    x, y = misses[..., 0], misses[..., 1]
+    squared = trust[:, 0, 0] * x * x + 2 * trust[:, 0, 1] * x * y + trust[:, 1, 1] * y * y
+    return 1 / (1 + squared / AGREED**2) ** 2
+
+
+def _fitted(effects: np.ndarray, moves: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """The least-squares motion of (..., patches, 2) moves; 0 in any way that they leave open."""
+    weighted = np.einsum("...pij,pjk->...pik", trust, effects)
+    least = np.diag(np.mean(effects**2, axis=(0, 1))) + 1e-9 * np.eye(4)
+    system = np.einsum("...pik,pil->...kl", weighted, effects) + least
+    pull = np.einsum("...pik,...pi->...k", weighted, moves)
+    return np.linalg.solve(system, pull[..., None])[..., 0]
+
+
+def _blurred(picture: Picture) -> np.ndarray:
+    luma = picture.working.luma
+    return picture.derived("blurred", lambda: np.ascontiguousarray(binomial(luma.astype(f32), 1)))
+
+
+@kernel
+def _cut(image: np.ndarray, corners: np.ndarray, side: int, parts: np.ndarray, first: int) -> None:
+    """Three of each patch's `parts`: its levels and slopes across and down, less their means."""
+    wide = side + 5
+    lines, cut = np.empty(wide * wide, np.float32), np.empty(wide * wide, np.float32)
+    sums = np.empty(wide, np.float32)
+    for patch in range(len(corners)):
+        x, y = np.floor(corners[patch, 0]), np.floor(corners[patch, 1])
+        left = min(max(int(x) - 2, 0), image.shape[1] - wide)
+        top = min(max(int(y) - 2, 0), image.shape[0] - wide)
+        for row in range(wide):
+            given, line = image[top + row, left:], cut[row * wide :]
+            for n in range(wide):
+                line[n] = given[n]
+        _spline(cut, wide, f32(corners[patch, 1] - y), lines[: (side + 2) * wide])
+        _spline(lines, 1, f32(corners[patch, 0] - x), cut[: (side + 2) * wide - 3])
+        for part, step in enumerate((0, 1, wide)):
+            out, sums[:] = parts[patch, first + part], 0
+            ahead, behind = (f32(0.5), f32(0.5)) if step else (f32(1), f32(0))
+            for row in range(side):
+                middle = (row + 1) * wide + 1
+                after, before, line = cut[middle + step :], cut[middle - step :], out[row * side :]
+                for n in range(side):
+                    line[n] = ahead * after[n] - behind * before[n]
+                    sums[n] += line[n]
+            mean = f32(sums.sum() / side**2)
+            for n in range(len(out)):
+                out[n] -= mean
+
+
+@inner
+def _spline(values: np.ndarray, step: int, t: float, out: np.ndarray) -> None:
+    """A cubic B-spline blurs alike at every fraction, so it draws no match to whole pixels."""
+    first, last = f32((1 - t) ** 3 / 6), f32(t**3 / 6)
+    second, third = f32(1 - t - 2 * first + last), f32(t - 2 * last + first)
+    b, c, d = values[step:], values[2 * step :], values[3 * step :]
+    for n in range(len(out)):
+        out[n] = first * values[n] + second * b[n] + third * c[n] + last * d[n]

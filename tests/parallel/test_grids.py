@@ -1,0 +1,152 @@
+"""The result does not depend on the process grid."""
+
+import math
+import os
+import subprocess
+import sys
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from clips import TIME_OUT, blot, error, load, pan, restore, save
+
+import restore as api
+from restore.numerics.regions import share_out
+from restore.parallel.chunk_queue import WorkStealing
+from restore.parallel.communicator import Communicator
+from restore.parallel.grid import Grid, automatic_grid
+from restore.parallel.launch import mpiexec
+from restore.parallel.tile import Tile
+from restore.plan.storage import load_plan
+from restore.records import Motion
+from restore.reel import Reel
+from restore.runner.views import Views
+
+GRIDS = ["2x1x1", "1x2x1", "1x2x2", "1x1x3", "2x2x1"]
+SHAPE = 223, 251  # odd, and large enough for two pyramid levels to be split
+# On the corner of four tiles, across the seams of three columns, and at the frame's edge.
+SPOTS = [(1, 111, 125, 9), (2, 110, 83, 6), (3, 40, 167, 7), (4, 112, 126, 4), (5, 2, 124, 5)]
+
+
+def records(path):
+    views = Views(reel := Reel(path), load_plan(reel))
+    return [asdict(views.record(s, n)) for s in ("flow", "detect", "remove") for n in range(6)]
+
+
+@pytest.fixture(scope="module", params=["film", "classic"])
+def alone(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    clean = pan(6, SHAPE, step=(15, -19), colour=True)  # motion wider than any stencil's halo
+    dirty = blot(clean, *SPOTS)
+    options = ["--method", request.param]
+    restore("run", save(folder / "in", dirty), "-o", folder / "out", "--grid", "1x1x1", *options)
+    left, before = error(load(folder / "out"), clean), error(dirty, clean)
+    assert left[1:5].sum() < 0.6 * before.sum()
+    if request.param == "classic":  # as published, it leaves some of a disc's rim
+        cores = [(n, y, x, radius / 2) for n, y, x, radius in SPOTS]
+        left *= blot(clean, *cores) != clean
+    assert left[1:5].max() < 0.6 * before.max()
+    return folder, options
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_flow_masks_and_output_are_bit_identical(alone, grid):
+    folder, options = alone
+    ranks = math.prod(Grid.parse(grid))
+    line = "run", folder / "in", "-o", folder / grid, "--grid", grid, *options
+    cache = restore(*line, ranks=ranks, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    assert "data loaded" in cache
+    assert "data saved" not in cache  # or each rank would compile for itself
+    np.testing.assert_equal(records(folder / f"{grid}.reel"), records(folder / "out.reel"))
+    assert np.array_equal(load(folder / grid), load(folder / "out"))
+
+
+def test_the_array_api_gives_the_same(alone):
+    folder, options = alone
+    assert np.array_equal(api.run(load(folder / "in"), method=options[1]), load(folder / "out"))
+
+
+def test_frames_that_are_judged_at_half_size(tmp_path):
+    dirty = blot(pan(4, (901, 1203), step=(9, 30)), (1, 450, 601, 20), (2, 451, 300, 5))
+    source = save(tmp_path / "in", dirty, suffix=".tif")
+    restore("run", save(tmp_path / "small", dirty[:, :64, :64]), "-o", tmp_path / "compiled")
+    line = "run", source, "-o", tmp_path / "out", "--grid", "1x2x2"
+    assert "data saved" not in restore(*line, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    out = load(tmp_path / "out", ".tif")
+    assert np.array_equal(out, api.run(dirty))
+    assert out[1, 450, 601] > 50
+
+
+def test_blocks_of_a_few_pixels(tmp_path):
+    dirty = blot(pan(5, (8, 9), step=(0, 0)), (2, 4, 4, 1.5))
+    restore("run", save(tmp_path / "in", dirty), "-o", tmp_path / "out", "--grid", "1x1x5")
+    assert np.array_equal(load(tmp_path / "out"), api.run(dirty))
+
+
+HALOS = """
+import numpy as np
+from restore.flow import solve
+from restore.numerics.pyramid import Level
+from restore.flow.estimate import estimate
+from restore.parallel import launch
+from restore.parallel.tile import Tile
+from restore.runner.frame_cache import FrameCache
+from restore.records import ReferenceFrames, Tone
+from restore.settings import FlowSettings
+
+comm = launch.join().spatial((1, 2, 2))
+frame = np.arange(2 * 7 * 9).reshape(2, 7, 9)
+tile = Tile.split((7, 9), comm, 2, 2)
+for width in (0, 1, 3, 20):
+    halo = tile.halo(tile.box.of(frame, tile.frame), width)
+    assert np.array_equal(halo, tile.halo_box(width).of(frame, tile.frame))
+
+sizes, real = [], solve.flow_round
+solve.flow_round = lambda picture, *rest: sizes.append(picture.size) or real(picture, *rest)
+clip = np.random.default_rng(0).integers(0, 255, (2, 400, 400, 1), np.uint8)
+read = lambda n, box: clip[n, box.top : box.bottom, box.left : box.right]
+references = ReferenceFrames(0, (1,), (1,), Tone(0.0, 255.0, 255.0, "grey"))
+frames = FrameCache(read, Tile.split((400, 400), comm, 2, 2))(references)
+estimate(frames, FlowSettings(method="classic"))
+assert 200**2 < max(sizes) < 220**2
+print("checked")
+"""
+
+
+def test_halos_hold_the_neighbours_and_a_rank_solves_only_its_block():
+    line = [mpiexec(), "-n", "4", sys.executable, "-c", HALOS]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=TIME_OUT)
+    assert done.stdout.count("checked") == 4, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("ranks", "chunks", "shape", "expected"),
+    [
+        (64, 6000, (1556, 2048), "64x1x1"),
+        (7, 6, (1080, 1920), "7x1x1"),
+        (2, 1, (1080, 1920), "1x2x1"),
+        (8, 2, (2160, 4096), "2x2x2"),
+        (16, 6000, (6000, 8000), "4x2x2"),
+        (5, 1, (2, 2), "5x1x1"),
+    ],
+)
+def test_the_automatic_grid_fills_time_first(ranks, chunks, shape, expected):
+    assert str(automatic_grid(ranks, chunks, shape)) == expected
+
+
+def test_an_idle_worker_takes_over_from_a_slow_one():
+    shares = WorkStealing(12, 3)
+    slow = [shares.draw(0), shares.draw(1)]
+    quick = list(iter(lambda: shares.draw(2), None))
+    assert quick[:4] == [8, 9, 10, 11]
+    assert sorted(slow + quick) == list(range(12))
+
+
+def test_a_window_follows_the_motion_near_its_own_blotches():
+    fields = np.zeros((1, 2, 125, 125), np.int16)
+    fields[0, 1, 100:, :20] = 400  # far from the first blotch, and under the second
+    motion, tile = Motion(fields, 1.0, 3, 0.0, []), Tile(Communicator(), (0, 500, 1000), (0, 1000))
+    tile.comm.size = 2
+    boxes = np.array([[480, 495, 600, 620], [850, 860, 40, 50]])
+    windows = share_out(boxes, tile, lambda box: 10 + motion.longest_within(box))[1]
+    assert windows == [(0, 512, 0, 1000), (384, 1000, 0, 1000)]

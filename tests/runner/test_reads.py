@@ -1,0 +1,73 @@
+"""How often a run reads each frame, and the reading and writing beside its work."""
+
+import threading
+from collections import Counter
+
+import numpy as np
+import pytest
+from clips import blot, inline, load, pan, save
+
+from restore.media import source
+from restore.parallel.background import Background
+from restore.reel.frames import FrameFile
+from restore.runner import job
+from restore.survey.scan import sampled
+
+DIRTY = blot(pan(40, (64, 80), step=(0, 0)), (9, 30, 40, 5))
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("options", [(), ("--link",)])
+def test_a_frame_is_read_once_for_the_survey_and_once_for_the_rest(
+    tmp_path, monkeypatch, options, cores
+):
+    reads, decode, stored = [], source._read_frame, FrameFile.pixels
+
+    def from_source(film, index):
+        reads.append(index)
+        return decode(film, index)
+
+    def from_reel(file, place, box=None):
+        reads.append(4 * int(file.path.stem) + place)
+        return stored(file, place, box)
+
+    monkeypatch.setattr(source, "_read_frame", from_source)
+    monkeypatch.setattr(FrameFile, "pixels", from_reel)
+    monkeypatch.setattr(job, "usable_cores", lambda: cores)
+    inline("run", save(tmp_path / "in", DIRTY), "-o", tmp_path / "out", *options)
+    # A few show the kind of scan, and two that the camera is too still to look for gate dirt.
+    assert Counter(reads) == Counter([*range(40), *range(40), *sampled(40), 0, 21])
+    monkeypatch.undo()
+    inline("export", tmp_path / "out.reel", tmp_path / "again")
+    assert np.array_equal(load(tmp_path / "out"), load(tmp_path / "again"))
+    assert not np.array_equal(load(tmp_path / "out"), DIRTY)
+
+
+def test_the_next_item_is_made_while_one_is_in_use():
+    second = threading.Event()
+
+    def items():
+        yield 1
+        second.set()
+        yield 2
+
+    with Background(spare_core=True) as background:
+        ahead = background.ahead(items())
+        assert next(ahead) == 1
+        assert second.wait(30)
+        assert list(ahead) == [2]
+
+
+@pytest.mark.parametrize("spare_core", [False, True])
+def test_work_goes_on_while_a_write_waits_and_its_failure_is_not_lost(spare_core):
+    worked = threading.Event()
+
+    def finish():
+        assert worked.wait(30)
+        raise OSError("full")
+
+    background = Background(spare_core)
+    background.write(lambda: finish)
+    worked.set()
+    with pytest.raises(OSError, match="full"), background:
+        pass

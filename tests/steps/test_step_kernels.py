@@ -1,0 +1,77 @@
+"""The kernels of the optional steps agree with plain NumPy."""
+
+import numpy as np
+import pytest
+from clips import texture, to_bytes
+from scipy import ndimage
+from scipy.special import i0
+
+from restore.scratches.bands import band_tops, pooled
+from restore.steps.deflicker import gain_field, highlights
+from restore.steps.deflicker.correction import correct_frame, corrected
+from restore.steps.steady import tracking
+from restore.steps.steady.resample import FIRST_TAP, KAISER, TAPS, moved
+
+PICTURE = to_bytes(np.dstack([texture((120, 150), seed) for seed in range(3)]))
+
+
+def test_pooled_bands():
+    bands, (tops, depth) = pooled(PICTURE[..., 0]), band_tops(len(PICTURE))
+    rows = PICTURE[tops[:, None] + np.arange(depth), :, 0].astype(float)
+    steps = np.sort(np.diff(rows, axis=2, prepend=rows[..., :1]), axis=1)
+    expected = rows.mean(1), steps[:, depth // 4 : depth - depth // 4].mean(1), steps.var(1)
+    np.testing.assert_allclose(bands[:3], expected, atol=1e-3)
+
+
+def test_a_frame_is_evened_inside_its_matte():
+    terms = np.random.default_rng(0).normal(0, 0.01, (3, gain_field.TERMS))
+    means, inside = np.full(3, 130.0), np.s_[10:110, 7:150]
+    planes = corrected(np.moveaxis(PICTURE, 2, 0).astype(np.float32), terms, means)
+    expected = PICTURE.astype(float)
+    expected[inside] = np.moveaxis(planes, 0, 2)[inside].clip(0, 255)
+    assert np.abs(expected - PICTURE).mean() > 2
+    assert np.abs(correct_frame(PICTURE, 255, terms, means, inside, None) - expected).max() < 0.501
+
+
+def test_the_moments_of_cells():
+    a, b = (np.moveaxis(PICTURE, 2, 0)[:, ::way].astype(np.float32, "C") for way in (1, -1))
+    usable = (a < 150) & (b < 150)
+    parts = np.array([usable, usable * a, usable * b, a, b, a * a, a * b, b * b], float)
+    found = gain_field._moments(a, b, np.full((2, 3), 150, np.float32), 6)
+    np.testing.assert_allclose(found, parts.reshape(8, 3, 20, 6, 25, 6).mean((3, 5)), rtol=1e-5)
+
+
+def test_lost_highlights_are_feathered():
+    clipped, out = PICTURE[..., 0] > 140, np.zeros((120, 150, 3), np.float32)[..., 0]
+    sums = np.stack([np.full((120, 16), each, np.float32) for each in (20, 2)])
+    padded = np.pad(clipped, 3, "symmetric").view(np.uint8)
+    highlights._feathered(out, padded, 3, sums, *highlights._between(150, 16))
+    expected = clipped * ndimage.uniform_filter(clipped.astype(float), 7) * 10
+    np.testing.assert_allclose(out, expected, atol=0.01)
+
+
+def test_a_patch_is_cut_through_a_cubic_spline():
+    image, parts = PICTURE[..., 0].astype(np.float32), np.empty((1, 6, 64), np.float32)
+    tracking._cut(image, np.array([[40.3, 21.8]]), 8, parts, 3)
+    places = np.mgrid[-1:9, -1:9] + np.reshape([21.8, 40.3], (2, 1, 1))
+    cut = ndimage.map_coordinates(image, places, prefilter=False)
+    expected = np.array([cut, *np.gradient(cut)[::-1]])[:, 1:-1, 1:-1].reshape(3, -1)
+    np.testing.assert_allclose(parts[0, 3:], expected - expected.mean(1)[:, None], atol=1e-3)
+
+
+def slid(lines, shifts):
+    """Each of (lines, length, colours) read so much further on, through a windowed sinc."""
+    places = np.floor(shifts).astype(int)[:, None] + FIRST_TAP + np.arange(TAPS)
+    distances = places - shifts[:, None]
+    taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (2 * distances / TAPS) ** 2))
+    columns = (places[..., None] + np.arange(lines.shape[1])).clip(0, lines.shape[1] - 1)
+    taken = lines[np.arange(len(lines))[:, None, None], columns]
+    return np.einsum("lt,ltxc->lxc", taps / taps.sum(1, keepdims=True), taken)
+
+
+@pytest.mark.parametrize(("right", "down", "roll"), [(1.3, -2.6, 0.0), (-0.4, 0.2, 0.01)])
+def test_a_frame_is_moved_by_two_shears(right, down, roll):
+    y, x = (np.arange(side) - (side - 1) / 2 for side in PICTURE.shape[:2])
+    expected = slid(slid(PICTURE.swapaxes(0, 1), down + roll * x).swapaxes(0, 1), right - roll * y)
+    difference = moved(PICTURE, right, down, roll, 255) - expected.clip(0, 255)
+    assert np.abs(difference[5:-5, 5:-5]).max() < 0.501  # the edges are stretched
