@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface; every submodule is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from restore.errors import InputError
@@ -10,10 +11,12 @@ from restore.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from restore.api import Flow, detect_dirt, estimate_flow, remove_dirt, run
+    from restore.reader import ReelReader
 
 __all__ = [
     "Flow",
     "InputError",
+    "ReelReader",
     "__version__",
     "detect_dirt",
     "estimate_flow",
@@ -25,7 +28,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # On first use, so that the command line does not wait for the compiler to be imported.
     if name in __all__:
-        from restore import api
-
-        return getattr(api, name)
+        return getattr(
+            import_module(f"restore.{'reader' if name == 'ReelReader' else 'api'}"), name
+        )
     raise AttributeError(f"module 'restore' has no attribute {name!r}")

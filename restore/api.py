@@ -1,39 +1,25 @@
-"""The programs on NumPy arrays, with no files and no launcher.
+"""The programs on NumPy arrays, with no files and no launcher."""
 
-`frames` is (frames, rows, columns) or (frames, rows, columns, channels): grey or RGB, either with
-alpha, as uint8, uint16 or floating-point linear light with white at 1. Settings are the command
-line's long options, with underscores: `method="classic"`, `threshold=30`.
-"""
-
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from restore import runs as rows
 from restore.errors import InputError
-from restore.numerics.regions import mask_of
-from restore.parallel.tile import Box, Tile
+from restore.keywords import DetectKeywords, FlowKeywords, RemoveKeywords, RunKeywords
+from restore.numerics.regions import certain_mask
 from restore.plan.plan import Plan
-from restore.records import Area, Motion, Tone
-from restore.runner.frame_cache import FrameCache
-from restore.runner.layers import Layers, shape_after
-from restore.runner.stages import STAGES
+from restore.records import Mask, Motion
+from restore.runner.clip import Clip
 from restore.runner.views import forward_flow
-from restore.settings import ScanSettings
-from restore.steps import STEPS
-from restore.survey.encoding import Header
-from restore.survey.gate import find_gate_dirt
-from restore.survey.measure import FrameSurvey
-from restore.survey.scan import examine, sampled
-from restore.survey.timeline import Timeline
+from restore.stage import Stage
+from restore.stages import DETECT, FLOW, REMOVE, STAGES
 
 
 class Flow:
-    """A clip's motion, as `estimate_flow` gives it."""
+    """A clip's motion, cuts and repeated frames. `estimate_flow` makes one."""
 
     def __init__(self, plan: Plan, motions: list[Motion], shape: tuple[int, ...]) -> None:
         self._plan, self._motions, self._shape = plan, motions, shape
@@ -48,144 +34,182 @@ class Flow:
         """Indices of the frames that repeat the one before."""
         return sorted(self._plan.timeline.copies)
 
-    def forward(self, index: int) -> np.ndarray:
-        """(rows, columns, 2) pixels, x then y, from a frame to the next; 1e10 across a cut."""
+    def forward(self, index: int) -> NDArray[np.float32]:
+        """The flow from a frame to the next.
+
+        Args:
+            index: The frame, counted from 0.
+
+        Returns:
+            (rows, columns, 2) pixels, x then y. It is 0 towards a repeat, and 1e10 across a cut.
+
+        Raises:
+            IndexError: If the frame has no next one.
+        """
         if not 0 <= index < len(self._motions) - 1:
             raise IndexError(f"frame {index} of {len(self._motions)} has no next frame")
-        return forward_flow(
-            self._plan, index, self._motions[index], (self._shape[1], self._shape[2])
-        )
+        shape = self._shape[1], self._shape[2]
+        return forward_flow(self._plan, index, self._motions[index], shape)
 
 
-def run(frames: ArrayLike, *, cuts: Iterable[int] | None = None, **settings: Any) -> np.ndarray:
-    """A copy of `frames` with the dirt removed. `cuts` replaces the cuts that would be found.
+def run(
+    frames: ArrayLike, *, cuts: Iterable[int] | None = None, **settings: Unpack[RunKeywords]
+) -> NDArray[Any]:
+    """Find and remove the dirt, and then apply any whole-frame steps.
 
-    The whole-frame steps are settings too: `deflicker=True`, `rebuild=[12]`, `filter=["heat"]`.
+    It takes every setting of `estimate_flow`, `detect_dirt` and `remove_dirt` as well.
+
+    Args:
+        frames: (frames, rows, columns) or (frames, rows, columns, channels): grey or RGB, with or
+            without alpha; uint8, uint16, or floating-point linear light with white at 1.
+        cuts: Indices of the first frames of shots, in place of those that would be found.
+
+    Keyword Args:
+        deflicker (bool): Even out flicker. Default: False.
+        steady (bool): Take out gate weave. Default: False.
+        rebuild (Iterable[int] | str): Indices of destroyed frames to draw anew, such as `[57]` or
+            `"57-59"`; three in a row at most.
+        filter (Iterable[str] | str): Filters, in order, such as `["median:size=5"]`.
+
+    Returns:
+        A new array of the same type and, unless a filter changes it, of the same shape.
+
+    Raises:
+        InputError: For frames or a setting's value that cannot be used.
+        TypeError: For a setting that does not exist.
+
+    Examples:
+        >>> import numpy as np, restore
+        >>> frames = np.full((5, 64, 64), 150, np.uint8)
+        >>> frames[2, 30:36, 30:36] = 10  # a speck on one frame
+        >>> clean = restore.run(frames, strength="strong", polarity="dark")
+        >>> clean.shape, clean.dtype, int(clean.min()) > 140
+        ((5, 64, 64), dtype('uint8'), True)
     """
-    clip = _Clip(frames, list(STAGES), settings, cuts=cuts)
-    return clip.restored(clip.records(index, {}) for index in range(len(clip.frames)))
+    return Clip(frames, STAGES, settings, cuts=cuts).run().restored()
 
 
-def estimate_flow(frames: ArrayLike, *, cuts: Iterable[int] | None = None, **settings: Any) -> Flow:
-    """The motion between the frames, for `detect_dirt` and `remove_dirt`."""
-    clip = _Clip(frames, ["flow"], settings, cuts=cuts)
-    motions = [clip.records(index, {})["flow"] for index in range(len(clip.frames))]
-    return Flow(clip.plan, motions, clip.frames.shape)
+def estimate_flow(
+    frames: ArrayLike, *, cuts: Iterable[int] | None = None, **settings: Unpack[FlowKeywords]
+) -> Flow:
+    """Find the cuts and the repeated frames, and measure the motion.
 
+    Args:
+        frames: As for `run`.
+        cuts: Indices of the first frames of shots, in place of those that would be found.
 
-def detect_dirt(frames: ArrayLike, flow: Flow, **settings: Any) -> np.ndarray:
-    """Boolean (frames, rows, columns) masks of the dirt."""
-    clip = _Clip(frames, ["detect"], settings, flow)
-    masks = (clip.records(n, {"flow": motion})["detect"] for n, motion in enumerate(flow._motions))
-    return np.stack([rows.to_image(mask.runs, clip.shape) for mask in masks])
+    Keyword Args:
+        method (str): `"film"` (default), or `"classic"` for the method as published.
+        level (int | None): The finest pyramid level to solve, 0 being full size. Default: the
+            first of at most 100,000 pixels, or 0 for classic.
+        iterations (int | None): Most rounds of the edge-preserving fixed point, which stops sooner
+            once its mean squared update is at most 0.001. Default: 10 a level, but 2 to 5 for
+            film unless `level` is given.
+        penalty (str): `"aubert"` (default), `"rudin-osher"`, `"perona-malik"` or
+            `"geman-reynolds"`.
+        stencil (int | None): 5 or 9 points in the divergence. Default: 5, or 9 for classic.
+        gradient_share (float): Flow is held back where the gradient is under this share of its
+            peak. Default: 0.5.
+        change_share (float): The same for the change in time. Default: 0.5.
+        encoding (str): `"auto"` (default), `"video"`, `"log"`, `"linear"` or `"negative"`.
+        picture_area (str | Sequence): Left, top, width and height of the picture in an overscan,
+            each in pixels or as `"12%"`; or `"auto"` (default), or `"off"`.
 
+    Returns:
+        The motion, for `detect_dirt` and `remove_dirt`.
 
-def remove_dirt(frames: ArrayLike, flow: Flow, masks: ArrayLike, **settings: Any) -> np.ndarray:
-    """A copy of `frames`, repaired where `masks` (frames, rows, columns) is not zero.
-
-    The margins of an overscan are left alone, unless `flow` was made with `picture_area="off"`.
+    Examples:
+        >>> import numpy as np, restore
+        >>> y, x = np.mgrid[:64, :96]
+        >>> pan = [128 + 50 * np.sin((x - 2 * n) / 5) + 50 * np.sin(y / 7) for n in range(3)]
+        >>> flow = restore.estimate_flow(np.array(pan, np.uint8))
+        >>> flow.forward(0).shape, round(float(flow.forward(0)[32, 48, 0]))
+        ((64, 96, 2), 2)
     """
-    clip, masks = _Clip(frames, ["remove"], settings, flow), np.asarray(masks)
-    if masks.shape != clip.frames.shape[:3]:
-        raise InputError(f"masks have shape {masks.shape}, but frames need {clip.frames.shape[:3]}")
-    areas = (clip.plan.references(index).area for index in range(len(masks)))
-    runs = (_within(rows.from_image(m != 0), area) for m, area in zip(masks, areas, strict=True))
-    return clip.restored(
-        clip.records(n, {"flow": motion, "detect": mask_of(each, np.ones(len(each), np.float32))})
-        for n, (motion, each) in enumerate(zip(flow._motions, runs, strict=True))
+    clip = Clip(frames, [FLOW], settings, cuts=cuts).run()
+    return Flow(clip.plan, clip.records(FLOW), clip.store.frames.shape)
+
+
+def detect_dirt(
+    frames: ArrayLike, flow: Flow, **settings: Unpack[DetectKeywords]
+) -> NDArray[np.bool_]:
+    """Find the dirt.
+
+    Args:
+        frames: As for `run`.
+        flow: From `estimate_flow`, on frames of the same shape.
+
+    Keyword Args:
+        method (str): `"film"` or `"classic"`. Default: the flow's.
+        strength (str): How sure the film method must be: `"gentle"`, `"standard"` (default) or
+            `"strong"`. Each finds all that the one before does.
+        polarity (str): The dirt to find: `"dark"`, `"bright"` or `"both"` (default).
+        threshold (float | None): The least contrast of dirt, on a scale of 0 to 255 at any depth.
+            Default: it follows the grain, or 50 for classic.
+        max_size (float | None): Leave blotches longer than this percentage of the frame's height.
+        protect (Iterable): Areas to leave alone, each as left, top, width and height, such as
+            `["0,85%,100%,15%"]`.
+        scratches (bool): Also find vertical scratches. `run` subtracts them, but `remove_dirt`
+            fills them as it does dirt. Default: False.
+        gate_dirt (bool): Also find hairs and specks that stay for a shot. Default: False.
+
+    Returns:
+        (frames, rows, columns), True on dirt and on a small margin round it.
+
+    Examples:
+        >>> import numpy as np, restore
+        >>> frames = np.full((5, 64, 64), 150, np.uint8)
+        >>> frames[2, 30:36, 30:36] = 10  # a speck on one frame
+        >>> masks = restore.detect_dirt(frames, restore.estimate_flow(frames, method="classic"))
+        >>> masks.sum(axis=(1, 2)).tolist()
+        [0, 0, 36, 0, 0]
+    """
+    clip = _with_flow(frames, flow, DETECT, settings).run()
+    return np.stack(
+        [rows.to_image(m.runs, clip.store.film.shape[:2]) for m in clip.records(DETECT)]
     )
 
 
-class _Clip:
-    """Frames in memory, and the plan for some stages over them."""
+def remove_dirt(
+    frames: ArrayLike, flow: Flow, masks: ArrayLike, **settings: Unpack[RemoveKeywords]
+) -> NDArray[Any]:
+    """Repair the masked pixels, and leave all others as they are.
 
-    def __init__(
-        self,
-        frames: ArrayLike,
-        stages: Sequence[str],
-        settings: dict[str, Any],
-        flow: Flow | None = None,
-        cuts: Iterable[int] | None = None,
-    ) -> None:
-        self.given, self.stages = np.asarray(frames), stages
-        self.frames = _with_channels(self.given)
-        self.shape = self.frames.shape[1], self.frames.shape[2]
-        known = {n for s in stages for n in ([s] if s in STEPS else STAGES[s].settings.names())}
-        known |= ScanSettings.names() if flow is None else set()
-        if unknown := sorted(settings.keys() - known):
-            raise TypeError(f"no setting {unknown[0]!r}; there are {', '.join(sorted(known))}")
-        if flow is not None and flow._shape != self.frames.shape:
-            raise InputError(f"the flow is of frames {flow._shape}, not {self.frames.shape}")
-        full = 1.0 if self.frames.dtype.kind == "f" else float(np.iinfo(self.frames.dtype).max)
-        self.tone = Tone(0.0, full, full, "rgb" if self.frames.shape[3] >= 3 else "grey")
-        asked = ScanSettings.picked(settings)
-        plan = flow._plan if flow is not None else _surveyed(self.frames, self.tone, cuts, asked)
-        if settings.get("gate_dirt"):
-            plan = replace(plan, surveyed=_with_gate_dirt(plan.surveyed, self.frames))
-        plan = plan.revised(stages, range(len(self.frames)), settings, from_defaults=False)
-        plan.missing.check("the clip")
-        self.plan = replace(
-            plan, hidden_cuts=plan.missing.hidden_cuts(plan.surveyed, self.frames.__getitem__)
-        )
-        self.result_shape = shape_after(self.plan, self.frames.shape[1:], self.tone)
-        self.cache = FrameCache(partial(_block, self.frames), Tile.alone(self.shape))
+    Args:
+        frames: As for `run`.
+        flow: From `estimate_flow`, on frames of the same shape.
+        masks: (frames, rows, columns), not zero where a repair is wanted. The margins of an
+            overscan are left alone, unless `flow` was made with `picture_area="off"`.
 
-    def records(self, index: int, records: dict[str, Any]) -> dict[str, Any]:
-        for stage in self.stages:
-            if self.plan.is_on(stage, index) and not STAGES[stage].drawn:
-                frames = self.plan.frame_window(self.cache, stage, index, self.plan.edits)
-                settings = self.plan.settings(stage, index)
-                records[stage] = STAGES[stage].compute(frames, records, settings)
-        return records
+    Keyword Args:
+        method (str): `"film"` or `"classic"`. Default: the flow's.
+        iterations (int | None): Most rounds of the edge-preserving fixed point, which stops sooner
+            once its mean squared update is at most 0.001. Default: 1, or 10 for classic.
+        penalty (str): `"aubert"` (default), `"rudin-osher"`, `"perona-malik"` or
+            `"geman-reynolds"`.
+        stencil (int | None): 5 or 9 points in the divergence. Default: 5, or 9 for classic.
 
-    def restored(self, records: Iterable[dict[str, Any]]) -> np.ndarray:
-        kept = [{**each, "flow": None} for each in records]
+    Returns:
+        A new array of the same shape and type.
 
-        def record(stage: str, index: int) -> Any:
-            if STAGES[stage].drawn:
-                return layers.drawn(stage, index, self.cache.tile)
-            return kept[index][stage]
+    Examples:
+        >>> import numpy as np, restore
+        >>> frames = np.full((5, 64, 64), 150, np.uint8)
+        >>> frames[2, 30:36, 30:36] = 10  # a speck on one frame
+        >>> clean = restore.remove_dirt(frames, restore.estimate_flow(frames), frames < 100)
+        >>> int(clean.min()) > 140, bool((clean == frames)[frames > 100].all())
+        (True, True)
+    """
+    clip, given = _with_flow(frames, flow, REMOVE, settings), np.asarray(masks)
+    if given.shape != (wanted := clip.store.frames.shape[:3]):
+        raise InputError(f"masks have shape {given.shape}, but frames need {wanted}")
 
-        plan = self.plan.revised(["detect"], range(0), {}, from_defaults=False)
-        layers = Layers(plan, lambda index: self.frames[index].copy(), record, self.tone)
-        out = np.empty((len(kept), *self.result_shape), self.given.dtype)
-        for index in range(len(out)):
-            (out[index],) = layers.pictures(index)
-        return out[..., 0] if self.given.ndim == 3 and out.shape[3] == 1 else out
+    def mask(index: int) -> Mask:
+        runs, area = rows.from_image(given[index] != 0), clip.plan.references(index).area
+        return certain_mask(area.outward(area.inward(runs)) if area else runs)
+
+    return clip.put(DETECT, map(mask, clip.indices)).run().restored()
 
 
-def _with_gate_dirt(timeline: Timeline, frames: np.ndarray) -> Timeline:
-    found = (find_gate_dirt(frames.__getitem__, timeline, shot) for shot in timeline.shots)
-    return replace(timeline, gate_dirt=tuple(mark for marks in found for mark in marks))
-
-
-def _block(frames: np.ndarray, index: int, box: Box) -> np.ndarray:
-    return frames[index, box.top : box.bottom, box.left : box.right]
-
-
-def _within(runs: np.ndarray, area: Area | None) -> np.ndarray:
-    return area.outward(area.inward(runs)) if area else runs
-
-
-def _with_channels(frames: np.ndarray) -> np.ndarray:
-    shaped = frames[..., None] if frames.ndim == 3 else frames
-    if shaped.ndim != 4 or not shaped.size or shaped.shape[3] > 4:
-        raise InputError(
-            f"frames have shape {frames.shape}; give (frames, rows, columns[, 1 to 4])"
-        )
-    native = frames.dtype.newbyteorder("=")
-    if native not in (np.uint8, np.uint16) and native.kind != "f":
-        raise InputError(f"frames are {frames.dtype}; give uint8, uint16 or floating point")
-    return shaped.astype(native, copy=False)
-
-
-def _surveyed(
-    frames: np.ndarray, tone: Tone, cuts: Iterable[int] | None, asked: ScanSettings
-) -> Plan:
-    own, indices = None if cuts is None else tuple(map(int, cuts)), range(len(frames))
-    if any(cut not in indices for cut in own or ()):
-        raise InputError(f"cuts are {list(own or ())}; give indices from 0 to {len(frames) - 1}")
-    scan = examine((frames[n] for n in sampled(len(frames))), tone, Header(), asked)
-    seen = tone._replace(curve=scan.curve)
-    measures = list(map(FrameSurvey(lambda n: scan.cropped(frames[n]), len(frames), seen), indices))
-    return Plan(Timeline.from_measures(measures, tone, scan=scan), indices, own_cuts=own)
+def _with_flow(frames: ArrayLike, flow: Flow, stage: Stage, settings: Mapping[str, Any]) -> Clip:
+    return Clip(frames, [stage], settings, flow._plan, shape=flow._shape).put(FLOW, flow._motions)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.camera import dominant_vector
-from restore.runs import from_box, no_runs, union
+from restore.runs import coordinates, from_box, no_runs, union
 from restore.strokes import Stroke
 
 NEAR_FRAMES = 4  # of the reference frames; all that the steps and the search for scratches look at
@@ -216,6 +216,11 @@ class Mask:
     scratches: np.ndarray = field(default_factory=no_runs)  # see `restore.scratches`
     dirt: np.ndarray = field(default_factory=no_runs)  # with scratches: the runs that are filled
 
+    def fill(self, pixels: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Put a repair's samples in a frame, in place. No other pixel, and no alpha, changes."""
+        pixels[*coordinates(self.runs), : samples.shape[1]] = samples
+        return pixels
+
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Mask":
         """Into or out of a picture area that holds it all. `scratches` stay in the area's terms."""
         return replace(self, runs=move(self.runs), dirt=move(self.dirt))
@@ -231,7 +236,7 @@ class Repair:
 
 
 @dataclass(frozen=True)
-class Drawn:
+class Pictures:
     """Whole pictures that a step has made: the frame's own, then any that follow it in a gap."""
 
     pictures: np.ndarray  # (pictures, rows, columns, channels), of the source's type

@@ -188,7 +188,7 @@ class RemoveSettings(SolverSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class StepSettings(Settings):
-    """Of any whole-frame step. Its one option is described in `restore.steps`."""
+    """Of any whole-frame step. See `Stage.step_settings`."""
 
     on: bool = False
     arguments: tuple[Any, ...] = ()

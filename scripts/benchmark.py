@@ -21,7 +21,7 @@ import numpy as np
 from measured_run import Run, back_and_forth, measure, medians, saved, ten_bit_colour
 from scipy import ndimage
 
-from restore.runner.stages import PROGRAMS
+from restore.stages import PROGRAMS
 
 SHAPES = {"grey": None, "4K grey": (2160, 3840), "2K DPX": (1556, 2048), "4K DPX": (2160, 4096)}
 HEADING = (
@@ -147,7 +147,7 @@ def milliseconds(run: Run, program: str) -> float:
 def table(runs: Runs) -> Iterator[str]:
     yield from (HEADING, "|---" + "|--:" * 9 + "|")
     for trial, run in runs.items():
-        each = " | ".join(f"{milliseconds(run, program):.1f}" for program in PROGRAMS)
+        each = " | ".join(f"{milliseconds(run, program):.1f}" for program in map(str, PROGRAMS))
         yield (
             f"| {trial} | {run.frames} | {each} | {run.frames / run.compute:.1f} | {run.wall:.1f} "
             f"| {run.wall / run.compute:.2f} | {run.cpu:.1f} | {run.peak_mb:.0f} |"
@@ -160,7 +160,7 @@ def plot(runs: Runs, peer: float | None, path: Path) -> None:
     grids = {trial.grid: run for trial, run in runs.items() if trial.clip == GREY.clip}
     figure = Figure((7, 3), layout="constrained")
     axes, before = figure.subplots(), np.zeros(len(grids))
-    for program in PROGRAMS:
+    for program in map(str, PROGRAMS):
         each = np.array([milliseconds(run, program) for run in grids.values()])
         axes.barh(list(grids), each, left=before, label=program)
         before += each

@@ -6,6 +6,7 @@ FOLDER holds one subfolder for each pair: two frames, in name order, and `truth.
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
@@ -16,7 +17,7 @@ from restore.media import read_flo
 from restore.settings import METHODS
 
 
-def measure(folder: Path, method: str) -> tuple[float, float, float]:
+def measure(folder: Path, method: Any) -> tuple[float, float, float]:
     """Endpoint and angular error of all vectors, and angular error at the published density."""
     frames = np.stack([iio.imread(path) for path in sorted(folder.glob("*.png"))[:2]])
     flow, back = (

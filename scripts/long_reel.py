@@ -23,9 +23,9 @@ from restore.plan.storage import load_plan, save_plan, save_timeline
 from restore.reel import Reel
 from restore.reel.arrays import put_json
 from restore.reel.reel import FRAMES
-from restore.reel.results import Note
-from restore.runner.stages import PROGRAMS, STAGES
+from restore.reel.store import Note
 from restore.simulate import soil
+from restore.stages import DETECT, PROGRAMS
 
 SHOT = 24  # frames, and a chunk of a long reel
 HEIGHT, WIDTH = 1080, 2048
@@ -66,19 +66,19 @@ def repeated(shot: Reel, path: Path, shots: int, finished: Collection[int], mask
     save_timeline(reel, timeline)
     save_plan(reel, plan, Plan(timeline, numbers))
     for stage in PROGRAMS:
-        kind = STAGES[stage].record
-        with reel.rewrite(stage, 0, None, kind) as writer:
+        kind = stage.record
+        with reel.rewrite(stage.name, 0, None, kind) as writer:
             for index in range(SHOT):
-                results = shot.results(stage, index // shot.chunk_length)
+                results = shot.results(stage.name, index // shot.chunk_length)
                 note = results.notes[index] | {"stamp": plan.stamp(stage, index)}
                 writer.put(index, results.record(index, kind), note)
         for chunk in range(1, shots):
-            if (masks and stage == "detect") or chunk in finished:
+            if (masks and stage is DETECT) or chunk in finished:
                 notes = {
                     index: writer.notes[index % SHOT] | {"stamp": plan.stamp(stage, index)}
                     for index in reel.indices(chunk)
                 }
-                _copy_results(reel.file(stage, 0), reel.file(stage, chunk), notes)
+                _copy_results(reel.file(stage.name, 0), reel.file(stage.name, chunk), notes)
 
 
 def _copy_results(first: Path, path: Path, notes: dict[int, Note]) -> None:

@@ -19,7 +19,7 @@ import xxhash
 
 from restore.parallel.grid import Grid
 from restore.parallel.launch import mpiexec
-from restore.runner.stages import PROGRAMS
+from restore.stages import PROGRAMS
 
 
 class Run(NamedTuple):
@@ -104,7 +104,9 @@ def measure(
     wall = time.perf_counter() - start
     used = [json.loads(each) for each in printed.splitlines()]
     facts = subprocess.check_output([sys.executable, "-m", "restore", "info", reel, "--json"])
-    seconds = {name: json.loads(facts)["stages"][name]["compute_seconds"] for name in PROGRAMS}
+    seconds = {
+        name: json.loads(facts)["stages"][name]["compute_seconds"] for name in map(str, PROGRAMS)
+    }
     checksum = xxhash.xxh3_64()
     for path in sorted(out.iterdir()):
         checksum.update(path.read_bytes())

@@ -10,15 +10,15 @@ import numpy as np
 from launcher import forked
 from scipy import ndimage
 
-from restore.api import _Clip
 from restore.cli.commands import COLLECTIVE, SERIAL
 from restore.cli.display import Terminal
 from restore.cli.parser import parse
 from restore.parallel.communicator import Communicator
 from restore.parallel.launch import mpiexec
+from restore.runner.clip import Clip
 from restore.runner.job import Job
-from restore.runner.layers import Layers
 from restore.simulate import blot as blot
+from restore.stage import Stage
 
 ROOT = Path(__file__).parent.parent
 RESTORE = [sys.executable, "-m", "restore"]
@@ -110,8 +110,5 @@ def inodes(folder):
 
 
 def alone(step, clip, cuts=None):
-    """A measured step without the removal of dirt, which would take most of the time."""
-    job = _Clip(clip, [step], {step: True}, cuts=cuts)
-    records = [job.records(n, {}) for n in range(len(clip))]
-    layers = Layers(job.plan, job.frames.__getitem__, lambda name, n: records[n][name], job.tone)
-    return np.reshape([layers.pictures(n) for n in range(len(clip))], clip.shape)
+    """A step without the removal of dirt, which would take most of the time."""
+    return Clip(clip, [Stage.named(step)], {step: True}, cuts=cuts).run().restored()

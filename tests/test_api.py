@@ -96,3 +96,11 @@ def test_frames_are_freed_without_the_collector():
         assert sum(isinstance(each, Picture) for each in gc.get_objects()) <= 5
     finally:
         gc.enable()
+
+
+def test_copies_of_a_frame_each_get_the_mask_that_is_given():
+    clip = blot(pan(6), (2, 40, 60, 6))[[0, 1, 2, 2, 3, 4, 5]]
+    flow, masks = restore.estimate_flow(clip), np.zeros(clip.shape, bool)
+    masks[3, 30:50, 50:70] = True
+    assert flow.repeats == [3]
+    assert (restore.remove_dirt(clip, flow, masks) != clip).any((1, 2)).nonzero()[0].tolist() == [3]

@@ -1,4 +1,4 @@
-"""Each command's call into the pipeline, and what it prints."""
+"""Each command's call into the runner, and what it prints."""
 
 import json
 import math
@@ -29,11 +29,12 @@ from restore.runner.job import Job
 from restore.runner.options import RunOptions
 from restore.runner.painted import ADDED, PROTECTED
 from restore.runner.space import frame_bytes
-from restore.runner.stages import PROGRAMS, STAGES
 from restore.runner.verify import verify_output, verify_reel
-from restore.steps import REBUILD, STEPS
+from restore.stage import Stage
+from restore.stages import DETECT, FLOW, PROGRAMS, REBUILD, STEPS
 
 STEP_COST = 5  # about how much slower a job is with an optional step
+STEP_NAMES = [step.name for step in STEPS]
 _opened = cache(open_source)
 
 
@@ -44,7 +45,7 @@ def ranks_wanted(args: Namespace) -> int:
         return 1
     film = _source(args) if hasattr(args, "source") else Reel(args.reel).film
     pixels = len(_run_options(args).indices(film)) * film.height * film.width
-    stepped = args.command in STEPS or any(map(args.options.get, ("scratches", *STEPS)))
+    stepped = args.command in STEP_NAMES or any(map(args.options.get, ("scratches", *STEP_NAMES)))
     return worthwhile_ranks(pixels * (STEP_COST if stepped else 1), frame_bytes(film))
 
 
@@ -73,13 +74,11 @@ def ingest(job: Job, args: Namespace) -> None:
 
 
 def program(job: Job, args: Namespace) -> None:
-    reel = Reel(args.reel)
-    tally = tasks.run_program(job, reel, args.command, _run_options(args))
-    if args.command != "flow":
-        job.say(
-            f"{'Found' if args.command == 'detect' else 'Repaired'} {_found(tally, reel.film)}."
-        )
-    _older(job, reel, args, [*STAGES[args.command].needs, args.command])
+    reel, stage = Reel(args.reel), Stage.named(args.command)
+    tally = tasks.run_program(job, reel, stage, _run_options(args))
+    if stage is not FLOW:
+        job.say(f"{'Found' if stage is DETECT else 'Repaired'} {_found(tally, reel.film)}.")
+    _older(job, reel, args, [*stage.needs, stage])
 
 
 def step(job: Job, args: Namespace) -> None:
@@ -89,17 +88,17 @@ def step(job: Job, args: Namespace) -> None:
             job, film, path, _export_options(args), _run_options(args), _ingest_options(args)
         )
         return
-    reel = Reel(args.reel)
-    if args.command == REBUILD and args.lost:  # a list that grows as lost frames come to light
+    reel, stage = Reel(args.reel), Stage.named(args.command)
+    if stage is REBUILD and args.lost:  # a list that grows as lost frames come to light
         held, named = (
             set(load_plan(reel).missing.lost),
-            set(STEPS[REBUILD].asked(args.lost).arguments),
+            set(REBUILD.step_settings(args.lost).arguments),
         )
-        args.options = {REBUILD: sorted(held - named if args.off else held | named)}
-    plan = tasks.run_step(job, reel, args.command, _run_options(args))
-    if args.command == REBUILD:
+        args.options = {REBUILD.name: sorted(held - named if args.off else held | named)}
+    plan = tasks.run_step(job, reel, stage, _run_options(args))
+    if stage is REBUILD:
         job.say(f"Rebuilt frames: {listed(list(plan.missing.lost))}")
-    elif args.command not in plan.steps and not args.off:
+    elif stage not in plan.steps and not args.off:
         raise InputError(f"{args.reel}: has no {args.command} yet; give --{args.command}")
     job.say(f"`{reel.command('export')} OUTPUT` writes the result")
 
@@ -167,8 +166,8 @@ COLLECTIVE: dict[str, Callable[[Job, Namespace], None]] = {
     "doctor": doctor,
     "correct": correct_reel,
     "report": report,
-    **dict.fromkeys(PROGRAMS, program),
-    **dict.fromkeys(STEPS, step),
+    **dict.fromkeys(map(str, PROGRAMS), program),
+    **dict.fromkeys(STEP_NAMES, step),
 }
 SERIAL: dict[str, Callable[[Namespace], None]] = {
     "info": info,
@@ -180,7 +179,7 @@ SERIAL: dict[str, Callable[[Namespace], None]] = {
 
 def _source(args: Namespace) -> Film:
     # With frames to rebuild, ingest decides which may be damaged.
-    lenient = args.skip_damaged or bool(args.options.get(REBUILD))
+    lenient = args.skip_damaged or bool(args.options.get(REBUILD.name))
     return _opened(args.source, skip_damaged=lenient, inverse_telecine=args.inverse_telecine)
 
 
@@ -235,7 +234,7 @@ def _report_survey(job: Job, reel: Reel) -> None:
             job.say(f"Damaged, and copied through as they are (black in another format): {names}")
 
 
-def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[str]) -> None:
+def _older(job: Job, reel: Reel, args: Namespace, programs: Sequence[Stage]) -> None:
     if job.world.is_root:
         plan, indices = load_plan(reel), _run_options(args).indices(reel.film, reel.chunk_length)
         if line := older_summary(older_frames(plan, programs, indices), plan.surveyed.is_older):

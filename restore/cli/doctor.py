@@ -10,7 +10,7 @@ from restore.numerics.cache import cache_folder, cache_root
 from restore.parallel import launch
 from restore.parallel.communicator import Communicator
 from restore.parallel.grid import usable_cores
-from restore.runner.stages import PROGRAMS
+from restore.stages import PROGRAMS
 from restore.version import VERSION
 
 
@@ -18,7 +18,7 @@ def diagnosis(world: Communicator) -> str:
     """Collective: every rank reports its host."""
     hosts = Counter(world.allgather(socket.gethostname()))
     started = launch.launcher()
-    ready = [name for name in PROGRAMS if any(cache_folder(name).glob("ready-*"))]
+    ready = [name for name in map(str, PROGRAMS) if any(cache_folder(name).glob("ready-*"))]
     versions = f"Python {platform.python_version()}, numba {metadata.version('numba')}"
     lines = {
         "version": f"film-restore {VERSION}, {versions}",

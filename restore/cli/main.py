@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from restore.cli.parser import parse
 from restore.errors import InputError, RestoreError, Stopped
 from restore.parallel import launch, slurm
 from restore.parallel.grid import Grid
@@ -45,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     speaks = not launched or launched[2] == 0
     _keep_to_one_core()
     try:
+        from restore.cli.parser import parse  # only now, since NumPy starts its threads on import
+
         _start(parse(arguments, speaks), arguments, speaks)
     except (RestoreError, OSError, KeyboardInterrupt) as error:
         status, message = _failure(error)

@@ -3,8 +3,7 @@
 from typing import Any
 
 from restore.cli.display import counted
-from restore.runner.stages import STAGES
-from restore.steps import STEPS
+from restore.stage import Stage
 
 MOST_LISTED = 12  # frame numbers in a line; --json has them all
 
@@ -60,9 +59,9 @@ def listed(numbers: list[Any]) -> str:
 
 def _stage(name: str, stage: dict[str, Any]) -> str:
     def changes(settings: dict[str, Any]) -> str:
-        if name in STEPS:
+        if Stage.named(name).is_step:
             return " ".join(map(str, settings["arguments"])) or ("on" if settings["on"] else "off")
-        differing = STAGES[name].settings(**settings).changes()
+        differing = Stage.named(name).settings(**settings).changes()
         return ", ".join(f"{key} {value}" for key, value in differing.items()) or "default settings"
 
     text = stage["state"]

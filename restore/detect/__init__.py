@@ -1,5 +1,34 @@
 """The detect program: which pixels of a frame are dirt."""
 
-from restore.detect.masks import find
+from restore.flow import FLOW
+from restore.records import Mask
+from restore.settings import DetectSettings
+from restore.stage import Inputs, Stage
 
-__all__ = ["find"]
+
+def _compute(inputs: Inputs) -> Mask:
+    from restore.detect.masks import find
+
+    mask = find(inputs.frames, inputs.record(FLOW), inputs.settings)
+    # A program sees only the picture area, but a stored mask is the whole frame's.
+    area = inputs.frames.references.area
+    return mask.moved(area.outward) if area else mask
+
+
+def _warm_up(inputs: Inputs) -> None:
+    if inputs.settings.method == "film":
+        from restore.detect.pyramid import Pyramid
+        from restore.detect.spikes import full_size_grain
+
+        full_size_grain(Pyramid(inputs.frames, inputs.record(FLOW)))
+
+
+DETECT = Stage(
+    name="detect",
+    summary="find the dirt, given the flow",
+    settings=DetectSettings,
+    needs=(FLOW,),
+    record=Mask,
+    compute=_compute,
+    warm_up=_warm_up,
+)

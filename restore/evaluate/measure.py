@@ -24,12 +24,13 @@ from restore.plan.plan import Plan
 from restore.plan.storage import load_plan
 from restore.reel import Reel
 from restore.runner.frame_cache import FrameCache
+from restore.runner.inputs import FrameInputs
 from restore.runner.job import Job
 from restore.runner.require import require
-from restore.runner.stages import PROGRAMS, STAGES
 from restore.runner.views import Views, forward_flow, whole_flow
-from restore.runner.warm_up import warm_up
+from restore.runner.warm_up import kernels_of, warm_up
 from restore.simulate.scores import endpoint_error
+from restore.stages import DETECT, FLOW, PROGRAMS, REMOVE
 from restore.version import VERSION
 
 THRESHOLDS = (10, 20, 30, 50, 75, 100, 150)  # K; the published four, and more where it matters
@@ -47,8 +48,7 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
     plan, film = load_plan(reel), reel.film
     _require_same_film(reel, truth)
     require(job, reel, plan, PROGRAMS, range(len(film)))
-    methods = {(s, plan.settings(s, n).method) for s in PROGRAMS[:2] for n in range(len(film))}
-    warm_up(job, film, methods)
+    warm_up(job, film, kernels_of(plan, [FLOW, DETECT]))
     views, shape = Views(reel, plan), film.shape[:2]
     cache = FrameCache(reel.pixels, Tile.alone(shape))
     motion = _FlowCheck(views, plan, truth)
@@ -58,26 +58,26 @@ def measure(job: Job, reel: Reel, truth: Truth) -> Evaluation:
     with job.progress("evaluate", len(film)):
         for index, trial in enumerate(_trials(views, truth)):
             records = {stage: views.record(stage, index) for stage in PROGRAMS}
-            found = rows.to_image(records["detect"].runs, shape)
+            found = rows.to_image(records[DETECT].runs, shape)
             mask.add(trial, found)
             row.add(trial, found)
             repair.add(trial)
             if truth.has_flow and index + 1 < len(film):
                 motion.add(index, trial.dirty.mean(axis=2))
-            frames = plan.frame_window(cache, "detect", index)
+            inputs = FrameInputs(views, cache, DETECT, index, records)
             for threshold, check in sweep.items():
-                settings = replace(plan.settings("detect", index), threshold=threshold)
-                tried = STAGES["detect"].compute(frames, records, settings)
+                inputs.settings = replace(inputs.settings, threshold=threshold)
+                tried = DETECT.compute(inputs)
                 check.add(trial, rows.to_image(tried.runs, shape))
-            for stage, so_far in updates.items():
-                so_far.append(records[stage].updates)
+            for stage in (FLOW, REMOVE):
+                updates[stage.name].append(records[stage].updates)
             job.display.advance(1)
     figures = {
         "version": VERSION,
         "frames": len(film),
         "height": film.height,
         "width": film.width,
-        "settings": {stage: asdict(plan.settings(stage, 0)) for stage in PROGRAMS},
+        "settings": {stage.name: asdict(plan.settings(stage, 0)) for stage in PROGRAMS},
         "flow": motion.figures(),
         "mask": mask.figures(),
         "sweep": [{"threshold": k, **check.figures()} for k, check in sweep.items()],
@@ -103,9 +103,9 @@ def _require_same_film(reel: Reel, truth: Truth) -> None:
 def _trials(views: Views, truth: Truth) -> Iterator[Trial]:
     frames = zip(truth.frames(truth.clean), truth.frames(truth.masks), strict=True)
     for index, (clean, mask) in enumerate(frames):
-        pictures = clean, views.original(index).pixels, views.cleaned(index).pixels
+        pictures = clean, views.store.pixels(index), views.cleaned(index)
         levels = [truth.scale.levels(pixels) for pixels in pictures]
-        yield Trial.of(views.reel.film.numbers[index], levels, mask[..., 0] > 0)
+        yield Trial.of(views.store.film.numbers[index], levels, mask[..., 0] > 0)
 
 
 class _FlowCheck:
@@ -120,7 +120,7 @@ class _FlowCheck:
         self._map: np.ndarray | float = 0.0
 
     def add(self, index: int, grey: np.ndarray) -> None:
-        motion, known = self.views.record("flow", index), self.truth.flow(index)
+        motion, known = self.views.record(FLOW, index), self.truth.flow(index)
         forward = forward_flow(self.plan, index, motion, self._shape)
         if flow.is_known(forward).all():
             self._errors.append(flow.errors_by_density(grey, forward, self._back(index), known))
@@ -129,7 +129,7 @@ class _FlowCheck:
 
     def _back(self, index: int) -> np.ndarray:
         """From the next frame to this one."""
-        references, motion = self.plan.references(index + 1), self.views.record("flow", index + 1)
+        references, motion = self.plan.references(index + 1), self.views.record(FLOW, index + 1)
         if references.frame <= index or -1 not in references.offsets:
             return np.zeros((*self._shape, 2), np.float32)
         return whole_flow(references, motion, -1, self._shape)

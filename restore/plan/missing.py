@@ -9,7 +9,7 @@ import numpy as np
 from restore.errors import InputError
 from restore.media.names import usual_step
 from restore.records import Tone
-from restore.steps import MOST_LOST
+from restore.steps.rebuild import MOST_LOST
 from restore.survey.timeline import Timeline
 
 CONTEXT_FRAMES = 3  # frames on each side of a loss that say whether a cut lies in it
@@ -34,6 +34,10 @@ class MissingFrames:
         self.stretches = [
             range(bisect_left(numbers, row[0]), bisect_right(numbers, row[-1])) for row in rows
         ]
+
+    def is_rebuilt(self, index: int) -> bool:
+        """Whether a frame of the source is replaced."""
+        return self.numbers[index] in self.rebuilt_at.get(index, ())
 
     def check(self, source: str) -> None:
         numbers, lost = self.numbers, set(self.lost)

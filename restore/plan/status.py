@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from restore.plan.plan import Plan
 from restore.reel import DamagedFile, Reel
 from restore.revisions import FIRST, REVISIONS, SURVEY
-from restore.runner.stages import PROGRAMS
+from restore.stage import Stage
 
 
 @dataclass
@@ -51,27 +51,28 @@ class Tally:
 
 
 def tally(
-    reel: Reel, plan: Plan | None, stage: str, indices: range, chunks: Iterable[int]
+    reel: Reel, plan: Plan | None, stage: Stage | None, indices: range, chunks: Iterable[int]
 ) -> Tally:
+    """Of a stage, or with None of the survey."""
     total = Tally()
     for chunk in chunks:
         try:
-            notes = reel.results(stage, chunk).notes
+            notes = reel.results(stage.name if stage else SURVEY, chunk).notes
         except DamagedFile:
             notes = {}
             total.counts["damaged"] += 1
         for index in reel.indices(chunk, indices):
-            if plan and not plan.is_on(stage, index):
+            if plan and stage and not plan.is_on(stage, index):
                 continue
             if (note := notes.get(index)) is None:
                 total.counts["missing"] += 1
                 total.outstanding.append(index)
-            elif stage != SURVEY and (plan is None or note["stamp"] != plan.stamp(stage, index)):
+            elif stage and (plan is None or note["stamp"] != plan.stamp(stage, index)):
                 total.counts["stale"] += 1
                 total.outstanding.append(index)
             else:
                 total.counts["done"] += 1
-                if plan and stage in PROGRAMS and _is_older(plan, stage, index):
+                if plan and stage and not stage.is_step and _is_older(plan, stage, index):
                     total.older.add(index)
                 if (values := note["values"]).get("blotches"):
                     total.counts.update(
@@ -83,10 +84,10 @@ def tally(
     return total
 
 
-def older_frames(plan: Plan, stages: Sequence[str], indices: range) -> int:
+def older_frames(plan: Plan, stages: Sequence[Stage], indices: range) -> int:
     """How many of these frames an earlier revision of these programs' methods has a part in."""
     return sum(any(_is_older(plan, stage, index) for stage in stages) for index in indices)
 
 
-def _is_older(plan: Plan, stage: str, index: int) -> bool:
-    return plan.is_outdated(stage, index) and plan.revision(stage, index) < REVISIONS[stage]
+def _is_older(plan: Plan, stage: Stage, index: int) -> bool:
+    return plan.is_outdated(stage, index) and plan.revision(stage, index) < REVISIONS[stage.name]

@@ -8,8 +8,9 @@ from restore.plan.plan import Corrections, Plan
 from restore.records import Area, Correction, Curve, Tone
 from restore.reel import Reel
 from restore.revisions import FIRST
-from restore.runner.stages import PROGRAMS, STAGES
-from restore.settings import ScanSettings, Settings
+from restore.settings import ScanSettings
+from restore.stage import Stage
+from restore.stages import PROGRAMS, STAGES
 from restore.strokes import Stroke
 from restore.survey.marks import GateMark
 from restore.survey.scan import Scan
@@ -38,10 +39,12 @@ def load_plan(reel: Reel) -> Plan:
     noted = reel.note("plan", f"{START_OVER} give the programs their settings again") or {}
     corrections = reel.note("corrections", f"{START_OVER} apply the corrections again") or ()
     spans = {
-        name: [(start, _settings(reel, name, changes)) for start, changes in stored]
+        _stage(reel, name, stored): [(n, Stage.named(name).settings(**each)) for n, each in stored]
         for name, stored in noted.get("spans", {}).items()
     }
-    revisions = noted.get("revisions", dict.fromkeys(PROGRAMS, ((0, FIRST),)) if noted else {})
+    revisions = noted.get(
+        "revisions", {each.name: [(0, FIRST)] for each in PROGRAMS} if noted else {}
+    )
     return Plan(
         _timeline(surveyed),
         reel.film.numbers,
@@ -50,7 +53,10 @@ def load_plan(reel: Reel) -> Plan:
         tuple(noted.get("seams", ())),
         {kind: dict(keys) for kind, keys in noted.get("painted", {}).items()},
         _unpacked(corrections),
-        {name: [(start, n) for start, n in stored] for name, stored in revisions.items()},
+        {
+            Stage.named(name): [(start, n) for start, n in stored]
+            for name, stored in revisions.items()
+        },
     )
 
 
@@ -76,8 +82,8 @@ def _unpacked(noted: Any) -> Corrections:
 
 def _noted(plan: Plan) -> dict[str, Any]:
     spans = {
-        name: [(start, settings.changes()) for start, settings in stage_spans]
-        for name, stage_spans in plan.spans.items()
+        stage.name: [(start, settings.changes()) for start, settings in stage_spans]
+        for stage, stage_spans in plan.spans.items()
     }
     painted = {kind: sorted(keys.items()) for kind, keys in plan.painted.items() if keys}
     return {
@@ -85,7 +91,7 @@ def _noted(plan: Plan) -> dict[str, Any]:
         "cuts": plan.own_cuts,
         "seams": plan.hidden_cuts,
         "painted": painted,
-        "revisions": {name: plan.film_revisions(name) for name in PROGRAMS},
+        "revisions": {stage.name: plan.film_revisions(stage) for stage in PROGRAMS},
     }
 
 
@@ -107,7 +113,8 @@ def _timeline(noted: dict[str, Any]) -> Timeline:
     )
 
 
-def _settings(reel: Reel, stage: str, changes: dict[str, Any]) -> Settings:
-    if stage not in STAGES or changes.keys() - STAGES[stage].settings.names():
-        raise InputError(f"{reel.path}: has settings from a newer film-restore; install that one")
-    return STAGES[stage].settings(**changes)
+def _stage(reel: Reel, name: str, spans: list[tuple[int, dict[str, Any]]]) -> Stage:
+    for stage in STAGES:
+        if stage.name == name and all(each.keys() <= stage.settings.names() for _, each in spans):
+            return stage
+    raise InputError(f"{reel.path}: has settings from a newer film-restore; install that one")

@@ -22,6 +22,7 @@ from restore.reel.frames import FrameFile, put_frames, stored_shape
 from restore.reel.links import LinkFile, put_links
 from restore.reel.locks import Locks
 from restore.reel.results import Results, ResultWriter, rewriting
+from restore.reel.store import ChunkResults, Store
 from restore.version import VERSION
 
 COPIED, LINKED = 1, 2  # formats
@@ -36,7 +37,7 @@ def chunk_length(count: int) -> int:
     return 4 if count <= 64 else 8 if count <= 2000 else 24
 
 
-class Reel:
+class Reel(Store):
     """An existing reel. Frames are addressed by index, from 0."""
 
     def __init__(self, path: str | Path) -> None:
@@ -90,18 +91,6 @@ class Reel:
         """A command on this reel, quoted so that it can be pasted into a shell."""
         name = str(self.path)
         return shlex.join(["restore", verb, *before, f"./{name}" if name[0] == "-" else name])
-
-    def chunks(self, indices: range | None = None) -> range:
-        """The chunks that hold these frames, or all of them."""
-        indices = range(len(self.film)) if indices is None else indices
-        if not indices:
-            return range(0)
-        return range(indices.start // self.chunk_length, -(-indices.stop // self.chunk_length))
-
-    def indices(self, chunk: int, within: range | None = None) -> range:
-        within = range(len(self.film)) if within is None else within
-        start = chunk * self.chunk_length
-        return range(max(start, within.start), min(start + self.chunk_length, within.stop))
 
     def file(self, stage: str, chunk: int) -> Path:
         return self.path / _chunk_name(stage, chunk)
@@ -174,7 +163,7 @@ class Reel:
             return None
 
     def rewrite(
-        self, stage: str, chunk: int, old: Results | None, kind: type
+        self, stage: str, chunk: int, old: ChunkResults | None, kind: type
     ) -> AbstractContextManager[ResultWriter]:
         return rewriting(self.file(stage, chunk), old, kind, compact=self.linked)
 

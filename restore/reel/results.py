@@ -16,8 +16,7 @@ from restore.records import Motion
 from restore.reel.arrays import Stored, get_json, put_array, put_json
 from restore.reel.compression import compress, expand
 from restore.reel.files import checked, is_there, opened, writing
-
-Note = dict[str, Any]
+from restore.reel.store import ChunkResults, Note
 
 
 class Results:
@@ -70,7 +69,9 @@ class ResultWriter:
 
 
 @contextmanager
-def rewriting(path: Path, old: Results | None, kind: type, compact: bool) -> Iterator[ResultWriter]:
+def rewriting(
+    path: Path, old: ChunkResults | None, kind: type, compact: bool
+) -> Iterator[ResultWriter]:
     """Replace a file of results. Frames that are not put again are carried over from `old`."""
     with writing(path) as file:
         writer = ResultWriter(file, compact)

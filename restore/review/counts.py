@@ -9,6 +9,7 @@ from restore.reel import DamagedFile, Reel
 from restore.review.selection import choose, frame_priority, frames_allowed
 from restore.runner.job import Job
 from restore.runner.views import Views
+from restore.stages import DETECT
 
 UNKNOWN = -1  # blotches, on a frame whose mask is missing or stale
 SHORTLIST = 8  # masks read for each frame chosen; reading all of a feature's takes minutes
@@ -49,7 +50,7 @@ def frames_to_show(job: Job, reel: Reel, plan: Plan, rows: list[Row]) -> list[in
         return [index for index in best(areas, SHORTLIST * allowed) if areas[index]]
 
     candidates, views = job.world.on_root(shortlist), Views(reel, plan)
-    mine = [(n, frame_priority(views.record("detect", n))) for n in job.share(candidates)]
+    mine = [(n, frame_priority(views.record(DETECT, n))) for n in job.share(candidates)]
     priorities = np.zeros(len(reel.film))
     for index, priority in (each for part in job.world.gather(mine) for each in part):
         priorities[index] = priority
@@ -63,7 +64,7 @@ def chunk_rows(reel: Reel, plan: Plan, chunk: int) -> list[Row]:
         notes = {}
     return [
         Row(index, note["values"]["blotches"], note["values"]["pixels"])
-        if (note := notes.get(index)) and note["stamp"] == plan.stamp("detect", index)
+        if (note := notes.get(index)) and note["stamp"] == plan.stamp(DETECT, index)
         else Row(index)
         for index in reel.indices(chunk)
     ]

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from restore.parallel.tile import Tile
-from restore.plan.plan import Plan
+from restore.plan.plan import Plan, plain_tone
 from restore.plan.storage import load_plan
 from restore.reel import Reel
 from restore.reel.results import Results
-from restore.runner.stages import STAGES
-from restore.runner.views import Views, plain_tone
+from restore.runner.inputs import FrameInputs
+from restore.runner.views import Views
+from restore.stage import Stage
+from restore.stages import DETECT
 from restore.survey.timeline import Timeline
 
 OPEN_FILES = 64
@@ -65,24 +67,23 @@ class Records:
         chunk = index // self.reel.chunk_length
         return self._opened(stage, chunk, file_version(self.reel.file(stage, chunk)))
 
-    def current(self, views: Views, stage: str, index: int) -> Any:
-        plan, results = views.plan, self.stored(stage, index)
+    def current(self, views: Views, stage: Stage, index: int) -> Any:
+        plan, results = views.plan, self.stored(stage.name, index)
         stamp = plan.stamp(stage, index)
         if results.notes.get(index, {}).get("stamp") == stamp:
-            return results.record(index, STAGES[stage].record)
+            return results.record(index, stage.record)
         if (record := self._computed.get(stamp)) is not None:
             return record
-        if not STAGES[stage].needs or "detect" not in plan.spans:
-            raise Unfinished(stage)
-        needed = {name: self.current(views, name, index) for name in STAGES[stage].needs}
+        if not stage.needs or DETECT not in plan.spans:
+            raise Unfinished(stage.name)
+        needed = {each: self.current(views, each, index) for each in stage.needs}
         return self._compute(views, stage, index, needed)
 
-    def _compute(self, views: Views, stage: str, index: int, needed: Mapping[str, Any]) -> Any:
+    def _compute(self, views: Views, stage: Stage, index: int, needed: Mapping[Stage, Any]) -> Any:
         plan = views.plan
         with self.computing:
             if (stamp := plan.stamp(stage, index)) not in self._computed:
-                frames = plan.frame_window(self._cache, stage, index, views.edits)
-                record = STAGES[stage].compute(frames, needed, plan.settings(stage, index))
+                record = stage.compute(FrameInputs(views, self._cache, stage, index, needed))
                 self._computed[stamp] = record
                 if len(self._computed) > KEPT_RECORDS:
                     self._computed.popitem(last=False)
@@ -96,5 +97,5 @@ class CurrentViews(Views):
         self._records = records
         super().__init__(records.reel, plan)
 
-    def _record(self, stage: str, index: int) -> Any:
+    def _record(self, stage: Stage, index: int) -> Any:
         return self._records.current(self, stage, index)

@@ -11,6 +11,7 @@ from restore.media.text.corrections import Row
 from restore.plan.corrections import applied
 from restore.plan.plan import Corrections, Plan
 from restore.review.live import LiveReel
+from restore.stages import DETECT
 
 TUNABLE = ("strength", "polarity")  # the settings of `detect` that the page can change
 KEPT_CHANGES = 1000
@@ -24,9 +25,9 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan, frames: range) -> "Snapshot":
-        starts = [start for start, _ in plan.spans["detect"] if start in frames[1:]]
+        starts = [start for start, _ in plan.spans[DETECT] if start in frames[1:]]
         settings = [
-            (range(a, b), {name: getattr(plan.settings("detect", a), name) for name in TUNABLE})
+            (range(a, b), {name: getattr(plan.settings(DETECT, a), name) for name in TUNABLE})
             for a, b in pairwise([frames.start, *starts, frames.stop])
         ]
         return cls({n: held for n, held in plan.corrections.items() if n in frames}, settings)
@@ -52,7 +53,7 @@ class Editing:
         return self._record(row.frames, change)
 
     def tune(self, frames: range, settings: Mapping[str, str]) -> int:
-        return self._record(frames, lambda plan: plan.revised(["detect"], frames, settings, False))
+        return self._record(frames, lambda plan: plan.revised([DETECT], frames, settings, False))
 
     def revert(self, number: int, redo: bool) -> None:
         if number not in self._changes:
@@ -83,5 +84,5 @@ def _moved(plan: Plan, start: Snapshot, end: Snapshot) -> Plan:
     for name in TUNABLE:
         if start.spans(name) != end.spans(name):
             for frames, values in end.settings:
-                plan = plan.revised(["detect"], frames, {name: values[name]}, from_defaults=False)
+                plan = plan.revised([DETECT], frames, {name: values[name]}, from_defaults=False)
     return plan

@@ -71,8 +71,8 @@ def reel_facts(reel: Reel, plan: Plan, lut: Lut | None) -> dict[str, Any]:
 def plan_facts(plan: Plan) -> dict[str, Any]:
     """What an operator can change: the settings from each frame on, and the corrections."""
     spans = {
-        name: plan.spans.get(name) or [(0, plan.settings(name, 0))]
-        for name in (*plan.dirt_stages, *plan.steps)
+        stage.name: plan.spans.get(stage) or [(0, plan.settings(stage, 0))]
+        for stage in (*plan.dirt_stages, *plan.steps)
     }
     settings = {name: [(start, asdict(each)) for start, each in spans[name]] for name in spans}
     return {"settings": settings, "held": _held(plan)}

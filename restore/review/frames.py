@@ -18,6 +18,7 @@ from restore.review.facts import legible
 from restore.review.regions import LEFT, REPAIRS, Region, regions
 from restore.runner.pictures import flow_colours
 from restore.runner.views import Views
+from restore.stages import DETECT, REMOVE
 
 JPEG_QUALITY = 90  # keeps grain and the smallest specks
 PNG_LEVEL = 2  # grain gains little from more
@@ -60,11 +61,11 @@ def encoded(picture: np.ndarray, lossless: bool, is_grey: bool) -> bytes:
 class FrameView:
     def __init__(self, views: Views, sources: Sources, index: int) -> None:
         self.views, self.sources, self.index = views, sources, index
-        self.plan, self.film = views.plan, views.reel.film
+        self.plan, self.film = views.plan, views.store.film
 
     @cached_property
     def mask(self) -> Mask:
-        return self.views.record("detect", self.index)
+        return self.views.record(DETECT, self.index)
 
     @cached_property
     def motion(self) -> Motion:
@@ -77,7 +78,7 @@ class FrameView:
     @cached_property
     def _repaired(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows and columns of the mask's pixels, and their new samples."""
-        return *rows.coordinates(self.mask.runs), self.views.record("remove", self.index).samples
+        return *rows.coordinates(self.mask.runs), self.views.record(REMOVE, self.index).samples
 
     def plain_facts(self) -> dict[str, Any]:
         """What is known of a frame that has no results."""
@@ -85,14 +86,14 @@ class FrameView:
             "index": self.index,
             "owner": self.plan.duplicates(self.index).start,
             "name": legible(self.film.names[self.index]) if self.film.names else "",
-            "steps": self.plan.steps_on(self.index),
+            "steps": [step.name for step in self.plan.steps_on(self.index)],
             "results": [],
             "repairs": [],
             "updates": {},
         }
 
     def repair_facts(self, save: Save) -> dict[str, Any]:
-        updates = self.views.record("remove", self.index).updates
+        updates = self.views.record(REMOVE, self.index).updates
         return {
             "repairs": [r.facts() | {"runs": r.runs.ravel().tolist()} for r in self.repairs],
             "updates": {"flow": self.motion.updates, "remove": updates},

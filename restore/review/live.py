@@ -22,6 +22,7 @@ from restore.review.regions import KINDS
 from restore.review.summary import COUNTS, NONE, TOPS
 from restore.runner.correct import concerned_frames, require_masks
 from restore.runner.tasks import stretches
+from restore.stages import DETECT
 
 
 class LiveReel:
@@ -53,8 +54,8 @@ class LiveReel:
     def frame(self, index: int, trial: Mapping[str, str]) -> FrameView:
         """`trial` has settings of `detect` to try on it."""
         plan = self.plan
-        if trial and "detect" in plan.spans:
-            plan = plan.revised(["detect"], plan.duplicates(index), trial, from_defaults=False)
+        if trial and DETECT in plan.spans:
+            plan = plan.revised([DETECT], plan.duplicates(index), trial, from_defaults=False)
         return FrameView(CurrentViews(self.records, plan), self.sources, index)
 
     @contextmanager
@@ -114,7 +115,8 @@ class LiveReel:
     def _status(self) -> dict[str, Any]:
         """A page opens afresh when the edition changes."""
         plan, work = self._plan, self._work
-        shape = [self._versions[0], plan.own_cuts, plan.missing.lost, plan.steps, plan.dirt_stages]
+        stages = [stage.name for stage in (*plan.dirt_stages, *plan.steps)]
+        shape = [self._versions[0], plan.own_cuts, plan.missing.lost, stages]
         pending = self.pending_frames()
         return {
             "serial": self._serial,

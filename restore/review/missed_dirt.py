@@ -22,6 +22,7 @@ from restore.review.regions import LEFT, Region, regions
 from restore.revisions import REVISIONS
 from restore.runner.views import Views
 from restore.settings import DetectSettings
+from restore.stages import DETECT, FLOW
 
 if TYPE_CHECKING:
     from restore.numerics.picture import FrameWindow
@@ -32,8 +33,8 @@ MOST_LEFT = 30  # regions of a frame
 
 def left_stamp(plan: Plan, index: int) -> str:
     """Corrections do not change it."""
-    settings = plan.settings("detect", index).changes()
-    return digest([plan.stamp("flow", index), settings, REVISIONS["detect"]])
+    settings = plan.settings(DETECT, index).changes()
+    return digest([plan.stamp(FLOW, index), settings, REVISIONS["detect"]])
 
 
 def is_searched(results: Results, plan: Plan, index: int) -> bool:
@@ -119,7 +120,7 @@ class Search:
             if plan.duplicates(index).start == index and not (old and is_searched(old, plan, index))
         ]
         with suppress(DamagedFile):  # which is said when its frames are asked for
-            stored = {stage: reel.results(stage, chunk) for stage in ("flow", "detect") if due}
+            stored = {stage: reel.results(stage.name, chunk) for stage in (FLOW, DETECT) if due}
             for index in due:
                 if any(
                     results.notes.get(index, {}).get("stamp") != plan.stamp(stage, index)
@@ -128,10 +129,10 @@ class Search:
                     versions = versions[:2] + notes
                     continue
                 found[index] = refused(
-                    plan.frame_window(cache, "detect", index, views.edits),
-                    stored["flow"].record(index, Motion),
-                    plan.settings("detect", index),
-                    stored["detect"].record(index, Mask),
+                    plan.frame_window(cache, DETECT, index, views.edits),
+                    stored[FLOW].record(index, Motion),
+                    plan.settings(DETECT, index),
+                    stored[DETECT].record(index, Mask),
                 )
                 yield True
         if found:

@@ -88,7 +88,7 @@ def proxy(frame: FrameView, view: str, box: Box, shape: tuple[int, int]) -> tupl
 
 
 def _is_ingested(frame: FrameView) -> bool:
-    reel = frame.views.reel
+    reel = frame.sources.reel
     return is_there(reel.file(FRAMES, frame.index // reel.chunk_length))
 
 

@@ -23,7 +23,6 @@ from restore.runner.require import require_picture
 from restore.runner.tasks import catch_up, stretches
 from restore.runner.views import Views
 from restore.runner.warm_up import kernels_of, warm_up
-from restore.steps import STEPS
 
 
 class Summary(NamedTuple):
@@ -48,7 +47,7 @@ def write_report(
     plan = catch_up(job, reel, indices or range(len(film)))
     if indices:
         require_picture(job, reel, plan, indices)
-    warm_up(job, film, kernels_of(plan, [name for name in plan.steps if not STEPS[name].drawn]))
+    warm_up(job, film, kernels_of(plan, [s for s in plan.steps if not s.takes_pictures]))
     rows = scan(job, reel, plan)
     shown = list(indices) if indices else _chosen(job, reel, plan, rows)
     budget, included = selection.Budget.shared_by(len(shown), film), set(shown)
@@ -125,8 +124,8 @@ def _data(
     listed = [repair for summary in summaries for repair in summary.listed]
     return reel_facts(reel, plan, lut) | {
         "versions": {
-            name: sorted(tally(reel, plan, name, whole, chunks).versions)
-            for name in (*plan.dirt_stages, *plan.steps)
+            stage.name: sorted(tally(reel, plan, stage, whole, chunks).versions)
+            for stage in (*plan.dirt_stages, *plan.steps)
         },
         "lossless": budget.lossless,
         "hasSteps": any(map(plan.steps_on, shown)),

@@ -20,7 +20,6 @@ from restore.review.routes import Routes
 from restore.review.worker import working
 from restore.runner.job import Display, Job
 from restore.runner.warm_up import kernels_of, warm_up
-from restore.steps import STEPS
 
 HOST = "127.0.0.1"
 LAST_PORT = 65535
@@ -69,7 +68,7 @@ def _has_browser() -> bool:
 def _load_kernels(job: Job, live: LiveReel) -> None:
     """Those that the first correction would wait for."""
     plan = live.plan
-    stages = [*plan.dirt_stages[1:], *(step for step in plan.steps if not STEPS[step].drawn)]
+    stages = [*plan.dirt_stages[1:], *(step for step in plan.steps if not step.takes_pictures)]
     with live.records.computing:
         live.receive({"work": {"ready": False}})
         warm_up(job, live.reel.film, kernels_of(plan, stages))

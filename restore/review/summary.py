@@ -19,6 +19,7 @@ from restore.reel import DamagedFile, Reel
 from restore.review.counts import chunk_rows
 from restore.review.current import PLAN_NOTES, file_version, note_versions, plan_so_far
 from restore.review.regions import FOLDERS, KINDS, LEFT, priorities
+from restore.stages import DETECT
 from restore.version import VERSION
 
 COUNTS, TOPS = TABLES = "counts", "tops"
@@ -66,7 +67,7 @@ class Summary:
             masks, repairs, left = (file_version(reel.file(name, chunk)) for name in folders)
             if masks and chunk not in self._stamps:  # which show a change of settings
                 ends = reel.indices(chunk)[0], reel.indices(chunk)[-1]
-                self._stamps[chunk] = [self.plan.stamp("detect", index) for index in ends]
+                self._stamps[chunk] = [self.plan.stamp(DETECT, index) for index in ends]
             counted = [masks, repairs, chunk in pending, self._stamps.get(chunk)]
             for table, key in ((COUNTS, counted), (TOPS, [masks, left, looked[chunk]])):
                 entry = self.tables[table].get(str(chunk))

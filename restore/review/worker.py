@@ -25,6 +25,7 @@ from restore.review.summary import TABLES, TOPS, Summary
 from restore.runner.job import Job
 from restore.runner.tasks import catch_up
 from restore.runner.warm_up import kernels_of, warm_up
+from restore.stages import DETECT
 
 NICENESS = 5
 POLL_INTERVAL = 0.1  # seconds between looks for pending frames
@@ -124,7 +125,7 @@ class _Worker:
     def _seek_left(self) -> bool:
         plan = self.summary.plan
         if self.search.frames_due and not self._is_warm:
-            warm_up(self._job, self.reel.film, kernels_of(plan, ["detect"]))
+            warm_up(self._job, self.reel.film, kernels_of(plan, [DETECT]))
             self._is_warm = True
         if (searched := self.search.step(plan)) and not self.search.frames_due:
             self._next_look = 0.0  # so that the queue is whole as soon as the search is over

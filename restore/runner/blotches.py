@@ -11,6 +11,7 @@ from restore.media.atomic import replacing
 from restore.media.text.plain import as_cell
 from restore.records import Mask
 from restore.runner.views import Views
+from restore.stages import DETECT
 
 
 class Blotch(NamedTuple):
@@ -38,7 +39,7 @@ def blotches(mask: Mask) -> list[Blotch]:
 
 
 def write_repairs(path: Path, views: Views, indices: range, advance: Callable[[int], None]) -> None:
-    film = views.reel.film
+    film = views.store.film
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
         replacing(path) as temporary,
@@ -48,7 +49,5 @@ def write_repairs(path: Path, views: Views, indices: range, advance: Callable[[i
         table.writerow(["frame", *Blotch._fields, "file"])
         for index in indices:
             number, name = film.numbers[index], as_cell(film.file(index).name)
-            table.writerows(
-                (number, *each, name) for each in blotches(views.record("detect", index))
-            )
+            table.writerows((number, *each, name) for each in blotches(views.record(DETECT, index)))
             advance(1)

@@ -12,6 +12,7 @@ from restore.reel import Reel
 from restore.runner.job import Job
 from restore.runner.options import RunOptions
 from restore.runner.tasks import claim, stretches, update
+from restore.stages import DETECT
 
 NEAR = (
     48  # frames; no reference frame, nor one rebuilt from it, lies further off, even among repeats
@@ -52,7 +53,7 @@ def correct(
 
 
 def require_masks(reel: Reel, plan: Plan) -> None:
-    if "detect" not in plan.spans:
+    if DETECT not in plan.spans:
         remedy = " && ".join(map(reel.command, ("flow", "detect")))
         raise InputError(f"{reel.path}: has no masks to correct yet. Run: {remedy}")
 

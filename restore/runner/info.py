@@ -7,8 +7,8 @@ from restore.plan.plan import Plan
 from restore.plan.status import Tally, tally
 from restore.plan.storage import load_plan
 from restore.reel import Reel
-from restore.revisions import SURVEY
-from restore.runner.stages import PROGRAMS, STAGES
+from restore.stage import Stage
+from restore.stages import DETECT, PROGRAMS
 from restore.survey.scan import AS_IT_IS
 
 
@@ -17,26 +17,16 @@ def describe(reel: Reel) -> dict[str, Any]:
     film, numbers = reel.film, reel.film.numbers
     plan = load_plan(reel) if reel.note("timeline") else None
     shown = [*PROGRAMS, *(plan.steps if plan else ())]
-    tallies = {name: Tally() for name in (SURVEY, *shown)}
+    tallies = {stage: Tally() for stage in (None, *shown)}
     for chunk in reel.chunks():  # all stages at once, while the plan remembers their stamps
-        for name in tallies:
-            tallies[name] += tally(reel, plan, name, range(len(film)), [chunk])
-    stages = {
-        name: {
-            "state": each.state,
-            "frames_done": each.counts["done"],
-            "compute_seconds": round(each.compute_seconds, 4),
-            "versions": sorted(each.versions),
-            "revisions": sorted(each.revisions),
-        }
-        for name, each in tallies.items()
-    }
-    for name in shown:
-        defaults = {"settings": asdict(STAGES[name].settings())}
-        stages[name] |= _settings(plan, name, numbers) if plan else defaults
-    for name in PROGRAMS:
-        stages[name]["older_frames"] = len(tallies[name].older)
-    stages[SURVEY]["older"] = plan is not None and plan.surveyed.is_older
+        for stage in tallies:
+            tallies[stage] += tally(reel, plan, stage, range(len(film)), [chunk])
+    stages = {}
+    for stage in shown:
+        defaults = {"settings": asdict(stage.settings())}
+        settings = _settings(plan, stage, numbers) if plan else defaults
+        older = {} if stage.is_step else {"older_frames": len(tallies[stage].older)}
+        stages[stage.name] = _state(tallies[stage]) | settings | older
     timeline = plan and plan.timeline
     return {
         "format": reel.format,
@@ -55,11 +45,21 @@ def describe(reel: Reel) -> dict[str, Any]:
         "rebuilt": list(plan.missing.lost) if plan else [],
         "corrections": sum(map(len, plan.corrections.values())) if plan else 0,
         "painted": {kind: len(keys) for kind, keys in plan.painted.items()} if plan else {},
-        "blotches": tallies["detect"].counts["blotches"],
-        "masked_pixels": tallies["detect"].counts["pixels"],
+        "blotches": tallies[DETECT].counts["blotches"],
+        "masked_pixels": tallies[DETECT].counts["pixels"],
         "older_frames": len(set().union(*(each.older for each in tallies.values()))),
-        "survey": stages.pop(SURVEY),
+        "survey": _state(tallies[None]) | {"older": plan is not None and plan.surveyed.is_older},
         "stages": stages,
+    }
+
+
+def _state(tally: Tally) -> dict[str, Any]:
+    return {
+        "state": tally.state,
+        "frames_done": tally.counts["done"],
+        "compute_seconds": round(tally.compute_seconds, 4),
+        "versions": sorted(tally.versions),
+        "revisions": sorted(tally.revisions),
     }
 
 
@@ -82,14 +82,14 @@ def describe_gate_dirt(plan: Plan) -> list[dict[str, Any]]:
             "last": plan.numbers[mark.last],
             **{name: getattr(mark, name) for name in ("left", "top", "width", "height")},
             "repaired": all(
-                plan.settings("detect", n).gate_dirt for n in range(mark.first, mark.last + 1)
+                plan.settings(DETECT, n).gate_dirt for n in range(mark.first, mark.last + 1)
             ),
         }
         for mark in plan.surveyed.gate_dirt
     ]
 
 
-def _settings(plan: Plan, stage: str, numbers: tuple[int, ...]) -> dict[str, Any]:
+def _settings(plan: Plan, stage: Stage, numbers: tuple[int, ...]) -> dict[str, Any]:
     """The settings of the longest stretch of frames, and the stretches that have others."""
     starts = [start for start, _ in plan.spans.get(stage, [])] or [0]
     stretches = [range(a, b) for a, b in zip(starts, [*starts[1:], len(numbers)], strict=True)]

@@ -21,6 +21,18 @@ class Display(Protocol):
     def say(self, line: str) -> None: ...
 
 
+class Silent:
+    """A display for calls from Python."""
+
+    def begin(self, title: str, frames: int) -> None: ...
+
+    def advance(self, frames: int) -> None: ...
+
+    def end(self) -> None: ...
+
+    def say(self, line: str) -> None: ...
+
+
 class Job:
     def __init__(self, world: Communicator, display: Display) -> None:
         self.world, self.display = world, display

@@ -1,8 +1,8 @@
-"""The one loop that takes stages over a reel's chunks.
+"""The one loop that takes stages over chunks, of a reel or in memory.
 
 A frame's results depend on other frames' pixels but on none of their results. So each frame goes
 through all the stages asked for while it is in memory, and chunks can be done in any order. Only a
-drawn step takes finished pictures, and so has a pass of its own.
+step that takes pictures has a pass of its own; see `Plan.passes`.
 """
 
 import time
@@ -21,24 +21,25 @@ from restore.parallel.tile import Tile
 from restore.plan.plan import Plan
 from restore.records import Mask, Repair
 from restore.reel import Reel
-from restore.reel.results import Note, Results, ResultWriter
+from restore.reel.store import ChunkResults, ChunkWriter, Note, Store
 from restore.runner.export.destination import Destination
 from restore.runner.export.stills import StillsWriter, export_stamp
+from restore.runner.inputs import FrameInputs
 from restore.runner.job import Job
-from restore.runner.layers import repaired
 from restore.runner.read_ahead import ReadAhead
-from restore.runner.stages import STAGES
 from restore.runner.views import Views
 from restore.runner.warm_up import kernels_of, warm_up
+from restore.stage import Stage
+from restore.stages import DETECT, REMOVE
 from restore.survey.timeline import FARTHEST
 from restore.version import VERSION
 
 
 def run_stages(
     job: Job,
-    reel: Reel,
+    store: Store,
     plan: Plan,
-    stages: Sequence[str],
+    stages: Sequence[Stage],
     indices: Sequence[int],
     grid: Grid | None,
     destination: Destination | None = None,
@@ -50,24 +51,27 @@ def run_stages(
     """
     from restore.runner.frame_cache import FrameCache  # only now, as it loads the compiler
 
-    shape = reel.film.shape[:2]
-    chunks = {k: list(group) for k, group in groupby(indices, lambda n: n // reel.chunk_length)}
+    shape = store.film.shape[:2]
+    chunks = {k: list(group) for k, group in groupby(indices, lambda n: n // store.chunk_length)}
     least = area.shape if (area := plan.timeline.scan.area) else shape
     if grid:
         grid.check(job.world.size, least)
     grid = grid or automatic_grid(job.world.size, len(chunks), least)
     comm = job.world.spatial(grid)
-    warm_up(job, reel.film, kernels_of(plan, stages))
-    title = ", ".join(stages) + (f" on a {grid} grid" if job.world.size > 1 else "")
+    warm_up(job, store.film, kernels_of(plan, stages))
+    title = ", ".join(map(str, stages)) + (f" on a {grid} grid" if job.world.size > 1 else "")
     with job.progress(title, len(indices)), job.background() as background:
-        whole = comm.size == 1 and not any(STAGES[stage].drawn for stage in stages)
-        held, stills = ReadAhead(reel, background) if whole else None, None
+        whole = comm.size == 1 and not any(stage.takes_pictures for stage in stages)
+        read_ahead, stills = ReadAhead(store, background) if whole else None, None
         if whole and destination:
             stamp = partial(export_stamp, "restored", plan, None)
-            stills = StillsWriter(reel, destination, stamp, background)
+            assert isinstance(store, Reel)
+            stills = StillsWriter(store, destination, stamp, background)
         tile = Tile.split(shape, comm, grid.rows, grid.columns)
-        cache = FrameCache(held.block if held else reel.pixels, tile)
-        worker = _Worker(job, reel, plan, stages, comm, cache, Views(reel, plan), held, stills)
+        cache = FrameCache(read_ahead.block if read_ahead else store.pixels, tile)
+        worker = _Worker(
+            job, store, plan, stages, comm, cache, Views(store, plan), read_ahead, stills
+        )
         for chunk in job.share(list(chunks), comm):
             worker.work(chunk, chunks[chunk], chunks.get(chunk + 1, [])[:1])
 
@@ -83,47 +87,48 @@ class _Worker:
     """A group at work. Its root rank looks after the files."""
 
     job: Job
-    reel: Reel
+    store: Store
     plan: Plan
-    stages: Sequence[str]
+    stages: Sequence[Stage]
     comm: Communicator
     cache: Any
     views: Views
-    held: ReadAhead | None
+    read_ahead: ReadAhead | None
     stills: StillsWriter | None
 
     def __post_init__(self) -> None:
-        self._last: dict[str, tuple[str | None, Any]] = {}  # by stage: a stamp, and its record
+        self._last: dict[Stage, tuple[Any, Any]] = {}  # stamps, and the record that has them
 
     def work(self, chunk: int, indices: Sequence[int], after: Sequence[int]) -> None:
         """`after` is the frame that most likely comes next, if there is one."""
-        old = {s: self.reel.sound_results(s, chunk) for s in self.stages if self.comm.is_root}
+        old = {s: self.store.sound_results(s.name, chunk) for s in self.stages if self.comm.is_root}
         due = self.comm.allgather({s: self._due(s, indices, old[s]) for s in old})[0]
-        saved: dict[str, Results] = {}
+        saved: dict[Stage, ChunkResults] = {}
         with ExitStack() as files:
             exported: Sequence[int] = ()
             if self.stills:
-                exported = files.enter_context(self.stills.writing(chunk, sorted(due["remove"])))
+                exported = files.enter_context(self.stills.writing(chunk, sorted(due[REMOVE])))
             # Closed in the reverse order, so that a stage never lands before one that it needs.
             writers = {
-                s: files.enter_context(self.reel.rewrite(s, chunk, old[s], STAGES[s].record))
+                s: files.enter_context(self.store.rewrite(s.name, chunk, old[s], s.record))
                 for s in reversed(old)
                 if due[s]
             }
             for index, following in zip_longest(indices, [*indices[1:], *after]):
                 if stages := [stage for stage in self.stages if index in due[stage]]:
-                    needed = {need for stage in stages for need in STAGES[stage].needs}
-                    records = {}
+                    needed = {need for stage in stages for need in stage.needs}
+                    records, given = {}, set()
                     for stage in needed.difference(stages):
-                        saved[stage] = saved.get(stage) or self.reel.results(stage, chunk)
-                        records[stage] = saved[stage].record(index, STAGES[stage].record)
-                    self._compute(index, following, stages, records, writers)
+                        saved[stage] = saved.get(stage) or self.store.results(stage.name, chunk)
+                        records[stage] = saved[stage].record(index, stage.record)
+                        given.add(saved[stage].notes[index]["stamp"])
+                    self._compute(index, following, stages, records, given, writers)
                     if index in exported:
-                        self._export(index, records["detect"], records["remove"])
+                        self._export(index, records[DETECT], records[REMOVE])
                 if self.comm.is_root:
                     self.job.advance(1)
 
-    def _due(self, stage: str, indices: Sequence[int], old: Results | None) -> set[int]:
+    def _due(self, stage: Stage, indices: Sequence[int], old: ChunkResults | None) -> set[int]:
         stamps = {index: note["stamp"] for index, note in old.notes.items()} if old else {}
         return {n for n in indices if self.plan.stamp(stage, n) not in (None, stamps.get(n))}
 
@@ -131,39 +136,34 @@ class _Worker:
         self,
         index: int,
         following: int | None,
-        stages: Sequence[str],
-        records: dict[str, Any],
-        writers: Mapping[str, ResultWriter],
+        stages: Sequence[Stage],
+        records: dict[Stage, Any],
+        given: set[str],
+        writers: Mapping[Stage, ChunkWriter],
     ) -> None:
+        """`given` are the stamps of the `records` that were read, not computed."""
         coming = self._to_read(following)
-        if self.held:
-            self.held.keep({*self._to_read(index), *coming})
+        if self.read_ahead:
+            self.read_ahead.keep({*self._to_read(index), *coming})
         for stage in stages:
-            drawn = STAGES[stage].drawn
-            frames = (
-                None
-                if drawn
-                else self.plan.frame_window(self.cache, stage, index, self.views.edits)
-            )
-            if self.held and stage == stages[0]:
-                self.held.expect(coming)
-            stamp, settings = self.plan.stamp(stage, index), self.plan.settings(stage, index)
+            inputs = FrameInputs(self.views, self.cache, stage, index, records)
+            if not stage.takes_pictures:
+                inputs.frames  # noqa: B018 (read now, so that it is not timed)
+            if self.read_ahead and stage == stages[0]:
+                self.read_ahead.expect(coming)
+            stamp = self.plan.stamp(stage, index)
             self.comm.allgather(None)  # so that no rank's time includes another's reading
             start = time.perf_counter()
-            if self._last.get(stage, ("",))[0] != stamp:  # a repeat has its first copy's stamp
-                if drawn:
-                    record = self.views.layers.drawn(stage, index, self.cache.tile)
-                else:
-                    record = STAGES[stage].compute(frames, records, settings)
-                self._last[stage] = stamp, record
+            if self._last.get(stage, [None])[0] != (stamp, given):  # a repeat has the same stamps
+                self._last[stage] = (stamp, given), stage.compute(inputs)
             records[stage] = self._last[stage][1]
             seconds = max(self.comm.allgather(time.perf_counter() - start))
             if self.comm.is_root:
-                note = {"stamp": stamp, "settings": settings.changes()}
+                note = {"stamp": stamp, "settings": inputs.settings.changes()}
                 note["revision"] = self.plan.revision(stage, index)
                 note |= provenance(self.job, self.comm, seconds)
-                if stage == "remove" and self.reel.linked:
-                    records[stage] = self._with_originals(index, records["detect"], records[stage])
+                if stage is REMOVE and self.store.linked:
+                    records[stage] = self._with_originals(index, records[DETECT], records[stage])
                 writers[stage].put(index, records[stage], note)
 
     def _to_read(self, index: int | None) -> list[int]:
@@ -173,11 +173,15 @@ class _Worker:
         return [index, *(n for n in self.plan.timeline.around(index, FARTHEST) if n > index)]
 
     def _with_originals(self, index: int, mask: Mask, repair: Repair) -> Repair:
-        pixels = self.held.frame(index).pixels if self.held else self.reel.pixels(index)
+        pixels = (
+            self.read_ahead.frame(index).pixels if self.read_ahead else self.store.pixels(index)
+        )
         y, x = rows.coordinates(mask.runs)
         return replace(repair, originals=pixels[y, x, : repair.samples.shape[1]])
 
     def _export(self, index: int, mask: Mask, repair: Repair) -> None:
-        assert self.held and self.stills
-        frame = self.held.frame(index)
-        self.stills.put(index, lambda: [Frame(repaired(frame[0].copy(), mask, repair), *frame[1:])])
+        assert self.read_ahead and self.stills
+        frame = self.read_ahead.frame(index)
+        self.stills.put(
+            index, lambda: [Frame(mask.fill(frame[0].copy(), repair.samples), *frame[1:])]
+        )

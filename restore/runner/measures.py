@@ -9,13 +9,12 @@ import numpy as np
 
 from restore.media import Frame
 from restore.parallel.communicator import Communicator
-from restore.plan.plan import digest
+from restore.plan.plan import digest, plain_tone
 from restore.records import Measures
-from restore.reel import Reel
+from restore.reel.store import Store
 from restore.revisions import REVISIONS, SURVEY
 from restore.runner.job import Job
 from restore.runner.loop import provenance
-from restore.runner.views import plain_tone
 from restore.survey.scan import Scan
 
 ROW = np.dtype([(field.name, float) for field in fields(Measures)])  # a tenth of an object's size
@@ -24,19 +23,19 @@ ROW = np.dtype([(field.name, float) for field in fields(Measures)])  # a tenth o
 class Measurer:
     """`read` gives the frames next to a chunk, and those that a possible cut needs early."""
 
-    def __init__(self, job: Job, reel: Reel, scan: Scan, read: Callable[[int], Frame]) -> None:
+    def __init__(self, job: Job, store: Store, scan: Scan, read: Callable[[int], Frame]) -> None:
         from restore.survey.measure import FrameSurvey  # only now, as it loads the compiler
 
-        self.job, self.reel, self.scan, self.read = job, reel, scan, read
+        self.job, self.store, self.scan, self.read = job, store, scan, read
         self.stamp = {"revision": REVISIONS[SURVEY], "stamp": digest([scan.area, scan.curve])}
-        tone = plain_tone(reel.film)._replace(curve=scan.curve)
-        self._survey = FrameSurvey(self._pixels, len(reel.film), tone)
+        tone = plain_tone(store.film)._replace(curve=scan.curve)
+        self._survey = FrameSurvey(self._pixels, len(store.film), tone)
         self._passing: dict[int, Frame] = {}
         self._reading = 0.0  # seconds
 
     def watching(self, chunk: int, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Pass a chunk's frames on. Its measures are in the reel before the last one is."""
-        indices, made = self.reel.indices(chunk), {}
+        indices, made = self.store.indices(chunk), {}
         for index, frame in zip(indices, frames, strict=False):
             self._passing = {index: frame}
             start = time.perf_counter() - self._reading
@@ -44,7 +43,7 @@ class Measurer:
             seconds = time.perf_counter() - self._reading - start
             made[index] = measures, self.stamp | provenance(self.job, Communicator(), seconds)
             if index == indices[-1]:
-                with self.reel.rewrite(SURVEY, chunk, None, Measures) as writer:
+                with self.store.rewrite(SURVEY, chunk, None, Measures) as writer:
                     for each, (record, note) in made.items():
                         writer.put(each, record, note)
             yield frame
@@ -56,20 +55,20 @@ class Measurer:
         return self.scan.cropped(frame.pixels)
 
 
-def measure_all(job: Job, reel: Reel, scan: Scan, keep_older: bool) -> tuple[Any, list[int]]:
+def measure_all(job: Job, store: Store, scan: Scan, keep_older: bool) -> tuple[Any, list[int]]:
     """Returns, on the root rank, a record array of `Measures`, and the frames that are damaged."""
-    measurer, rows = Measurer(job, reel, scan, reel.frame), []
+    measurer, rows = Measurer(job, store, scan, store.frame), []
     damaged: list[int] = []
-    with job.progress(SURVEY, len(reel.film)), job.background() as background:
-        for chunk in job.share(reel.chunks()):
-            indices = reel.indices(chunk)
-            damaged += filter(reel.is_verbatim, indices)
-            saved = reel.sound_results(SURVEY, chunk)
+    with job.progress(SURVEY, len(store.film)), job.background() as background:
+        for chunk in job.share(store.chunks()):
+            indices = store.indices(chunk)
+            damaged += filter(store.is_verbatim, indices)
+            saved = store.sound_results(SURVEY, chunk)
             note = saved.notes.get(indices[0]) if saved else None
             if not (saved and note and (keep_older or measurer.stamp.items() <= note.items())):
-                for _ in measurer.watching(chunk, background.ahead(map(reel.frame, indices))):
+                for _ in measurer.watching(chunk, background.ahead(map(store.frame, indices))):
                     pass
-                saved = reel.results(SURVEY, chunk)
+                saved = store.results(SURVEY, chunk)
             records = (Measures(**saved.notes[index]["values"]) for index in indices)
             rows.append((chunk, np.array([tuple(vars(each).values()) for each in records], ROW)))
             job.advance(len(indices))

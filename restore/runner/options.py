@@ -10,18 +10,16 @@ from restore.media import Film
 from restore.media.masks import MaskSource
 from restore.media.text.edl import read_cut_list
 from restore.parallel.grid import Grid
-from restore.plan.plan import Plan
+from restore.plan.plan import Plan, plain_tone
 from restore.plan.storage import load_plan, save_plan
 from restore.reel import Reel
 from restore.reel.reel import chunk_length
-from restore.revisions import FIRST, SURVEY
+from restore.revisions import FIRST
 from restore.runner.job import Job
-from restore.runner.layers import shape_after
 from restore.runner.painted import ADDED, store_painted
-from restore.runner.views import plain_tone
-from restore.runner.warm_up import warm_up
 from restore.settings import ScanSettings
-from restore.steps import REBUILD
+from restore.stage import Stage
+from restore.stages import DETECT, FLOW
 from restore.survey.scan import given_area
 
 
@@ -57,16 +55,16 @@ class RunOptions:
             indices = range(max(start * length, indices.start), min(stop * length, indices.stop))
         return indices
 
-    def applied_to(self, plan: Plan, film: Film, stages: Sequence[str], indices: range) -> Plan:
+    def applied_to(self, plan: Plan, film: Film, stages: Sequence[Stage], indices: range) -> Plan:
         """The plan with these settings and cuts, if they fit the film."""
         plan = plan.revised(stages, indices, self.settings, self.from_defaults)
         if self.cuts is not None:
             plan = replace(plan, own_cuts=tuple(read_cut_list(self.cuts, film)))
-        elif self.from_defaults and "flow" in stages and len(indices) == len(film):
+        elif self.from_defaults and FLOW in stages and len(indices) == len(film):
             plan = replace(plan, own_cuts=None)
         plan.missing.check(film.path)
         self.scan_settings(film, ScanSettings())
-        shape_after(plan, film.shape, plain_tone(film))
+        plan.shape_after(film)
         return plan
 
     def scan_settings(self, film: Film, old: ScanSettings) -> ScanSettings:
@@ -81,13 +79,11 @@ class RunOptions:
 
 
 def revise(
-    job: Job, reel: Reel, stages: Sequence[str], indices: range, options: RunOptions
+    job: Job, reel: Reel, stages: Sequence[Stage], indices: range, options: RunOptions
 ) -> Plan:
     """Apply the options to the reel's plan, and save that."""
     sources = job.world.on_root(lambda: options.mask_sources(reel.film))
     stored = {kind: store_painted(job, reel, masks, indices) for kind, masks in sources.items()}
-    if options.settings.get(REBUILD):
-        warm_up(job, reel.film, [(SURVEY, "")])
 
     def keep() -> Plan:
         with reel.locks.planning():
@@ -102,15 +98,13 @@ def revise(
             painted = dict(old.painted)
             for kind in {
                 *stored,
-                *(painted if options.from_defaults and "detect" in stages else ()),
+                *(painted if options.from_defaults and DETECT in stages else ()),
             }:
                 others = {n: key for n, key in painted.get(kind, {}).items() if n not in indices}
                 painted[kind] = others | stored.get(kind, {})
             plan = replace(plan, painted=painted)
             if plan.missing.lost != old.missing.lost:
-                plan = replace(
-                    plan, hidden_cuts=plan.missing.hidden_cuts(plan.surveyed, reel.pixels)
-                )
+                plan = plan.with_hidden_cuts(reel.pixels)
             save_plan(reel, plan, old)
             return load_plan(reel)
 

@@ -13,6 +13,7 @@ import numpy as np
 from restore import runs as rows
 from restore.media.masks import MaskSource
 from restore.reel import Reel
+from restore.reel.store import Store
 from restore.runner.job import Job
 
 FOLDER = "painted"
@@ -43,7 +44,7 @@ def store_painted(job: Job, reel: Reel, masks: MaskSource, indices: range) -> di
     return {index: key for part in job.world.gather(keys) for index, key in part.items()}
 
 
-def read_painted(reel: Reel, keys: Iterable[tuple[int, int]]) -> np.ndarray:
+def read_painted(reel: Store, keys: Iterable[tuple[int, int]]) -> np.ndarray:
     """The union of the masks at these (index, key)."""
     found = [rows.no_runs()]
     for index, key in keys:

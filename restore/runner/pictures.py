@@ -11,9 +11,13 @@ from restore.plan.plan import Plan
 from restore.reel import Reel
 from restore.runner.job import Job
 from restore.runner.views import Views
+from restore.stage import Stage
+from restore.stages import DETECT, FLOW
 
 
-def save_pictures(job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range) -> None:
+def save_pictures(
+    job: Job, reel: Reel, plan: Plan, stages: Sequence[Stage], indices: range
+) -> None:
     views, folder = Views(reel, plan), reel.path / "pictures"
     folder.mkdir(exist_ok=True)
     with job.progress("pictures", len(indices)):
@@ -36,25 +40,25 @@ def flow_colours(flow: np.ndarray) -> np.ndarray:
     return np.rint(255 * (1 - strength * (1 - hue))).astype(np.uint8)
 
 
-def _pictures(views: Views, plan: Plan, stage: str, index: int) -> Iterator[tuple[str, np.ndarray]]:
-    film, references = views.reel.film, plan.references(index)
+def _pictures(
+    views: Views, plan: Plan, stage: Stage, index: int
+) -> Iterator[tuple[str, np.ndarray]]:
+    film, references = views.store.film, plan.references(index)
     motion, inside = (
-        views.record("flow", index),
+        views.record(FLOW, index),
         references.area.slices if references.area else np.s_[:, :],
     )
     height, width = references.area.shape if references.area else film.shape[:2]
-    before = to_display(film, views.original(index).pixels)
+    before = to_display(film, views.store.pixels(index))
     nearest = list(zip(references.others, motion.vectors, strict=True))[:2]
-    if stage == "flow":
+    if stage is FLOW:
         for other, field in nearest:
             flow = full_size(field, motion.level, height, width)
             yield f"to-{film.numbers[other]:06d}", flow_colours(flow)
-    elif stage == "detect":
+    elif stage is DETECT:
         differences = []
         for other, field in nearest:
-            planes = np.moveaxis(
-                to_display(film, views.original(other).pixels)[inside], 2, 0
-            ).copy()
+            planes = np.moveaxis(to_display(film, views.store.pixels(other))[inside], 2, 0).copy()
             pulled = warp(planes, (0, 0), field, motion.level, (0, height, 0, width))
             warped = np.rint(np.moveaxis(pulled, 0, 2))
             differences.append(np.abs(warped - before[inside]))
@@ -64,4 +68,4 @@ def _pictures(views: Views, plan: Plan, stage: str, index: int) -> Iterator[tupl
         yield "mask", views.mask(index).pixels[..., 0]
     else:
         yield "before", before
-        yield "after", to_display(film, views.cleaned(index).pixels)
+        yield "after", to_display(film, views.cleaned(index))

@@ -9,21 +9,21 @@ import numpy as np
 from restore.media import Frame
 from restore.parallel.background import Background
 from restore.parallel.tile import Box
-from restore.reel import Reel
+from restore.reel.store import Store
 
 
 class ReadAhead:
     """The pixels are shared, and must not be written to."""
 
-    def __init__(self, reel: Reel, background: Background) -> None:
-        self.reel, self.background = reel, background
+    def __init__(self, store: Store, background: Background) -> None:
+        self.store, self.background = store, background
         self._held: dict[int, Frame] = {}
         self._coming: dict[int, Future[Frame]] = {}
 
     def frame(self, index: int) -> Frame:
         if index not in self._held:
             coming = self._coming.pop(index, None)
-            self._held[index] = coming.result() if coming else self.reel.frame(index)
+            self._held[index] = coming.result() if coming else self.store.frame(index)
         return self._held[index]
 
     def block(self, index: int, box: Box) -> np.ndarray:
@@ -39,6 +39,6 @@ class ReadAhead:
         if index is None or self._coming:
             return
         if self.background.spare_core:
-            self._coming[index] = self.background.read(partial(self.reel.frame, index))
+            self._coming[index] = self.background.read(partial(self.store.frame, index))
         else:
-            self.reel.will_read(index)
+            self.store.will_read(index)

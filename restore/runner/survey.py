@@ -10,18 +10,18 @@ from restore.media import Film, Frame
 from restore.media.colour import encoding_of
 from restore.media.names import after_gaps
 from restore.media.transfer import stated_encoding
+from restore.plan.plan import plain_tone
 from restore.plan.storage import load_plan, save_timeline
 from restore.reel import DamagedFile, Reel
+from restore.reel.store import Store
 from restore.revisions import SURVEY
 from restore.runner.ingest import IngestOptions, ingest, read_source
 from restore.runner.job import Job
 from restore.runner.measures import Measurer, measure_all
 from restore.runner.options import RunOptions
-from restore.runner.views import plain_tone
 from restore.runner.warm_up import warm_up
 from restore.settings import ScanSettings
 from restore.survey.encoding import Header
-from restore.survey.marks import GateMark
 from restore.survey.scan import Scan, examine, sampled
 from restore.survey.timeline import Timeline
 
@@ -53,7 +53,7 @@ def ingest_and_survey(
     begun = job.world.on_root(lambda: reel.stored_frames() or any(reel.path.glob(f"{SURVEY}/*.h5")))
     if film.kind == "video" or begun:
         ingest(job, reel, film, indices, ingest_options)
-        _build_timeline(job, reel, _examined(job, film, reel.frame, asked, ingest_options.ahead))
+        _keep_timeline(job, reel, examine_scan(job, film, reel.frame, asked, ingest_options.ahead))
         return
 
     # Stills can be read in any order, so each is measured while it is in memory to be ingested.
@@ -63,9 +63,9 @@ def ingest_and_survey(
     lenient = ingest_options._replace(
         skip_damaged=True
     )  # ingest will refuse the first that is damaged
-    scan = _examined(job, film, partial(read, how=lenient), asked, ingest_options.ahead)
+    scan = examine_scan(job, film, partial(read, how=lenient), asked, ingest_options.ahead)
     ingest(job, reel, film, indices, ingest_options, Measurer(job, reel, scan, read).watching)
-    _build_timeline(job, reel, scan)
+    _keep_timeline(job, reel, scan)
 
 
 def resurvey(
@@ -88,31 +88,34 @@ def resurvey(
         first = " ".join([reel.command("ingest", reel.film.path), *(flags or ["--recompute"])])
         raise InputError(f"{reel.path}: its survey covers all its frames, not some. Run: {first}")
     job.world.on_root(lambda: reel.locks.claim(reel.chunks()))
-    _build_timeline(job, reel, _examined(job, reel.film, reel.frame, asked, ahead))
+    _keep_timeline(job, reel, examine_scan(job, reel.film, reel.frame, asked, ahead))
     return True
 
 
-def _build_timeline(job: Job, reel: Reel, scan: Scan) -> None:
-    measures, damaged = measure_all(job, reel, scan, keep_older=False)
-    tone, gaps = plain_tone(reel.film), after_gaps(reel.film.numbers)
-    timeline = job.world.on_root(
-        lambda: Timeline.from_measures(measures, tone, gaps, damaged, scan)
-    )
-    marks = _gate_dirt(job, reel, timeline)
-    job.world.on_root(lambda: save_timeline(reel, replace(timeline, gate_dirt=marks)))
+def survey(job: Job, store: Store, scan: Scan) -> Timeline:
+    """Measure the frames that have not been, and find the repeats, cuts and range of tones."""
+    measures, damaged = measure_all(job, store, scan, keep_older=False)
+    tone, gaps = plain_tone(store.film), after_gaps(store.film.numbers)
+    return job.world.on_root(lambda: Timeline.from_measures(measures, tone, gaps, damaged, scan))
 
 
-def _gate_dirt(job: Job, reel: Reel, timeline: Timeline) -> tuple[GateMark, ...]:
-    """Returns, on the root rank, the marks of all the shots."""
+def _keep_timeline(job: Job, reel: Reel, scan: Scan) -> None:
+    timeline = with_gate_dirt(job, reel, survey(job, reel, scan))
+    job.world.on_root(lambda: save_timeline(reel, timeline))
+
+
+def with_gate_dirt(job: Job, store: Store, timeline: Timeline) -> Timeline:
+    """Only the root rank gets the marks."""
     from restore.survey.gate import find_gate_dirt
 
     shots, ours = timeline.shots, []
     for shot in job.share(range(len(shots))):
-        ours += find_gate_dirt(reel.pixels, timeline, shots[shot])
-    return tuple(sorted(mark for part in job.world.gather(ours) for mark in part))
+        ours += find_gate_dirt(store.pixels, timeline, shots[shot])
+    marks = sorted(mark for part in job.world.gather(ours) for mark in part)
+    return replace(timeline, gate_dirt=tuple(marks))
 
 
-def _examined(
+def examine_scan(
     job: Job,
     film: Film,
     read: Callable[[int], Frame],

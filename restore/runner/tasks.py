@@ -9,7 +9,7 @@ from restore.errors import InputError
 from restore.media import Film
 from restore.media.video.interlace import refuse_interlaced
 from restore.plan.pending import Pending, clear_pending, read_pending
-from restore.plan.plan import Plan
+from restore.plan.plan import Plan, plain_tone
 from restore.plan.status import Tally
 from restore.plan.storage import load_plan
 from restore.reel import Reel
@@ -21,11 +21,10 @@ from restore.runner.loop import run_stages
 from restore.runner.options import RunOptions, revise
 from restore.runner.require import require, shared_tally
 from restore.runner.space import frame_bytes, reel_bytes, require_space
-from restore.runner.stages import PROGRAMS, STAGES
 from restore.runner.survey import ingest_and_survey, is_surveyed, resurvey
 from restore.runner.upgrade import upgraded
-from restore.runner.views import plain_tone
-from restore.steps import REBUILD, STEPS
+from restore.stage import Stage
+from restore.stages import DETECT, FILTER, FLOW, PROGRAMS, STAGES
 from restore.survey.timeline import Timeline
 
 
@@ -68,24 +67,24 @@ def ingest_film(
     return reel
 
 
-def run_program(job: Job, reel: Reel, program: str, options: RunOptions) -> Tally:
+def run_program(job: Job, reel: Reel, program: Stage, options: RunOptions) -> Tally:
     """Returns the tally of the masks, or of the flow."""
     indices = _begin(job, reel, options)
-    if program == "flow":
+    if program is FLOW:
         resurvey(job, reel, options)
-    require(job, reel, job.world.on_root(lambda: load_plan(reel)), STAGES[program].needs, indices)
+    require(job, reel, job.world.on_root(lambda: load_plan(reel)), program.needs, indices)
     plan = revise(job, reel, [program], indices, options)
     plan = upgraded(job, reel, plan, [program], indices, options.recompute)
     run_stages(job, reel, plan, [program], indices, options.grid)
     _save_pictures(job, reel, plan, [program], indices, options)
-    return shared_tally(job, reel, plan, "flow" if program == "flow" else "detect", indices)
+    return shared_tally(job, reel, plan, FLOW if program is FLOW else DETECT, indices)
 
 
-def run_step(job: Job, reel: Reel, step: str, options: RunOptions) -> Plan:
+def run_step(job: Job, reel: Reel, step: Stage, options: RunOptions) -> Plan:
     """Change one step, and bring up to date all that the reel has been asked for."""
     indices = _begin(job, reel, options)
     plan = revise(job, reel, [step], indices, options)
-    if plan.steps or "detect" in plan.spans:
+    if plan.steps or DETECT in plan.spans:
         plan = _bring_up_to_date(job, reel, plan, indices, options)
     return plan
 
@@ -97,7 +96,7 @@ def run(
     export_options: ExportOptions,
     options: RunOptions,
     ingest_options: IngestOptions,
-    stages: Sequence[str] = tuple(STAGES),
+    stages: Sequence[Stage] = STAGES,
 ) -> tuple[Reel, Tally, bool]:
     """Everything. Whatever can be refused is refused before the long work starts.
 
@@ -112,9 +111,9 @@ def run(
     draft = job.world.on_root(lambda: _draft(film, old, stages, indices, options))
     destination = Destination(job, export_options, film, path, draft)
     room = [(Path(export_options.output), destination.check(job, old, indices))]
-    if "filter" in draft.steps and not old:
+    if FILTER in draft.steps and not old:
         room.append((path, len(indices) * frame_bytes(film)))
-    ahead = tuple((s, options.settings.get("method", "film")) for s in stages if s in PROGRAMS)
+    ahead = tuple((s.name, options.settings.get("method", "film")) for s in stages if s in PROGRAMS)
     ingest_options = ingest_options._replace(ahead=ahead, lost=tuple(draft.missing.lost))
     reel = ingest_film(job, film, path, options, ingest_options, room)
     plan = revise(job, reel, stages, _begin(job, reel, options), options)
@@ -122,7 +121,7 @@ def run(
     early = destination.parallel and not plan.steps and not export_options.force
     plan = _bring_up_to_date(job, reel, plan, indices, options, destination if early else None)
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, options)
-    tally = shared_tally(job, reel, plan, "detect", indices)
+    tally = shared_tally(job, reel, plan, DETECT, indices)
     if finished := not options.part or (destination.parallel and not _reaches(plan)):
         export_reel(job, reel, export_options, indices)
     return reel, tally, finished
@@ -144,7 +143,7 @@ def run_filters(
         export_options,
         replace(options, from_defaults=True),
         ingest_options,
-        ["filter"],
+        [FILTER],
     )[2]:
         job.world.on_root(lambda: shutil.rmtree(path, ignore_errors=True))
 
@@ -157,18 +156,17 @@ def update(
     options: RunOptions,
     destination: Destination | None = None,
 ) -> Plan:
-    """All that the plan asks for on these frames: one pass, and then one for each drawn step."""
+    """All that the plan asks for on these frames: pass after pass."""
     plan = upgraded(job, reel, plan, plan.dirt_stages, indices, options.recompute)
-    if first := [*plan.dirt_stages, *(step for step in plan.steps if not STEPS[step].drawn)]:
-        run_stages(job, reel, plan, first, indices, options.grid, destination)
-    if options.part and _reaches(plan):
-        return plan
-    for step in (step for step in plan.steps if STEPS[step].drawn):
-        if due := [index for index in indices if plan.is_on(step, index)]:
-            taken = [n for i in due for n in (plan.sources(i) if step == REBUILD else ())] + due
-            for stretch in stretches(taken):
-                require(job, reel, plan, first, stretch)
-            run_stages(job, reel, plan, [step], due, options.grid)
+    done: list[Stage] = []
+    for stages, due in plan.passes([*plan.dirt_stages, *plan.steps], indices):
+        if stages[0].takes_pictures:
+            if options.part and _reaches(plan):
+                break
+            for stretch in stretches(plan.with_sources(due)):
+                require(job, reel, plan, done, stretch)
+        run_stages(job, reel, plan, stages, due, options.grid, destination)
+        done += stages
     return plan
 
 
@@ -195,11 +193,10 @@ def catch_up(job: Job, reel: Reel, within: range) -> Plan:
             return plan, [], []
         with reel.locks.planning():
             plan, pending = load_plan(reel), read_pending(reel)
-        due = due_in(pending)
-        due |= {n for index in due & plan.missing.rebuilt_at.keys() for n in plan.sources(index)}
-        for stretch in stretches(list(due)):
+        due = plan.with_sources(due_in(pending))
+        for stretch in stretches(due):
             claim(reel, stretch)
-        return plan, pending, sorted(due)
+        return plan, pending, due
 
     plan, pending, due = job.world.on_root(begin)
     if due:
@@ -223,7 +220,7 @@ def claim(reel: Reel, indices: range) -> None:
 
 def _reaches(plan: Plan) -> bool:
     """Whether pictures need results of other frames, which other parts may not have made yet."""
-    return any(step == REBUILD or not STEPS[step].drawn for step in plan.steps)
+    return any(step.reach for step in plan.steps)
 
 
 def _bring_up_to_date(
@@ -235,8 +232,8 @@ def _bring_up_to_date(
     destination: Destination | None = None,
 ) -> Plan:
     if not options.part:
-        sources = [n for i in plan.missing.rebuilt_at if i in indices for n in plan.sources(i)]
-        indices = range(min([indices.start, *sources]), max([indices[-1], *sources]) + 1)
+        needed = plan.with_sources(indices)
+        indices = range(needed[0], needed[-1] + 1)
         job.world.on_root(lambda: claim(reel, indices))
     return update(job, reel, plan, indices, options, destination)
 
@@ -250,7 +247,7 @@ def _begin(job: Job, reel: Reel, options: RunOptions) -> range:
 
 
 def _draft(
-    film: Film, old: Reel | None, stages: Sequence[str], indices: range, options: RunOptions
+    film: Film, old: Reel | None, stages: Sequence[Stage], indices: range, options: RunOptions
 ) -> Plan:
     """The plan as far as it can be known before the survey, so that it can be refused early."""
     options.mask_sources(film)
@@ -261,7 +258,7 @@ def _draft(
 
 
 def _save_pictures(
-    job: Job, reel: Reel, plan: Plan, stages: Sequence[str], indices: range, options: RunOptions
+    job: Job, reel: Reel, plan: Plan, stages: Sequence[Stage], indices: range, options: RunOptions
 ) -> None:
     if options.pictures:
         from restore.runner.pictures import save_pictures

@@ -11,10 +11,11 @@ from restore.plan.plan import Plan
 from restore.plan.storage import load_plan, save_plan
 from restore.reel import Reel
 from restore.runner.job import Job
+from restore.stage import Stage
 
 
 def upgraded(
-    job: Job, reel: Reel, plan: Plan, programs: Sequence[str], indices: Sequence[int], force: bool
+    job: Job, reel: Reel, plan: Plan, programs: Sequence[Stage], indices: Sequence[int], force: bool
 ) -> Plan:
     """The plan with this release's revisions on the frames that it is about to compute.
 
@@ -27,18 +28,18 @@ def upgraded(
     return plan
 
 
-def _due(job: Job, reel: Reel, plan: Plan, program: str, indices: list[int]) -> list[int]:
+def _due(job: Job, reel: Reel, plan: Plan, program: Stage, indices: list[int]) -> list[int]:
     chunks = [(k, list(group)) for k, group in groupby(indices, lambda n: n // reel.chunk_length)]
     due = []
     for chunk, held in chunks[job.world.rank :: job.world.size]:
-        results = reel.sound_results(program, chunk)
+        results = reel.sound_results(program.name, chunk)
         stamps = {n: note["stamp"] for n, note in results.notes.items()} if results else {}
         due += [n for n in held if stamps.get(n) != plan.stamp(program, n)]
     parts = job.world.gather(due)
     return job.world.on_root(lambda: [index for part in parts for index in part])
 
 
-def _moved_on(job: Job, reel: Reel, program: str, indices: list[int]) -> Plan:
+def _moved_on(job: Job, reel: Reel, program: Stage, indices: list[int]) -> Plan:
     def keep() -> Plan:
         with reel.locks.planning():
             old = load_plan(reel)

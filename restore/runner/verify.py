@@ -19,8 +19,8 @@ from restore.revisions import SURVEY
 from restore.runner.job import Job
 from restore.runner.painted import FOLDER, REMEDY
 from restore.runner.require import require
-from restore.runner.stages import STAGES
 from restore.runner.views import Views
+from restore.stages import DETECT, FLOW, STAGES
 
 MOST_NAMED = 10
 
@@ -30,19 +30,19 @@ def verify_reel(job: Job, reel: Reel, indices: range) -> int:
 
     Returns how many files of the reel that was.
     """
-    files, faults = 0, []
+    files, faults, names = 0, [], [stage.name for stage in STAGES]
     if job.world.is_root:
         check_all(reel.path / HEADER)
         load_plan(reel)
     with job.progress("checksums", len(indices)):
         for chunk in job.share(reel.chunks(indices)):
-            for stage in (FRAMES, SURVEY, FOLDER, *STAGES):
+            for stage in (FRAMES, SURVEY, FOLDER, *names):
                 if (path := reel.file(stage, chunk)).exists() or stage == FRAMES:
                     files += 1
                     try:
                         check_all(path)
                     except DamagedFile as damage:
-                        mend = ("ingest", reel.film.path) if stage not in STAGES else (stage,)
+                        mend = ("ingest", reel.film.path) if stage not in names else (stage,)
                         remedy = REMEDY if stage == FOLDER else f"`{reel.command(*mend)}` mends it"
                         faults.append(f"{damage}; {remedy}")
             faults += _source_faults(reel, reel.indices(chunk, indices)) if reel.linked else []
@@ -69,7 +69,7 @@ def verify_output(job: Job, reel: Reel, text: str, indices: range) -> int:
             f"{reel.path}: has --{plan.steps[0]} on, which changes pixels outside the masks; "
             "leave OUTPUT out to test the reel alone"
         )
-    require(job, reel, plan, ("flow", "detect"), indices)
+    require(job, reel, plan, [FLOW, DETECT], indices)
     output = job.world.on_root(lambda: open_source(text, skip_damaged=True))
     fitting = fitting_in(output, reel.film)
     places = _places(reel.film, output, fitting, indices)
@@ -117,13 +117,13 @@ def _differences(
     views: Views, output: Film, fitting: Fitting, places: dict[int, int], indices: range
 ) -> Iterator[tuple[int, int, int]]:
     """Each frame's index, and its changed pixels inside the mask and outside it."""
-    reel = views.reel
+    reel = views.store
     sound = [index for index in indices if not reel.is_verbatim(index)]
     for index, frame in zip(sound, read_frames(output, [places[n] for n in sound]), strict=True):
         original = convert(fitting(reel.pixels(index)), fitting.encoding, encoding_of(output))
         bits = f"u{original.itemsize}"  # so that a NaN equals itself
         differs = (original.view(bits) != frame.pixels.view(bits)).any(2)
-        mask = rows.to_image(views.record("detect", index).runs, reel.film.shape[:2])
+        mask = rows.to_image(views.record(DETECT, index).runs, reel.film.shape[:2])
         inside = int(np.count_nonzero(differs & fitting.framed(mask[..., None])[..., 0]))
         yield index, inside, int(np.count_nonzero(differs)) - inside
 

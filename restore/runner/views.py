@@ -1,29 +1,22 @@
-"""A reel's frames as they can be looked at: original, restored, mask and flow."""
+"""A store's frames as they can be looked at: original, restored, mask and flow."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from restore import runs as rows
-from restore.media import Film, Frame
+from restore.media import Frame
 from restore.plan.plan import Plan
-from restore.records import Edits, Motion, ReferenceFrames, Tone
-from restore.reel import Reel
-from restore.runner.layers import Layers
+from restore.records import Edits, Motion, ReferenceFrames
+from restore.reel.store import Store
 from restore.runner.painted import ADDED, PROTECTED, read_painted
-from restore.runner.stages import STAGES
-from restore.steps import STEPS
+from restore.stage import Context, R, Stage
+from restore.stages import DETECT, FLOW, STAGES
 
 UNKNOWN_FLOW = 1e10  # Middlebury's mark
-RECENT_RECORDS = 512  # of measured steps, whose windows overlap
-
-
-def plain_tone(film: Film) -> Tone:
-    """The encoding's whole range."""
-    full = 1.0 if np.dtype(film.dtype).kind == "f" else 2.0**film.bits - 1
-    return Tone(0.0, full, full, film.colour, film.chroma_cell)
+RECENT_RECORDS = 512  # of the steps that apply those of many frames to each
 
 
 def forward_flow(plan: Plan, index: int, motion: Motion, shape: tuple[int, int]) -> np.ndarray:
@@ -53,26 +46,30 @@ def whole_flow(
 class Views:
     """Reads results as they are; callers make sure first that they are current."""
 
-    def __init__(self, reel: Reel, plan: Plan) -> None:
-        self.reel, self.plan = reel, plan
-        self.layers = Layers(plan, reel.pixels, self.record, plain_tone(reel.film))
-        self._results = lru_cache(2 * len(STAGES))(reel.results)
-        self._recent = lru_cache(RECENT_RECORDS)(self._record)
+    def __init__(self, store: Store, plan: Plan) -> None:
+        self.store, self.plan = store, plan
+        self._results = lru_cache(2 * len(STAGES))(store.results)
+        self._recent: dict[tuple[Stage, int], Any] = {}
 
-    def record(self, stage: str, index: int) -> Any:
-        small = stage in STEPS and not STEPS[stage].drawn
-        return (self._recent if small else self._record)(stage, index)
+    def record(self, stage: Stage[R], index: int) -> R:
+        if stage.takes_pictures or not stage.reach:
+            return self._record(stage, index)
+        if (record := self._recent.get((stage, index))) is None:
+            if len(self._recent) > RECENT_RECORDS:
+                self._recent.clear()
+            record = self._recent[stage, index] = self._record(stage, index)
+        return record
 
-    def _record(self, stage: str, index: int) -> Any:
-        results = self._results(stage, index // self.reel.chunk_length)
-        return results.record(index, STAGES[stage].record)
+    def _record(self, stage: Stage, index: int) -> Any:
+        results = self._results(stage.name, index // self.store.chunk_length)
+        return results.record(index, stage.record)
 
     def motion(self, index: int) -> Motion:
         """A frame's flow, laid on the whole frame's cells to the nearest one."""
-        motion, area = self.record("flow", index), self.plan.references(index).area
+        motion, area = self.record(FLOW, index), self.plan.references(index).area
         if area is None:
             return motion
-        rows, columns = (-(-side >> motion.level) for side in self.reel.film.shape[:2])
+        rows, columns = (-(-side >> motion.level) for side in self.store.film.shape[:2])
         fields = np.zeros((len(motion.fields), 2, rows, columns), np.int16)
         inside = fields[..., area.top >> motion.level :, area.left >> motion.level :]
         inside[..., : motion.fields.shape[2], : motion.fields.shape[3]] = motion.fields
@@ -80,34 +77,57 @@ class Views:
 
     def edits(self, index: int) -> Edits:
         added, protected = (
-            read_painted(self.reel, self.plan.painted_keys(kind, index))
+            read_painted(self.store, self.plan.painted_keys(kind, index))
             for kind in (ADDED, PROTECTED)
         )
         edits = self.plan.edits(index)
         added = rows.union(np.concatenate([edits.added, added]))[0]
         return edits._replace(added=added, protected=protected)
 
-    def original(self, index: int) -> Frame:
-        return self.reel.frame(index)
+    def cleaned(self, index: int) -> np.ndarray:
+        """The frame with its repairs, before any step."""
+        pixels = self.store.pixels(index)
+        for stage in self.plan.dirt_stages:
+            if stage.apply:
+                pixels = stage.apply(pixels, self._context(stage, index))
+        return pixels
 
-    def cleaned(self, index: int) -> Frame:
-        return self._wrapped(index, self.layers.cleaned(index))
+    def pictures(self, index: int, before: Stage | None = None) -> list[np.ndarray]:
+        """The frame, and any rebuilt in a gap after it: finished, or as a step gets them."""
+        steps = self.plan.steps_on(index, before)
+        if kept := [step for step in steps if step.takes_pictures]:
+            pictures = list(self.record(kept[-1], index).pictures)
+            steps = steps[steps.index(kept[-1]) + 1 :]
+        else:
+            pictures = [self.cleaned(index)]
+        for step in steps:
+            pictures = [self._applied(step, index, each) for each in pictures]
+        return pictures
 
-    def restored(self, index: int) -> Frame:
-        return self.finished(index)[0]
+    def _applied(self, step: Stage, index: int, pixels: np.ndarray) -> np.ndarray:
+        assert step.apply
+        scan, context = self.plan.timeline.scan, self._context(step, index)
+        if not scan.area:
+            return step.apply(pixels, context)
+        pixels[scan.area.slices] = step.apply(scan.cropped(pixels), context)
+        return pixels
+
+    def _context(self, stage: Stage, index: int) -> Context:
+        plan, (near, place) = self.plan, self.plan.window(stage, index)
+        records, times = [self.record(stage, n) for n in near], list(map(plan.time, near))
+        settings, other = plan.settings(stage, index), partial(self.record, index=index)
+        return Context(records, times, place, plan.timeline.tone, settings, other)
 
     def finished(self, index: int) -> list[Frame]:
-        """The restored frame, and any rebuilt in a gap after it."""
-        pictures, donor = self.layers.pictures(index), index
-        if self.reel.is_verbatim(index) and self.plan.is_on("rebuild", index):
-            donor = next(iter(self.plan.sources(index)), index)  # for its header
-        return [self._wrapped(donor, pixels) for pixels in pictures]
+        """The `pictures`, ready to be written."""
+        header = self.plan.header_source(index) if self.store.is_verbatim(index) else index
+        return [self._wrapped(header, pixels) for pixels in self.pictures(index)]
 
     def _wrapped(self, index: int, pixels: np.ndarray) -> Frame:
-        if pixels.shape != self.reel.film.shape:
+        if pixels.shape != self.store.film.shape:
             return Frame(pixels, b"")
-        return Frame(pixels, self.reel.wrapper(index), self.reel.is_verbatim(index))
+        return Frame(pixels, self.store.wrapper(index), self.store.is_verbatim(index))
 
     def mask(self, index: int) -> Frame:
-        mask = rows.to_image(self.record("detect", index).runs, self.reel.film.shape[:2])
+        mask = rows.to_image(self.record(DETECT, index).runs, self.store.film.shape[:2])
         return Frame(mask[..., None] * np.uint8(255), b"")

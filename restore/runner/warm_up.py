@@ -9,7 +9,7 @@ import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,23 @@ from restore.media import Film
 from restore.numerics.cache import cache_folder, cache_lock
 from restore.parallel.tile import Tile
 from restore.plan.plan import Plan
-from restore.records import Mask, Motion, ReferenceFrames, Tone
+from restore.records import Mask, Motion, Tone
+from restore.reel.memory import MemoryStore
+from restore.revisions import SURVEY
+from restore.runner.inputs import FrameInputs
 from restore.runner.job import Job
-from restore.runner.stages import PROGRAMS, STAGES
-from restore.steps import REBUILD, STEPS
+from restore.runner.views import Views
+from restore.runs import area, from_box
+from restore.stage import Context, Stage
+from restore.stages import DETECT, FLOW, STEPS
+from restore.survey.timeline import Timeline
 
 SIDE = 64  # pixels; these frames are just large enough to have a pyramid
 SHARED = "numerics"
 
 
 class Part(NamedTuple):
-    """The kernels of one subpackage, for one method and one kind of sample."""
+    """The kernels of one stage, of the survey or of all, for one method and one kind of sample."""
 
     name: str
     method: str
@@ -38,20 +44,18 @@ class Part(NamedTuple):
     @property
     def mark(self) -> Path:
         """A file that says that the cache holds them for this processor."""
-        kind = repr((self.method, self.dtype, self.colour)).encode()
-        return cache_folder(self.name) / f"ready-{hashlib.sha256(kind).hexdigest()[:16]}"
+        folder = cache_folder("steps" if self.name in map(str, STEPS) else self.name)
+        kind = repr((self[:-1], cache_folder("flow").name)).encode()  # steps use its kernels too
+        return folder / f"ready-{hashlib.sha256(kind).hexdigest()[:16]}"
 
 
-def kernels_of(plan: Plan, stages: Iterable[str]) -> set[tuple[str, str]]:
-    """The (subpackage, method or step) that these stages use, as they are planned."""
-    parts = set()
-    for stage in stages:
-        if stage in STEPS:
-            parts |= {("steps", stage)} | ({("flow", "film")} if stage != "filter" else set())
-            continue
-        for start, _ in plan.spans.get(stage, [(0, None)]):
-            parts.add((stage, plan.settings(stage, start).method))
-    return parts
+def kernels_of(plan: Plan, stages: Iterable[Stage]) -> set[tuple[str, str]]:
+    """The name of each of these stages, with each method that is planned for it."""
+    return {
+        (stage.name, "" if stage.is_step else plan.settings(stage, start).method)
+        for stage in stages
+        for start, _ in plan.spans.get(stage) or [(0, stage.settings())]
+    }
 
 
 def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
@@ -63,12 +67,14 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
         job.world.on_root(lambda: _compile(parts))
     if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
         _compile(parts)
+    collecting = gc.isenabled()
     gc.disable()  # loading makes a million objects that last, and no garbage worth the search
     try:
         for part in parts:
             _dry_run(part)
     finally:
-        gc.enable()
+        if collecting:
+            gc.enable()
 
 
 def _compile(parts: list[Part]) -> None:
@@ -83,45 +89,46 @@ def _compile(parts: list[Part]) -> None:
 @cache
 def _dry_run(part: Part) -> None:
     """Run a part on a few tiny frames with a speck."""
-    from restore.numerics.picture import Picture
-    from restore.numerics.pyramid import halve
-    from restore.numerics.regions import connect
-    from restore.runner.frame_cache import FrameCache
-
     full = 1.0 if np.dtype(part.dtype).kind == "f" else 255.0
     clip = np.full((3, SIDE, SIDE, part.channels), 0.2 * full).astype(part.dtype)
     clip[1, 30:35, 30:35] = full
     clip[0, 26:39, 26:33] = 0.6 * full  # so that the fill is in doubt
-    speck = np.array([[row, 30, 35] for row in range(30, 35)], np.int32)
-    references = ReferenceFrames(1, (0, 2), (-1, 1), Tone(0.0, 0.99 * full, full, part.colour))
-    frames = FrameCache(lambda index, _: clip[index], Tile.alone((SIDE, SIDE)))(references)
+    speck, tone = from_box(30, 35, 30, 35), Tone(0.0, 0.99 * full, full, part.colour)
     if part.name == SHARED:
-        connect(speck)
-        halved = halve(frames.frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
-        for picture in (frames.frame, Picture(halved, Tile.alone(halved.shape), references.tone)):
-            picture.working  # noqa: B018
-    elif part.name == "steps":
-        step = STEPS[part.method]
-        if not step.drawn:
-            step.module.apply(
-                clip[1], references.tone, [step.module.measure(frames)] * 3, range(3), 1
-            )
-        elif step.name == REBUILD:
-            step.module.draw(clip[::2], (-1, 1), references.tone)
-    elif part.name in PROGRAMS:
-        still = Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, [])
-        records = {
-            "flow": still,
-            "detect": Mask(speck, np.ones(len(speck), np.float32), 1, 25),
-        }
-        stage = STAGES[part.name]
-        stage.compute(frames, records, stage.settings.picked({"method": part.method}))
-        if (part.name, part.method) == ("detect", "film"):
-            from restore.detect.pyramid import Pyramid
-            from restore.detect.spikes import full_size_grain
+        from restore.numerics.picture import Picture
+        from restore.numerics.pyramid import halve
+        from restore.numerics.regions import connect
 
-            full_size_grain(Pyramid(frames, still))  # as a large frame needs
-    else:
+        connect(speck)
+        frame = Picture(clip[1], Tile.alone((SIDE, SIDE)), tone)
+        halved = halve(frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
+        for picture in (frame, Picture(halved, Tile.alone(halved.shape), tone)):
+            picture.working  # noqa: B018
+    elif part.name == SURVEY:
         from restore.survey.measure import FrameSurvey
 
-        FrameSurvey(clip.__getitem__, len(clip), references.tone)(1)
+        FrameSurvey(clip.__getitem__, len(clip), tone)(1)
+    else:
+        _dry_run_stage(Stage.named(part.name), part.method, clip, tone, speck)
+
+
+def _dry_run_stage(
+    stage: Stage, method: str, clip: np.ndarray, tone: Tone, speck: np.ndarray
+) -> None:
+    from restore.runner.frame_cache import FrameCache
+
+    store, indices = MemoryStore(clip), range(len(clip))
+    plan = Plan(Timeline(len(clip), tone, (), ()), indices)
+    plan = plan.revised([stage], indices, {"method": method, stage.name: stage.trial}, False)
+    records: dict[Stage, Any] = {
+        FLOW: Motion(np.zeros((2, 2, SIDE, SIDE), np.int16), 1.0, 0, 0.0, []),
+        DETECT: Mask(speck, np.ones(len(speck), np.float32), 1, area(speck)),
+    }
+    frames = FrameCache(store.pixels, Tile.alone((SIDE, SIDE)))
+    inputs = FrameInputs(Views(store, plan), frames, stage, 1, records)
+    record = stage.compute(inputs)
+    if stage.apply:
+        context = Context([record] * len(clip), indices, 1, tone, inputs.settings, inputs.record)
+        stage.apply(inputs.source(), context)
+    if stage.warm_up:
+        stage.warm_up(inputs)

@@ -48,10 +48,10 @@ class Timeline:
         repeats = tuple(n for n in find_repeats(measures) if not lost & {n - 1, n})
         jumps = find_jumps(measures, set(repeats))
         cuts = tuple(n for n in find_cuts(measures, set(repeats), set(jumps)) if n not in lost)
-        leaps = tuple((index, *shift) for index, shift in jumps.items())
+        shifts = tuple((index, float(y), float(x)) for index, (y, x) in jumps.items())
         sound = [each for n, each in enumerate(measures) if n not in lost] or measures
         tone, unread = _narrowed(tone, sound, scan.peak), tuple(sorted(lost))
-        return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan, jumps=leaps)
+        return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan, jumps=shifts)
 
     @property
     def is_older(self) -> bool:
@@ -164,8 +164,8 @@ def _narrowed(tone: Tone, measures: Sequence[Measures], peak: float) -> Tone:
     full = tone.full
     if full > 255 and tone.colour != "yuv":
         full = min(full, full_scale(max(peak, *(m.peak for m in measures))))
-    darkest = min(m.darkest for m in measures)
-    brightest = max(m.brightest for m in measures)
+    darkest = float(min(m.darkest for m in measures))
+    brightest = float(max(m.brightest for m in measures))
     if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:
         # Levels are widened by shifting or by scaling. A white between the two undoes either.
         return tone._replace(

@@ -10,7 +10,7 @@ import av
 import numpy as np
 from scipy import ndimage
 
-from restore.flow import estimate
+from restore.flow.estimate import estimate
 from restore.numerics.picture import WORKING_PIXELS, FrameWindow, Picture
 from restore.parallel.tile import Tile
 from restore.records import Motion, ReferenceFrames, Tone

@@ -14,7 +14,7 @@ from restore import runs as rows
 from restore.detect.features import features
 from restore.detect.film import examine
 from restore.detect.pyramid import Pyramid
-from restore.flow import estimate
+from restore.flow.estimate import estimate
 from restore.numerics.network import WEIGHTS
 from restore.numerics.picture import FrameWindow, Picture
 from restore.numerics.regions import mask_of

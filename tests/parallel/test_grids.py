@@ -21,6 +21,7 @@ from restore.plan.storage import load_plan
 from restore.records import Motion
 from restore.reel import Reel
 from restore.runner.views import Views
+from restore.stages import PROGRAMS
 
 GRIDS = ["2x1x1", "1x2x1", "1x2x2", "1x1x3", "2x2x1"]
 SHAPE = 223, 251  # odd, and large enough for two pyramid levels to be split
@@ -30,7 +31,7 @@ SPOTS = [(1, 111, 125, 9), (2, 110, 83, 6), (3, 40, 167, 7), (4, 112, 126, 4), (
 
 def records(path):
     views = Views(reel := Reel(path), load_plan(reel))
-    return [asdict(views.record(s, n)) for s in ("flow", "detect", "remove") for n in range(6)]
+    return [asdict(views.record(s, n)) for s in PROGRAMS for n in range(6)]
 
 
 @pytest.fixture(scope="module", params=["film", "classic"])

@@ -14,6 +14,7 @@ from restore.plan.storage import load_plan
 from restore.reel import Reel
 from restore.reel.compression import compress, expand
 from restore.runner.views import Views
+from restore.stages import FLOW
 
 CLEAN = pan(10)
 DIRTY = blot(CLEAN, (2, 40, 60, 6), (6, 60, 30, 5))
@@ -38,7 +39,7 @@ def test_the_results_are_those_of_a_copy(done):
     assert np.array_equal(load(done / "out"), load(done / "copied"))
     assert not np.array_equal(load(done / "out"), DIRTY)
     linked, copied = (Reel(done / name) for name in ("out.reel", "copied.reel"))
-    flows = (Views(reel, load_plan(reel)).record("flow", 4).fields for reel in (linked, copied))
+    flows = (Views(reel, load_plan(reel)).record(FLOW, 4).fields for reel in (linked, copied))
     assert np.array_equal(*flows)
     assert linked.file("frames", 0).stat().st_size < DIRTY[:4].nbytes / 10
     assert (info(linked.path)["linked"], info(copied.path)["linked"]) == (True, False)

@@ -13,6 +13,7 @@ from restore.reel import Reel
 from restore.revisions import REVISIONS
 from restore.runner.info import describe
 from restore.runner.views import Views
+from restore.stages import FLOW
 
 CLIP = blot(pan(8), (2, 40, 60, 5), (5, 30, 90, 4))
 
@@ -106,4 +107,4 @@ def test_classic_is_never_older(tmp_path, monkeypatch):
         monkeypatch.setitem(REVISIONS, program, REVISIONS[program] + 1)
     reel = Reel(tmp_path / "out.reel")
     assert older(reel.path) == 0
-    assert len(Views(reel, load_plan(reel)).record("flow", 3).fields) == 2
+    assert len(Views(reel, load_plan(reel)).record(FLOW, 3).fields) == 2

@@ -15,10 +15,10 @@ from restore.errors import InputError
 from restore.parallel.launch import mpiexec
 from restore.parallel.tile import Tile
 from restore.records import Tone
-from restore.steps.filter import canonical, listing
-from restore.steps.filter.chain import draw, shape_after
+from restore.steps.filter.chain import draw
 from restore.steps.filter.diffusion import _divergence, _dot
-from restore.steps.filter.spec import markdown
+from restore.steps.filter.shapes import shape_after
+from restore.steps.filter.spec import canonical, listing, markdown
 from restore.steps.filter.table import FAMILIES, FILTERS
 
 PUBLISHED = "perona-malik:scheme=semi-implicit,steps=4,dt=0.75,k-factor=0.75"

@@ -9,7 +9,7 @@ from clips import alone, blot, error, pan, texture, to_bytes
 from restore.simulate.flicker import flicker
 from restore.simulate.weave import offsets, unsteadiness, weave
 from restore.steps.smoothing import intended
-from restore.steps.steady.weave import REACH, Record, gate_weave
+from restore.steps.steady.weave import REACH, WeaveRecord, gate_weave
 
 SHAPE = 96, 128
 
@@ -60,7 +60,7 @@ def test_parts_that_take_turns_to_lead_move_nothing():
 
     def weave_found(turns):
         records = [
-            Record(1, rng.normal(0, 1, (1, 3)), is_root[[n]], np.zeros((2, 4))) for n in turns
+            WeaveRecord(1, rng.normal(0, 1, (1, 3)), is_root[[n]], np.zeros((2, 4))) for n in turns
         ]
         return gate_weave(records, range(len(turns)), 6, SHAPE)
 

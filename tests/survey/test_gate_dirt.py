@@ -6,12 +6,13 @@ from clips import blot, error, inline, load, pan, restore, save, to_bytes
 from scipy import ndimage
 
 import restore as api
-from restore.api import _Clip
 from restore.cli.summary import reel_summary
 from restore.reel import Reel
+from restore.runner.clip import Clip
 from restore.runner.info import describe
 from restore.simulate import as_film
 from restore.simulate.scans import margins, overscan
+from restore.stages import DETECT
 
 SHAPE, LENGTH = (120, 160), 9
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -25,7 +26,7 @@ def marked(clip):
 
 
 def found(clip):
-    return _Clip(clip, ["detect"], {"gate_dirt": True}).plan.surveyed.gate_dirt
+    return Clip(clip, [DETECT], {"gate_dirt": True}).plan.surveyed.gate_dirt
 
 
 def holds(mark, row, column):

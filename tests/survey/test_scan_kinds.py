@@ -5,14 +5,15 @@ import pytest
 from clips import blot, error, inline, load, pan, restore, save, texture, to_bytes
 
 import restore as api
-from restore.api import _Clip
 from restore.errors import InputError
 from restore.media.colour import Encoding
 from restore.media.stills import dpx
 from restore.media.stills.codecs import Still
 from restore.reel import Reel
+from restore.runner.clip import Clip
 from restore.runner.info import describe
 from restore.simulate.scans import encode, margins, overscan
+from restore.stages import FLOW
 
 SHAPE = 120, 160
 SPOTS = (2, 40, 60, 4), (3, 90, 120, 3)
@@ -38,7 +39,7 @@ def overscanned(clip):
 
 
 def scan_of(clip, **settings):
-    return _Clip(clip, ["flow"], settings).plan.timeline.scan
+    return Clip(clip, [FLOW], settings).plan.timeline.scan
 
 
 def encoding_of(clip):

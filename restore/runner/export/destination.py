@@ -17,9 +17,7 @@ from restore.reel import Reel
 from restore.runner.export.compare import paired_film
 from restore.runner.export.log import ExportLog, identity
 from restore.runner.job import Job
-from restore.runner.layers import shape_after
 from restore.runner.space import output_bytes
-from restore.runner.views import plain_tone
 
 FLOW_BYTES = 8  # a pixel of a .flo file
 LISTS = {"repairs": ".csv", "cuts": ".edl"}  # what is written as one text file, and its ending
@@ -59,7 +57,7 @@ class Destination:
             )
         self.film, self.places = film, MissingFrames(film.numbers, ()).places
         if plan and what in ("restored", "compare"):
-            shape = shape_after(plan, film.shape, plain_tone(film))
+            shape = plan.shape_after(film)
             self.film, self.places = film.filled(plan.missing.absent), plan.missing.places
             self.film = (paired_film if what == "compare" else Film.reshaped)(self.film, shape)
         elif what == "original":

@@ -21,6 +21,7 @@ from restore.runner.export.destination import Destination
 from restore.runner.export.log import ExportLog
 from restore.runner.info import describe_scan
 from restore.runner.job import Job
+from restore.stages import DETECT
 from restore.version import VERSION
 
 ESCAPES = {b"\\": b"\\\\", b"\n": b"\\n", b"\r": b"\\r"}  # md5sum's, the backslash first
@@ -122,7 +123,7 @@ def _shot(reel: Reel, plan: Plan, shot: range) -> dict[str, Any]:
     tallies = {stage: tally(reel, plan, stage, shot, reel.chunks(shot)) for stage in stages}
     spans: list[Any] = [*plan.spans.values(), *plan.revisions.values()]
     changes = sorted({start for each in spans for start, _ in each if start in shot[1:]})
-    counts = tallies["detect"].counts if "detect" in tallies else {}
+    counts = tallies[DETECT].counts if DETECT in tallies else {}
     return {
         "first": numbers[shot[0]],
         "last": numbers[shot[-1]],
@@ -132,7 +133,7 @@ def _shot(reel: Reel, plan: Plan, shot: range) -> dict[str, Any]:
         "settings": [
             {"first": numbers[start], "last": numbers[stop - 1]}
             | {
-                stage: asdict(plan.settings(stage, start))
+                stage.name: asdict(plan.settings(stage, start))
                 | {"revision": plan.revision(stage, start)}
                 for stage in stages
             }

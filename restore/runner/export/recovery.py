@@ -1,7 +1,6 @@
 """Getting a linked reel's source back from the restored frames, by undoing their repairs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 
 from restore.errors import InputError
@@ -13,7 +12,6 @@ from restore.reel import Reel
 from restore.reel.links import LinkFile, pixel_checksum
 from restore.runner.export.destination import ExportOptions
 from restore.runner.job import Job
-from restore.runner.layers import repaired
 
 
 def recovery(job: Job, reel: Reel, export_options: ExportOptions) -> Callable[[int], Frame]:
@@ -41,8 +39,7 @@ def recovery(job: Job, reel: Reel, export_options: ExportOptions) -> Callable[[i
         if index in masks.notes and index in repairs.notes:
             mask, repair = masks.record(index, Mask), repairs.record(index, Repair)
             if len(repair.originals) == mask.pixels:
-                undoing = replace(repair, samples=repair.originals)
-                frame = frame._replace(pixels=repaired(frame.pixels.copy(), mask, undoing))
+                frame = frame._replace(pixels=mask.fill(frame.pixels.copy(), repair.originals))
         if pixel_checksum(frame.pixels) != links.links[place].pixels:
             raise InputError(
                 f"{output.file(places[number])}: differs from the source outside the repairs that "

@@ -11,9 +11,16 @@ from restore.plan.plan import Plan, digest
 from restore.reel import Reel
 from restore.runner.export.destination import Destination
 from restore.runner.export.log import ExportLog
+from restore.stage import Stage
+from restore.stages import DETECT, FLOW
 
 # The others show the restored picture, and need all that goes into it.
-NEEDS = {"mask": ("flow", "detect"), "repairs": ("flow", "detect"), "flow": ("flow",), "cuts": ()}
+NEEDS: dict[str, list[Stage]] = {
+    "mask": [FLOW, DETECT],
+    "repairs": [FLOW, DETECT],
+    "flow": [FLOW],
+    "cuts": [],
+}
 
 
 def export_stamp(what: str, plan: Plan | None, lut: str | None, index: int) -> str:

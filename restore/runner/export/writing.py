@@ -23,7 +23,7 @@ from restore.runner.require import require, require_picture
 from restore.runner.space import require_space
 from restore.runner.views import Views, forward_flow
 from restore.runner.warm_up import kernels_of, warm_up
-from restore.steps import STEPS
+from restore.stages import FLOW
 
 
 def export(
@@ -46,7 +46,7 @@ def export(
     job.world.on_root(lambda: require_space([(Path(export_options.output), size)]))
     if destination.warning:
         job.say(f"{export_options.output}: {destination.warning}")
-    if plan and what not in NEEDS and (steps := [s for s in plan.steps if not STEPS[s].drawn]):
+    if plan and what not in NEEDS and (steps := [s for s in plan.steps if not s.takes_pictures]):
         warm_up(job, reel.film, kernels_of(plan, steps))
     writer = _Writer(job, reel, Views(reel, plan) if plan else None, destination, lut, original)
     with job.progress("export", len(indices)):
@@ -148,5 +148,5 @@ class _Writer(NamedTuple):
     def _flow(self, index: int, path: Path) -> None:
         assert self.views
         path.parent.mkdir(parents=True, exist_ok=True)
-        motion, shape = self.views.record("flow", index), self.reel.film.shape[:2]
+        motion, shape = self.views.record(FLOW, index), self.reel.film.shape[:2]
         write_flo(path, forward_flow(self.views.plan, index, motion, shape))

@@ -5,7 +5,6 @@ compared along the flow, so what moves or enters the picture is not flicker.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -14,12 +13,11 @@ from restore.levels import as_levels, as_samples
 from restore.numerics.picture import FrameWindow, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs
-from restore.steps.deflicker import gain_field, highlights
+from restore.steps.deflicker import REACH, FlickerRecord, gain_field, highlights
 from restore.steps.deflicker.correction import MOST_GAIN, correct_frame, corrected
 from restore.steps.deflicker.gain_field import GAIN
 from restore.steps.smoothing import intended, roughness, summed
 
-REACH = 24
 LIMITS = 0.001, 0.25  # of the flicker's standard deviation, as a share of the level
 DIMMEST = 0.1  # of the brightest frame; flicker is not taken to shrink further with a fade
 UNSEEN = 0.002  # rms share of the level; less is not worth changing a frame for
@@ -27,31 +25,26 @@ UNSEEN = 0.002  # rms share of the level; less is not worth changing a frame for
 DRIFT, TREND = 0.002, 0.002
 
 
-@dataclass(frozen=True)
-class Record:
-    back: int  # how many frames back the other lies; 0 if the two could not be compared
-    change: np.ndarray  # since then; this and the next two are an `gain_field.Change`
-    doubt: np.ndarray
-    moves: np.ndarray
-    level: np.ndarray  # (colours,) the mean level
-    spread: np.ndarray  # see `highlights`
-    borders: np.ndarray  # `pairs.borders`, in full-size pixels
-
-
-def measure(frames: FrameWindow) -> Record:
+def measure(frames: FrameWindow) -> FlickerRecord:
     """How the exposure has changed since the frame before."""
     frame = frames.frame
     level, spread = gain_field.mean_level(frame), highlights.spread(gain_field.levels(frame))
     borders = pairs.borders(frame) << frame.working.level
     for back, other, flow in pairs.earlier(frames):
         if change := gain_field.compare(frame, other, flow):
-            return Record(back, *change, level, spread, borders)
+            return FlickerRecord(back, *change, level, spread, borders)
     nothing = np.zeros((len(level), gain_field.TERMS))
-    return Record(0, nothing, nothing[0], np.zeros((2, *gain_field.GRID)), level, spread, borders)
+    return FlickerRecord(
+        0, nothing, nothing[0], np.zeros((2, *gain_field.GRID)), level, spread, borders
+    )
 
 
 def apply(
-    pixels: np.ndarray, tone: Tone, records: Sequence[Record], times: Sequence[int], place: int
+    pixels: np.ndarray,
+    tone: Tone,
+    records: Sequence[FlickerRecord],
+    times: Sequence[int],
+    place: int,
 ) -> np.ndarray:
     """The frame at its intended exposure. A matte stays as it is."""
     records, when, here = pairs.linked(records, times, place)
@@ -85,7 +78,7 @@ def apply(
     return samples
 
 
-def flicker(records: Sequence[Record], times: np.ndarray, here: int) -> np.ndarray:
+def flicker(records: Sequence[FlickerRecord], times: np.ndarray, here: int) -> np.ndarray:
     """How far linked frames lie from what is intended: (frames, colours, terms)."""
     backs = [each.back for each in records]
     changes = np.array([each.change for each in records])

@@ -16,16 +16,6 @@ from restore.steps.filter.table import FAMILIES
 BRIGHTEST = 255 * 65504.0  # levels; the most that half floats hold, and safe to square in float32
 
 
-def shape_after(
-    shape: tuple[int, int, int], tone: Tone, specs: Sequence[str]
-) -> tuple[int, int, int]:
-    """The (rows, columns, channels) that `draw` gives. Refuses a filter that does not fit."""
-    picture = shape[0], shape[1], tone.colours
-    for spec in map(parse, specs):
-        picture = framing(spec, picture).shape
-    return picture[0], picture[1], picture[2] + shape[2] - tone.colours
-
-
 def draw(pixels: np.ndarray, tone: Tone, specs: Sequence[str], tile: Tile) -> np.ndarray:
     """A whole frame through the filters, in the source's type, the same on every rank of `tile`."""
     # Y, Cb and Cr can lie outside R, G and B, and linear light above white.

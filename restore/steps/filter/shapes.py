@@ -1,10 +1,12 @@
 """What a filter does to a frame's shape, known without running it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from restore.errors import InputError
+from restore.records import Tone
 from restore.steps.filter.keys import Kernel
-from restore.steps.filter.spec import Spec
+from restore.steps.filter.spec import Spec, parse
 from restore.steps.filter.table import FAMILIES
 
 
@@ -45,3 +47,13 @@ def framing(spec: Spec, shape: tuple[int, ...]) -> Framing:
             "give a smaller window or another border"
         )
     return Framing(range(down, height - down, step), range(across, width - across, step), colours)
+
+
+def shape_after(
+    shape: tuple[int, int, int], tone: Tone, specs: Sequence[str]
+) -> tuple[int, int, int]:
+    """The (rows, columns, channels) that these filters give. Refuses a filter that does not fit."""
+    picture = shape[0], shape[1], tone.colours
+    for spec in map(parse, specs):
+        picture = framing(spec, picture).shape
+    return picture[0], picture[1], picture[2] + shape[2] - tone.colours

@@ -1,7 +1,6 @@
 """Gate weave: measure how each frame lies on the one before, and move it onto the intended path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +9,9 @@ from restore.numerics.picture import FrameWindow, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs
 from restore.steps.smoothing import intended, summed
-from restore.steps.steady import tracking
+from restore.steps.steady import REACH, WeaveRecord, tracking
 from restore.steps.steady.resample import moved
 
-REACH = 40
 MOST_WEAVE = 0.005  # of the frame's height, as a standard deviation; rougher motion is the camera's
 SMALLEST = 480  # rows; a smaller frame is allowed as much weave as that
 UNSEEN = 0.04  # pixels; a smaller move is not worth resampling for
@@ -23,15 +21,7 @@ CONSISTENCY = 0.45, 0.7
 MEMORY = 8.0  # frames over which that is averaged
 
 
-@dataclass(frozen=True)
-class Record:
-    back: int  # how many frames back the other lies; 0 if the motion could not be measured
-    motions: np.ndarray  # (layers, 3) since then: right and down in pixels, clockwise in radians
-    votes: np.ndarray  # uint8 (layers, patches): which parts of the frame move so
-    borders: np.ndarray  # `pairs.borders`, in full-size pixels
-
-
-def measure(frames: FrameWindow) -> Record:
+def measure(frames: FrameWindow) -> WeaveRecord:
     """How the picture as a whole has moved since the frame before."""
     level = frames.frame.working.level
     borders = pairs.borders(frames.frame) << level
@@ -39,12 +29,12 @@ def measure(frames: FrameWindow) -> Record:
         motions, votes = tracking.layers(tracking.track(frames.frame, other, flow))
         if len(motions):
             motions = motions[:, :3] * (2**level, 2**level, 1)
-            return Record(back, motions, np.rint(255 * votes).astype(np.uint8), borders)
-    return Record(0, np.zeros((1, 3)), np.zeros((1, 1), np.uint8), borders)
+            return WeaveRecord(back, motions, np.rint(255 * votes).astype(np.uint8), borders)
+    return WeaveRecord(0, np.zeros((1, 3)), np.zeros((1, 1), np.uint8), borders)
 
 
 def apply(
-    pixels: np.ndarray, tone: Tone, records: Sequence[Record], times: Sequence[int], place: int
+    pixels: np.ndarray, tone: Tone, records: Sequence[WeaveRecord], times: Sequence[int], place: int
 ) -> np.ndarray:
     """The frame without its weave. A matte stays where it is, and so does alpha."""
     right, down, roll = gate_weave(records, times, place, pixels.shape[:2])
@@ -64,7 +54,7 @@ def apply(
 
 
 def gate_weave(
-    records: Sequence[Record], times: Sequence[int], place: int, shape: Sequence[int]
+    records: Sequence[WeaveRecord], times: Sequence[int], place: int, shape: Sequence[int]
 ) -> np.ndarray:
     """How far a frame lies off the intended path: right, down and clockwise."""
     records, when, here = pairs.linked(records, times, place)
@@ -78,7 +68,7 @@ def gate_weave(
     return (paths[here] - meant) * pixel * _confidence(voters, when[2:] - when[here])
 
 
-def _background(records: Sequence[Record]) -> tuple[np.ndarray, np.ndarray]:
+def _background(records: Sequence[WeaveRecord]) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's motion and votes in the patches that are the majority for most of the shot."""
     votes = [each.votes.astype(float) for each in records]
     chosen = [0] * len(records)
