@@ -41,7 +41,9 @@ class Results:
         with checked(self.path, self.remedy), h5py.File(self._file, "r") as contents:
 
             def read(index: int, note: Note) -> Any:
-                stored = {n: Stored(self._file, f"{index}.{n}", contents) for n in note["arrays"]}
+                # An earlier version may have stored arrays that the record no longer has.
+                names = (field.name for field in fields(kind) if field.name in note["arrays"])
+                stored = {n: Stored(self._file, f"{index}.{n}", contents) for n in names}
                 arrays = {name: each.whole() for name, each in stored.items()}
                 for name, shape in note.get("compressed", {}).items():
                     arrays[name] = expand(arrays[name], shape)
