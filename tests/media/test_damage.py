@@ -1,6 +1,6 @@
 """Cut and corrupted headers give the right pixels or one message, quickly and in bounded memory.
 
-For a long run: DAMAGE_ROUNDS=1000 pytest tests/test_media_damage.py --timeout 0
+For a long run: DAMAGE_ROUNDS=1000 pytest tests/media/test_damage.py --timeout 0
 """
 
 import faulthandler
@@ -154,7 +154,8 @@ def try_damage(path):
 
 @pytest.mark.parametrize("name", OWN_PARSERS + LIBRARY_PARSERS)
 def test_damage_gives_the_right_pixels_or_one_message(tmp_path, capfd, name):
-    child = multiprocessing.get_context("fork").Process(target=try_damage, args=[tmp_path / name])
+    # Not a fork: the libraries that other tests have used here keep threads.
+    child = multiprocessing.get_context("spawn").Process(target=try_damage, args=[tmp_path / name])
     child.start()
     child.join()
     printed = capfd.readouterr().err

@@ -137,8 +137,8 @@ def test_the_automatic_grid_fills_time_first(ranks, chunks, shape, expected):
 
 def test_an_idle_worker_takes_over_from_a_slow_one():
     shares = WorkStealing(12, 3)
-    slow = [shares.draw(0), shares.draw(1)]
-    quick = list(iter(lambda: shares.draw(2), None))
+    slow = [shares.next_item(0), shares.next_item(1)]
+    quick = list(iter(lambda: shares.next_item(2), None))
     assert quick[:4] == [8, 9, 10, 11]
     assert sorted(slow + quick) == list(range(12))
 

@@ -19,6 +19,7 @@ from selenium.webdriver import Keys
 from restore.plan.storage import load_plan
 from restore.reel import Reel
 from restore.runner.info import describe
+from restore.stages import DETECT
 
 SAMPLE = ROOT / "data/sample"
 BOX = {"frame": 104, "action": "repair", "left": 82, "top": 42, "width": 17, "height": 17}
@@ -205,7 +206,7 @@ def test_tabs_see_each_others_changes_and_undo_only_their_own(page, server):
 def test_a_polarity_is_tried_applied_to_the_shot_and_taken_back(page, server, reviewed):
     def polarities():
         plan = load_plan(Reel(server.reel))
-        return [plan.settings("detect", index).polarity for index in range(len(DIRTY))]
+        return [plan.settings(DETECT, index).polarity for index in range(len(DIRTY))]
 
     page.go(104)
     page.find("[data-tab=shot]").click()

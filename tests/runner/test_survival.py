@@ -130,7 +130,7 @@ def test_a_signal_stops_every_rank_and_says_how_to_resume(work, ranks, sent):
 @pytest.mark.parametrize("library", ["raise SystemError", "time.sleep(60)"])
 def test_ctrl_c_is_heeded_when_a_library_turns_it_into_an_error_or_drops_it(work, library):
     script = (
-        "import signal, time, restore.pipeline.tasks as t; from restore.cli import main\n"
+        "import signal, time, restore.runner.tasks as t; from restore.cli import main\n"
         "def run(*_):\n"
         "    try: signal.raise_signal(signal.SIGINT)\n"
         "    except KeyboardInterrupt: pass\n"
@@ -149,7 +149,7 @@ def test_ctrl_c_is_heeded_when_a_library_turns_it_into_an_error_or_drops_it(work
 def test_a_failed_write_loses_nothing(work, ranks):
     """Every write past 30 kB fails, as on a full disk, once the ranks have started."""
     script = (
-        "import resource, restore.pipeline.tasks as t; from restore.cli import main; run = t.run\n"
+        "import resource, restore.runner.tasks as t; from restore.cli import main; run = t.run\n"
         f"t.run = lambda *a: resource.setrlimit({resource.RLIMIT_FSIZE}, (30_000, -1)) or run(*a)\n"
         "main(['run', 'in', '-o', 'out', '-q'])"
     )
@@ -166,8 +166,8 @@ def test_a_failed_write_loses_nothing(work, ranks):
 
 def test_one_rank_raising_stops_a_grid_that_waits_for_it(work):
     script = (
-        "import os, restore.detect as d; from restore.cli import main; find = d.find\n"
-        "d.find = lambda s, *a: 1 / 0 if s.frame.tile.team.rank == 1 else find(s, *a)\n"
+        "import restore.detect.masks as d; from restore.cli import main; find = d.find\n"
+        "d.find = lambda s, *a: 1 / 0 if s.frame.tile.comm.rank == 1 else find(s, *a)\n"
         "main(['detect', 'out.reel', '-K', '30', '--grid', '1x3x1'])"
     )
     line = [mpiexec(), "-n", "3", sys.executable, "-c", script]
@@ -233,7 +233,7 @@ def test_a_changed_source_is_refused_and_a_copied_one_is_not(work):
     save("in", DIRTY[:1], first=9)
     assert "0009.png: is not the source" in refusal("run", "in", "-o", "out")
     os.remove("in/0060.png")
-    assert "has changed since" in refusal("run", "in", "-o", "out")
+    assert "0060.png: is missing" in refusal("run", "in", "-o", "out")
 
 
 def test_two_jobs_share_a_reel_only_on_separate_frames(work):

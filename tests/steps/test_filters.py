@@ -110,18 +110,18 @@ ON_GRIDS = """
 import sys
 import numpy as np
 from mpi4py import MPI
-from restore.parallel.communicator import Team
+from restore.parallel.communicator import Communicator
 from restore.parallel.tile import Tile
 from restore.records import Tone
 from restore.steps.filter.chain import draw
 
-team, tone = Team(MPI.COMM_WORLD), Tone(0, 1, 1, "rgb")
+comm, tone = Communicator(MPI.COMM_WORLD), Tone(0, 1, 1, "rgb")
 for shape, grid in [((23, 31), (2, 2)), ((9, 14), (1, 4)), ((3, 8), (4, 1))]:
     pixels = np.random.default_rng(0).random((*shape, 3), np.float32)
     for specs in (chain.split() for chain in sys.argv[1:]):
-        split = draw(pixels, tone, specs, Tile.split(shape, team, *grid))
+        split = draw(pixels, tone, specs, Tile.split(shape, comm, *grid))
         alone = draw(pixels, tone, specs, Tile.alone(shape))
-        if same := team.collect(np.array_equal(split, alone)):
+        if same := comm.gather(np.array_equal(split, alone)):
             print(all(same))
 """
 
@@ -249,7 +249,8 @@ def test_a_spec_has_one_spelling():
 
 
 def test_checking_a_spec_loads_no_numerical_library():
-    code = "import sys, restore.filters as f; f.canonical('heat'); f.listing(); print(*sys.modules)"
+    code = "import sys, restore.steps.filter.spec as f; f.canonical('heat'); f.listing()\n"
+    code += "print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=TIME_OUT)
     assert not {"scipy", "skimage", "numba"} & set(loaded.split())
 
