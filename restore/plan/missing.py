@@ -8,6 +8,7 @@ import numpy as np
 
 from restore.errors import InputError
 from restore.media.names import usual_step
+from restore.numerics.camera import correlation_peak, unit_slopes
 from restore.records import Tone
 from restore.steps.rebuild import MOST_LOST
 from restore.survey.timeline import Timeline
@@ -77,7 +78,9 @@ class MissingFrames:
             if before and after and (seen or unseen):
                 clip = [surveyed.scan.cropped(read(n)) for n in before + after]
                 split, tone = len(before), surveyed.tone._replace(curve=surveyed.scan.curve)
-                if _is_cut(clip, split, tone) and _is_cut(_overlaid(clip, split), split, tone):
+                if _is_cut(clip, split, tone) and _is_cut(
+                    _overlaid(clip, split, tone.full), split, tone
+                ):
                     hidden_cuts.append(seen[0] if len(seen) == 1 else loss.stop)
         return tuple(hidden_cuts)
 
@@ -89,17 +92,15 @@ def _is_cut(clip: list[np.ndarray], split: int, tone: Tone) -> bool:
     return split in Timeline.from_measures(measures, tone).cuts
 
 
-def _overlaid(clip: list[np.ndarray], split: int) -> list[np.ndarray]:
+def _overlaid(clip: list[np.ndarray], split: int, full: float) -> list[np.ndarray]:
     """What both sides show. During a loss, a pan goes further than the survey looks."""
-    from skimage.registration import phase_cross_correlation
-
-    greys = (
-        np.nan_to_num(clip[n][..., 0].astype(np.float32), posinf=0) for n in (split - 1, split)
-    )
-    slopes = [np.add(*np.gradient(np.pad(grey, 1, "edge"))) for grey in greys]
+    greys = (clip[n][..., 0].astype(np.float32) * (255 / full) for n in (split - 1, split))
+    slopes = [unit_slopes(np.nan_to_num(grey, posinf=0, neginf=0)) for grey in greys]
     if not all(slope.any() for slope in slopes):
         return clip
-    shift = phase_cross_correlation(*slopes, normalization=None)[0].astype(int)
+    shift = -np.rint(
+        np.multiply(correlation_peak(slopes[0], slopes[1])[1:], slopes[0].shape)
+    ).astype(int)
     before, after = (
         tuple(slice(max(s, 0), min(s, 0) or None) for s in sign * shift) for sign in (1, -1)
     )

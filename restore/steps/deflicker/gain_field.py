@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import ndimage
 
+from restore.numerics.exposure import median_gain
 from restore.numerics.jit import f32, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.warp import warp
@@ -74,7 +75,7 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     trust *= seen
     if np.mean(trust > 0) < LEAST_SEEN:
         return None
-    gain = np.median((now / then)[trust > 0])
+    gain = median_gain(now[trust > 0], then[trust > 0], dark=0)
     means = mean_level(frame) + gain * mean_level(other)
     fog = means[:, None, None] / (now + gain * then) - 1
     axes = _polynomials(2 * y / height - 1), _polynomials(2 * x / width - 1)
@@ -91,7 +92,7 @@ def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.nd
     whites = np.array([highlights.ceiling(each[:, ::2, ::2]) for each in (ours, theirs)])
     share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, whites - highlights.MARGIN, side)
     now, then = (each / share.clip(1e-6) + DARK for each in (now, then))
-    gain = np.median(now / then)
+    gain = median_gain(now, then, dark=0)
     variance = (aa - 2 * gain * ab + gain**2 * bb - (a - gain * b) ** 2).clip(0)  # of the misfit
     level = np.sqrt(now * then)
     slope = np.hypot(*(ndimage.correlate1d(level, [-0.5, 0, 0.5], axis) for axis in (1, 2)))

@@ -10,13 +10,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from restore.flow.camera import CLEAR_GAIN
 from restore.flow.relax import Energy
 from restore.flow.solve import finer, refine, shifted
 from restore.levels import cell_means
-from restore.numerics.exposure import DARK
+from restore.numerics.camera import correlation_peak, dominant_vector, unit_slopes
+from restore.numerics.exposure import median_gain
 from restore.numerics.jit import kernel
 from restore.numerics.picture import Picture, encoded
 from restore.numerics.pyramid import Level, binomial, pyramid
@@ -135,7 +136,7 @@ def _flow(luma: np.ndarray, other: np.ndarray, energy: Energy = ENERGY) -> np.nd
     found, pan = shifted(levels[-1][0].tile, (0, 0)), _pan(luma, other)
     for level, ((ours, tile), (theirs, _)) in reversed(list(enumerate(levels))):
         found = found if tile is found.tile else finer(found, tile)
-        gain = np.median(((ours + DARK) / (_sampled_at(theirs, found.flow) + DARK))[::3, ::3])
+        gain = median_gain(ours[::3, ::3], _sampled_at(theirs, found.flow)[::3, ::3])
         # Only detail is matched: brightness flickers, and not evenly across the frame.
         ours, theirs = (each - binomial(each, WINDOW) for each in (ours, gain * theirs))
         flow, panned = found.flow, np.tile(pan / 2**level, (1, *ours.shape))
@@ -148,13 +149,12 @@ def _flow(luma: np.ndarray, other: np.ndarray, energy: Energy = ENERGY) -> np.nd
 
 def _pan(luma: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The shift that most of the frame shares, however long, as a field of one pixel."""
-    taper = np.outer(*map(np.hanning, luma.shape)).astype(np.float32)
-    ours, theirs = (fft.rfft2((each - each.mean()) * taper) for each in (luma, other))
-    # Half-way to phase correlation, which would go by grain and by marks fixed in the gate.
-    cross = theirs * ours.conj()
-    match = fft.irfft2(cross / np.sqrt(np.abs(cross) + 1), luma.shape)
-    peak, sides = np.unravel_index(match.argmax(), luma.shape), np.array(luma.shape)
-    return ((peak + sides // 2) % sides - sides // 2)[::-1, None, None].astype(np.float32)
+    if min(luma.shape) < 2:
+        return np.zeros((2, 1, 1), np.float32)
+    # Smoothed, or it would go by grain and by marks fixed in the gate.
+    ours, theirs = (unit_slopes(binomial(each, WINDOW)) for each in (luma, other))
+    _, down, across = correlation_peak(ours, theirs)
+    return np.array([across * ours.shape[1], down * len(ours)], np.float32)[:, None, None]
 
 
 def _searched(luma: np.ndarray, other: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -179,7 +179,7 @@ def _searched(luma: np.ndarray, other: np.ndarray, start: np.ndarray) -> np.ndar
 
 def _depth_order(luma: np.ndarray, other: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """Greater in front: what moves against the camera, and is still seen in the other frame."""
-    camera = np.median(flow[:, ::4, ::4], axis=(1, 2), keepdims=True)
+    camera = dominant_vector(flow[:, ::4, ::4])[:, None, None]
     return NEARNESS * np.hypot(*flow - camera).clip(max=NEAREST) - _mismatch(luma, other, flow)
 
 
