@@ -5,10 +5,13 @@ import re
 
 import numba
 import numpy as np
+import pytest
 
-from restore.numerics import jit
+from restore.numerics import cache, jit
 from restore.numerics.regions import connect
 from restore.numerics.warp import sample
+
+patched = pytest.mark.skipif(not cache.is_patched(), reason="this numba is used as it comes")
 
 
 def ours(decorator, module):
@@ -19,6 +22,7 @@ def ours(decorator, module):
     return compiled
 
 
+@patched
 def test_a_kernel_shares_no_callee(monkeypatch, tmp_path):
     monkeypatch.setattr(jit, "cache_folder", lambda _: tmp_path)
 
@@ -40,6 +44,7 @@ def test_a_kernel_shares_no_callee(monkeypatch, tmp_path):
     assert "cpython" in exported
 
 
+@patched
 def test_fast_math_does_not_leak_through_a_power():
     loose = ours(jit.inner, "remove.inpaint")(lambda x, n: x**n)
     strict = ours(jit.inner, "flow.relax")(lambda x, n: x**n)
@@ -65,3 +70,13 @@ def test_a_callers_own_code_does_not_bind_to_a_kernels_callee(monkeypatch, tmp_p
         out = np.zeros((3, 3), np.float32)
         compiled(lambda *arrays: sample(*arrays))(image, places, places, still, still, out)
         assert out[0].tolist() == [7, 7, 7]
+
+
+def test_another_version_of_numba_is_used_as_it_comes(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "compiler_version", lambda: "0.99.0")
+    monkeypatch.setattr(jit, "cache_folder", lambda _: tmp_path)
+    mean = ours(jit.inner, "remove.inpaint")(lambda values: values.sum() / len(values))
+    twice = ours(jit.kernel, "remove.inpaint")(lambda values: 2 * mean(values))
+    assert twice(np.full(100, 3, np.float32)) == 6
+    assert type(twice.overloads[twice.signatures[0]].library).__module__.startswith("numba")
+    assert "reassoc" not in twice.inspect_llvm(twice.signatures[0])
