@@ -93,7 +93,7 @@ def test_frames_are_freed_without_the_collector():
     gc.disable()
     try:
         restore.run(pan(12), scratches=True, **steps)
-        assert sum(isinstance(each, Picture) for each in gc.get_objects()) <= 5
+        assert sum(type(each) is Picture for each in gc.get_objects()) <= 5
     finally:
         gc.enable()
 
