@@ -14,6 +14,7 @@ from restore.remove import donors as planes
 from restore.remove import refine
 from restore.remove.repair import first_fill
 from restore.settings import RemoveSettings
+from restore.simulate.random import clouds, log_uniform
 from restore.simulate.sampling import quantise
 from training.layers import block, doubled
 from training.loop import Batch, crops, swapped
@@ -22,6 +23,7 @@ from training.prints import PrintMaker, frame_windows
 MOST_WINDOWS = 64  # from a frame
 HIDDEN = 7.0  # grey levels; errors up to this hide in grain, and count for little
 TIGHT = 0.2  # share of the masks that leave out a soft or stained rim
+CUT = 0.2  # share of the masks that miss pieces of their blotches
 INPUTS = {"planes": planes.PLANES}
 
 
@@ -56,9 +58,10 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
             [*np.abs(dirty[index].astype(np.int16) - truth[index]).transpose(2, 0, 1)]
         )
         least = rng.integers(15, 60) if rng.random() < TIGHT else rng.integers(3, 9)
-        runs = rows.from_image(
-            ndimage.binary_dilation(error > least, iterations=rng.choice([1, 1, 2, 3]))
-        )
+        masked = ndimage.binary_dilation(error > least, iterations=rng.choice([1, 1, 2, 3]))
+        if rng.random() < CUT:
+            masked &= clouds(rng, masked.shape, log_uniform(rng, 6, 40)) > -0.8
+        runs = rows.from_image(masked)
         mask = mask_of(runs, np.ones(len(runs), np.float32))
         if not mask.pixels:
             continue
