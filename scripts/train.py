@@ -28,7 +28,7 @@ from training.sources import read_sources
 from restore.numerics.network import WEIGHTS
 
 TASKS = {"detector": detector, "fill": fill}
-STEPS = {"detector": 45_000, "fill": 14_000, "classifier": 1500}  # the classifier's are prints
+STEPS = {"detector": 45_000, "fill": 14_000, "classifier": 3600}  # the classifier's are prints
 CALIBRATION = 150  # batches of windows, which set the range of each layer's integers
 
 
@@ -55,7 +55,7 @@ def fit_classifier(maker: PrintMaker, options: argparse.Namespace) -> None:
         if not file.exists():
             np.save(folder / "unfinished.npy", classifier.examples(maker))
             (folder / "unfinished.npy").replace(file)
-    classifier.fit(np.concatenate([np.load(file) for file in files]), WEIGHTS / "classifier.onnx")
+    classifier.fit([np.load(file) for file in files], WEIGHTS / "classifier.onnx")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

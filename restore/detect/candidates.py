@@ -15,6 +15,7 @@ NEARBY = 48.0  # working pixels
 PARALLEL = 0.995  # cosine of twice the angle between two streaks
 STREAK = 0.6  # eccentricity of the second moments, from 0 for a disc to 1 for a line
 SMALLEST_TRACKED, TRACKED = 5, 0.0  # working pixels, and log-odds of the likeliest
+PATCH_CONTRAST, PATCH_AREA = 30, 12  # companded levels, and pixels that have them
 ALIKE = (0.4, 12, 0.15, 15)  # differences in log breadth, contrast, flatness and chroma
 LUMA, CHROMA, DIFFERENCES = 0, 1, slice(2, -1)  # columns of `Candidates.means`
 # Counts of the likely candidates that look like one, and of the sure ones at least half its size.
@@ -23,6 +24,7 @@ SAME_SIGN, OTHER_SIGN, AS_LARGE = range(3)
 # an unexplained spike, at two distances.
 NEAR_OPPOSITE, NEAR_SURE, NEAR_UNSURE, OPPOSITE, ALIGNED, ASKEW, IDENTICAL, SPIKES = range(8)
 NEIGHBOURHOOD_FEATURES = SPIKES + 2
+PLACE = 2  # the last features: row and column
 
 
 class Candidates(NamedTuple):
@@ -41,19 +43,19 @@ class Candidates(NamedTuple):
     centre: np.ndarray  # complex, x + iy
     slant: np.ndarray  # complex: eccentricity, turned by twice the angle from upright
     means: np.ndarray  # (candidates, fields of Pixels from `luma` on): means, weighted as `odds`
+    spreads: np.ndarray  # the same, from `odds` on: standard deviations
+    solidity: np.ndarray  # area over that of the ellipse with its second moments
     flatness: np.ndarray  # the share of its pixels that have nearly all of its contrast
     tracks: np.ndarray  # (candidates, TRACK_FEATURES)
 
 
 def candidates_of(pixels: Pixels, level: int, pyramid: Pyramid) -> Candidates:
+    apart = _against_their_region(pixels)
+    order = np.argsort(apart, kind="stable")
+    pixels = Pixels(*(field[order] for field in pixels))
     y, x, odds, contrast = pixels.y, pixels.x, pixels.odds, pixels.contrast
-    opens = np.ones(len(y) + 1, bool)
-    opens[1:-1] = (y[1:] != y[:-1]) | (x[1:] != x[:-1] + 1)
-    firsts, lengths = np.flatnonzero(opens[:-1]), np.diff(np.flatnonzero(opens))
-    runs = np.column_stack([y[firsts], x[firsts], x[firsts] + lengths]).astype(np.int32)
-    regions = connect(runs)
-    boxes, owners, count = regions.boxes, regions.labels, len(regions.boxes)
-    each = np.repeat(owners, lengths)
+    runs, owners, boxes = _regions(y, x, apart[order])
+    each, count = np.repeat(owners, runs[:, 2] - runs[:, 1]), len(boxes)
 
     def total(values: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(each, values, count)
@@ -62,20 +64,59 @@ def candidates_of(pixels: Pixels, level: int, pyramid: Pyramid) -> Candidates:
     centre = (total(x) + 1j * total(y)) / area
     spread = (y - centre.imag[each]) + 1j * (x - centre.real[each])
     slant = total((spread**2).real) + 1j * total((spread**2).imag)
-    slant /= total(np.abs(spread) ** 2) + area / 6
+    inertia = total(np.abs(spread) ** 2) + area / 6
+    slant /= inertia
+    solidity = area**2 / (2 * np.pi * inertia * np.sqrt(1 - np.abs(slant) ** 2))
     peak, greatest = np.full(count, -np.inf), np.zeros(count, contrast.dtype)
     np.maximum.at(peak, each, odds)
     np.maximum.at(greatest, each, np.abs(contrast))
-    likely, mean, *means = (total(values * weight) / total(weight) for values in pixels[2:])
+    weight /= total(weight)[each]
+    likely, mean, *means = firsts = [total(values * weight) for values in pixels[2:]]
+    seconds = [total(values * weight * values) for values in pixels[2:]]
+    spreads = np.sqrt(np.maximum(np.array(seconds) - np.square(firsts), 0)).T
     followed = np.flatnonzero((area * zoom**2 >= SMALLEST_TRACKED) & (peak > TRACKED))
     core = np.abs(contrast) >= 0.8 * np.abs(mean)[each]
     extent = np.hypot(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
     return Candidates(
         runs, owners, np.full(count, level), boxes, likely, peak, mean, greatest,
         area * zoom**2, area / extent, centre * zoom, slant,
-        np.column_stack(means), total(core) / area,
+        np.column_stack(means), spreads, solidity, total(core) / area,
         _tracks(pyramid, y[core] * zoom, x[core] * zoom, each[core], count, followed),
     )  # fmt: skip
+
+
+def _regions(
+    y: np.ndarray, x: np.ndarray, layers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Runs, their regions and those regions' boxes, of pixels in raster order layer by layer."""
+    pitch = y.max(initial=0) + 2
+    y, opens = y + pitch * layers, np.ones(len(y) + 1, bool)
+    opens[1:-1] = (y[1:] != y[:-1]) | (x[1:] != x[:-1] + 1)
+    firsts, lengths = np.flatnonzero(opens[:-1]), np.diff(np.flatnonzero(opens))
+    runs = np.column_stack([y[firsts], x[firsts], x[firsts] + lengths]).astype(np.int32)
+    regions = connect(runs)
+    runs[:, 0] %= pitch
+    regions.boxes[:, :2] %= pitch
+    return runs, regions.labels, regions.boxes
+
+
+def _against_their_region(pixels: Pixels) -> np.ndarray:
+    """Which pixels form a bright patch in a dark region, or a dark one in a bright region.
+
+    Such a patch is judged by itself: it may be a bird that a hair touches.
+    """
+
+    def labels(layers: np.ndarray) -> np.ndarray:
+        order, found = np.argsort(layers, kind="stable"), np.empty(len(layers), np.int64)
+        runs, owners, _ = _regions(pixels.y[order], pixels.x[order], layers[order])
+        found[order] = np.repeat(owners, runs[:, 2] - runs[:, 1])
+        return found
+
+    region = labels(np.zeros(len(pixels.y), bool))
+    against = np.bincount(region, pixels.contrast)[region] * pixels.contrast < 0
+    patch = labels(against)
+    marked = against & (np.abs(pixels.contrast) > PATCH_CONTRAST)
+    return np.bincount(patch, marked)[patch] >= PATCH_AREA
 
 
 def joined(parts: list[Candidates]) -> Candidates:
@@ -128,6 +169,7 @@ def region_features(found: Candidates, unexplained: np.ndarray, pyramid: Pyramid
         np.abs(found.contrast) / 40, bright, found.level < pyramid.working,
         found.flatness, np.abs(found.means[:, LUMA] - 128) / 64, *found.means.T / 40,
         *found.means.T[DIFFERENCES] / (np.abs(found.contrast) + 5),
+        found.spreads[:, 0], *found.spreads.T[1:] / 20, found.solidity,
         np.abs(found.slant), found.slant.real, np.abs(found.slant.imag),
         np.exp(-np.minimum.reduce([y, x, height - y, width - x]) / 12),
         np.log1p(4 * alike / side), np.log1p(4 * (sure.sum() - sure - alike) / side),
@@ -135,7 +177,7 @@ def region_features(found: Candidates, unexplained: np.ndarray, pyramid: Pyramid
             np.log1p(4 * (~sure).sum() / side), np.log1p(4 * (found.odds > 0.5).sum() / side),
             np.log1p(4 * (found.level < pyramid.working).sum() / side),
             np.log1p(300 * unexplained.mean()), refs.offsets[0] * refs.offsets[1] > 0,
-            np.log(refs.exposure.noise[128] + 1), len(refs.frame) > 1,
+            np.log(refs.exposure.noise[128] + 1), len(refs.frame) > 1, np.log(side),
         )),
     ]  # fmt: skip
     counts = _neighbourhood_counts(
@@ -148,7 +190,9 @@ def region_features(found: Candidates, unexplained: np.ndarray, pyramid: Pyramid
     counts = np.hstack(
         [counts, _similar_counts(appearance / ALIKE, found.area, found.odds, bright)]
     )
-    return np.column_stack([*columns, np.log1p(counts), 2 * found.tracks]).astype(np.float32)
+    return np.column_stack(
+        [*columns, np.log1p(counts), 2 * found.tracks, found.slant.imag, y, x]
+    ).astype(np.float32)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.candidates import SURE, Candidates, candidates_of, joined, region_features
+from restore.detect.candidates import Candidates, candidates_of, joined, region_features
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Seeds, Sensitivity, seeds
@@ -17,18 +17,20 @@ from restore.records import Motion
 from restore.settings import DetectSettings
 
 # Log-odds above which a candidate is repaired.
-CERTAINTY = {"gentle": 3.0, "standard": 1.0, "strong": -0.5}
-SLOPE, BIAS = 1.0, 0.0  # calibrate the classifier, on footage that it did not learn from
+CERTAINTY = {"gentle": 2.2, "standard": 0.5, "strong": -1.0}
+GROUP = 192  # candidates at most, since the classifier compares each with every other
 WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
 LIKELY = 2.0  # log-odds of a pixel
 PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom anything but dust
 DUSTY = 1 / 90  # specks to each pixel of a frame's side
 LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
-SPECK = 6  # working pixels
+SPECK, FIBRE = 6, 5  # working pixels: an area and a thickness that are better seen at full size
+SETTLED = 5.0  # log-odds on the working level that need no second look
 EDGE = 6  # pixels of a level
+LEAVING = 3.5  # further log-odds that are asked of what may be leaving the picture
 SMALLEST = 8  # pixels; a narrower frame has no context
-FRINGE, WIDEST_FRINGE = 0.15, 8  # of a blotch's thickness, for its stained rim; pixels
+FRINGE, WIDEST_FRINGE = 0.12, 8  # of a blotch's thickness, for its stained rim; pixels
 
 
 def blotch_runs(
@@ -53,7 +55,8 @@ def _runs(
         return rows.no_runs(), np.empty(0, np.float32)
     found, evidence = examine(frames, motion, settings)
     odds = classify(evidence)
-    chosen = (odds > least) & (odds <= most) & ~_is_frame_line(found, tile.frame.shape)
+    merit = odds - LEAVING * _may_be_leaving(found, frames)
+    chosen = (merit > least) & (merit <= most) & ~_is_frame_line(found, tile.frame.shape)
     chosen &= found.greatest >= int(companded.py_func(_least_contrast(frames, settings))) - 128  # type: ignore[attr-defined]
     chosen &= np.arange(len(odds)) % tile.comm.size == tile.comm.rank
     runs, owners = _full_size(found, chosen, tile.frame.shape)
@@ -63,9 +66,16 @@ def _runs(
 
 def classify(evidence: np.ndarray) -> np.ndarray:
     """The log-odds that each candidate is dirt, from its features."""
-    if not len(evidence):
-        return np.empty(0, np.float32)
-    return SLOPE * network("classifier")(evidence) + BIAS
+    odds = np.empty(len(evidence), np.float32)
+    for group in groups(len(evidence)):
+        odds[group] = network("classifier")(np.ascontiguousarray(evidence[None, group]))[0]
+    return odds
+
+
+def groups(count: int) -> list[slice]:
+    """Candidates that are judged together, each group from all over the frame."""
+    step = math.ceil(count / GROUP)
+    return [slice(first, None, step) for first in range(step)]
 
 
 def examine(
@@ -134,7 +144,7 @@ def _cells(pixels: Seeds | Pixels, shape: tuple[int, int]) -> np.ndarray:
 
 def _settled_cells(found: Candidates, shape: tuple[int, int]) -> np.ndarray:
     """Those of the candidates that a look at full size could tell no more about."""
-    settled = ((found.odds > SURE) & (found.area > SPECK)) | (found.area > 4 * SPECK)
+    settled = ((found.odds > SETTLED) & (found.area > SPECK)) | (found.thickness > FIBRE)
     (y, x), cells = rows.coordinates(found.runs[settled[found.owners]]), no_cells(shape)
     cells[y // STEP, x // STEP] = True
     return cells
@@ -145,6 +155,15 @@ def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
     image, y, x = np.zeros((shape[0] + 1, shape[1] + 1), bool), spikes.y, spikes.x
     image[y, x] = True
     return image[y + 1, x] & image[y, x + 1] & image[y + 1, x + 1]
+
+
+def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
+    """At a shot's end, a thing at the picture's edge may be picture that no other frame shows."""
+    before, after = frames.references.offsets[:2]
+    top, bottom, left, right = found.boxes.T
+    height, width = (-(-side >> found.level) for side in frames.frame.tile.frame.shape)
+    gap = np.minimum.reduce([top, left, height - bottom, width - right])
+    return (gap <= EDGE) & (before * after > 0)
 
 
 def _is_frame_line(found: Candidates, shape: tuple[int, int]) -> np.ndarray:

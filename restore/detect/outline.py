@@ -25,6 +25,7 @@ class Pixels(NamedTuple):
     contrast: np.ndarray  # with the references; negative where the frame is darker
     luma: np.ndarray
     chroma: np.ndarray
+    tint: np.ndarray  # the lesser difference in colour from the nearest two
     warped: np.ndarray  # the lesser difference from the nearest two, aligned by the flow
     unmoved: np.ndarray  # the same as they lie
     best_match: np.ndarray  # the same, block by block
@@ -35,8 +36,8 @@ class Pixels(NamedTuple):
 
 
 # A window's measures: the fields of Pixels, from `odds` on.
-ODDS, CONTRAST, LUMA, CHROMA, BY_FLOW, IN_PLACE = range(6)
-BEST_MATCH, WORST_MATCH, DISAGREEMENT, MISFIT, VISIBLE, MEASURES = range(6, 12)
+ODDS, CONTRAST, LUMA, CHROMA, TINT, BY_FLOW, IN_PLACE = range(7)
+BEST_MATCH, WORST_MATCH, DISAGREEMENT, MISFIT, VISIBLE, MEASURES = range(7, 13)
 
 
 class Outliner:
@@ -98,6 +99,10 @@ def _measure(near: np.ndarray, odds: np.ndarray, measures: np.ndarray) -> None:
             out[CONTRAST, i] = i32(f32(total) * f32(1 / 6)) - 128
             out[LUMA, i] = planes[PICTURE, i]
         _of_pair(planes[PICTURE + 1], planes[PICTURE + 2], out[CHROMA], True)
+        _of_pair(planes[WARPED + 1], planes[WARPED + 2], out[TINT], True)
+        _of_pair(planes[WARPED + 4], planes[WARPED + 5], out[BY_FLOW], True)
+        for i in range(PIXELS):
+            out[TINT, i] = min(out[TINT, i], out[BY_FLOW, i])
         _of_pair(planes[WARPED], planes[WARPED + 3], out[BY_FLOW], False)
         _of_pair(planes[UNMOVED], planes[UNMOVED + 1], out[IN_PLACE], False)
         _of_pair(planes[MATCHED], planes[MATCHED + 3], out[BEST_MATCH], False)

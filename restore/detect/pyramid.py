@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.numerics.exposure import Exposure, measure_exposure
 from restore.numerics.matching import SEARCH, slots
-from restore.numerics.picture import FrameWindow, Picture
+from restore.numerics.picture import FrameWindow, Picture, with_luma
 from restore.numerics.pyramid import halve
 from restore.numerics.windows import SIDE, centred_in
 from restore.parallel.tile import Tile
@@ -106,8 +106,6 @@ def _planes(picture: Picture, level: int) -> np.ndarray:
             shape = (finer.shape[1] + 1) // 2, (finer.shape[2] + 1) // 2
             halved = [halve(plane[..., None], (0, 0), shape)[..., 0] for plane in finer]
             return (np.stack(halved) + 0.5).astype(np.uint8)
-        source = working if level == working.level else picture
-        red, blue = source.planes[0], source.planes[-1]
-        return source.planes if len(source.planes) == 1 else np.stack([source.luma, red, blue])
+        return with_luma(working.planes) if level == working.level else picture.luma_red_blue()
 
     return picture.derived(("detect", level), make)

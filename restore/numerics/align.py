@@ -47,7 +47,7 @@ class Track(NamedTuple):
     top: int
     left: int
     level: int  # of the field, above the working level
-    misfit: float  # grey levels, on the ring
+    dragged: bool  # a huge blotch has misled the flow, and the shift is the camera's
     spread: float  # pixels; how much the flow varies round the region
 
 
@@ -105,11 +105,14 @@ def follow(
             if best < BETTER * misfit:
                 misfit, sy, sx, rigid = best, wy, wx, True
     # A huge blotch drags the flow far round itself, most where the picture has no texture.
+    dragged = False
     if patch.ends[0] >> 2 * shrink >= HUGE:
         best, wy, wx = _refined_shift(ring, other, gain, camera[0], camera[1], work)
         if best < misfit:
-            misfit, sy, sx, rigid = best, wy, wx, True
-    return Track(sy, sx, rigid, local, track.top, track.left, level, misfit, track.spread)
+            sy, sx, rigid = wy, wx, True
+        dragged = rigid and max(abs(sy - wy), abs(sx - wx)) < 1
+        dragged &= max(abs(sy - track.dy), abs(sx - track.dx)) > SEARCH
+    return Track(sy, sx, rigid, local, track.top, track.left, level, dragged, track.spread)
 
 
 @inner
@@ -190,7 +193,7 @@ def _from_outside(patch: Patch, shrink: int, field: np.ndarray, level: int) -> T
     if max(rows, columns) <= SMALL:
         dy, dx, spread = _mean_motion(field[:, top : top + rows, left : left + columns], True)
         if spread < RIGID:
-            return Track(dy, dx, True, field, 0, 0, level, f32(MISFIT), spread)
+            return Track(dy, dx, True, field, 0, 0, level, False, spread)
     lost = np.zeros((rows, columns), np.uint8)
     half = (1 << up) >> 1
     for i in range(0, patch.ends[1], 1 + 2 * shrink):
@@ -225,7 +228,7 @@ def _from_outside(patch: Patch, shrink: int, field: np.ndarray, level: int) -> T
             local[0, gy, gx] -= dx
             local[1, gy, gx] -= dy
     top, left = top << level, left << level
-    return Track(dy, dx, spread < RIGID, local, top, left, level, f32(MISFIT), spread)
+    return Track(dy, dx, spread < RIGID, local, top, left, level, False, spread)
 
 
 @inner

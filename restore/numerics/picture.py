@@ -77,6 +77,10 @@ class Picture:
     def luma(self) -> np.ndarray:
         return _as_luma(self.planes)
 
+    def luma_red_blue(self) -> np.ndarray:
+        """`planes` with luma in place of green. Neither is kept, to save memory."""
+        return with_luma(self._as_planes(self.samples))
+
     @cached_property
     def working(self) -> Working:
         samples, tile, level = self.samples, self.tile, 0
@@ -167,6 +171,11 @@ def _curve_table(tone: Tone) -> tuple[float, np.ndarray]:
     ramp = np.linspace(0, top, TABLE, dtype=np.float32)[:, None].repeat(tone.colours, axis=1)
     levels = viewed(ramp, tone._replace(colour="rgb"))
     return top, np.ascontiguousarray(np.rint(levels.T).clip(0, 255), np.uint8)
+
+
+def with_luma(planes: np.ndarray) -> np.ndarray:
+    """Luma, red and blue; grey as it is."""
+    return planes if len(planes) == 1 else np.stack([_luma(planes), planes[0], planes[2]])
 
 
 def _as_luma(planes: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ class Sources(NamedTuple):
     others: tuple[np.ndarray, ...]  # padded to four; `offsets` has the true count
     origin: tuple[int, int]
     grey_level: float  # in the samples' units
+    white: float  # grey levels
     luma: np.ndarray
     other_lumas: tuple[np.ndarray, ...]
     gains: np.ndarray  # of the frame over each other, roughly
@@ -40,9 +41,10 @@ class Sources(NamedTuple):
 @inner
 def blend(
     sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
-) -> tuple[np.ndarray, float, float, np.ndarray]:
+) -> tuple[np.ndarray, float, float, np.ndarray, bool]:
     """The fill (colours, pixels) over a patch, the share of the grain's variance left in it, the
-    roughness of one frame's grain there, and the difference between the nearest two frames.
+    roughness of one frame's grain there, the difference between the nearest two frames, and
+    whether the blotch has dragged the flow to either.
 
     `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
     """
@@ -53,8 +55,10 @@ def blend(
     picks = ring_places(0, clean.size, sources.shrink)
     for n in range(picks.size):
         picks[n] = clean[picks[n]]
+    dragged = False
     for k in range(count):
-        kept[k] = _pull(sources, patch, picks, ours, k, theirs[k], weights[k])
+        kept[k], misled = _pull(sources, patch, picks, ours, k, theirs[k], weights[k])
+        dragged |= misled and k < 2
         usual = min(usual, _weigh(patch, sources.shrink, ours, theirs[k], clean, weights[k]))
         for c in range(colours):
             for i in range(size):
@@ -84,17 +88,17 @@ def blend(
             apart[i] = greys[0, i] - greys[1, i]
         rough = roughness(apart, beside, patch.ends[0], COARSE)
         rough /= np.sqrt(kept[0] + kept[1] + f32(1e-6))
-    return fill, grain / f32(size), rough, apart
+    return fill, grain / f32(size), rough, apart, dragged
 
 
 @inner
 def _pull(
     sources: Sources, patch: Patch, picks: np.ndarray, ours: np.ndarray, k: int, theirs: np.ndarray,
     seen: np.ndarray,
-) -> float:  # fmt: skip
+) -> tuple[float, bool]:  # fmt: skip
     """Warp one other frame onto the patch, in this frame's exposure.
 
-    Returns the share of its grain's variance that the interpolation keeps.
+    Returns the share of its grain's variance that the interpolation keeps, and `Track.dragged`.
     """
     shrink, other, (top, left) = sources.shrink, sources.others[k], sources.origin
     ring = ring_of(patch, picks, sources.luma, shrink)
@@ -132,12 +136,14 @@ def _pull(
                 theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
     residuals = np.empty(picks.size, np.float32)
     for c in range(colours):
+        for i in range(size):  # a flash makes nothing brighter than white
+            theirs[c, i] = min(gain * theirs[c, i], max(theirs[c, i], f32(sources.white)))
         for n in range(picks.size):
-            residuals[n] = ours[c, picks[n]] - gain * theirs[c, picks[n]]
+            residuals[n] = ours[c, picks[n]] - theirs[c, picks[n]]
         offset = robust_mean(residuals, 6.0)
         for i in range(size):
-            theirs[c, i] = gain * theirs[c, i] + offset
-    return kept / f32(max(picks.size, 1))
+            theirs[c, i] += offset
+    return kept / f32(max(picks.size, 1)), track.dragged
 
 
 @inner

@@ -40,7 +40,7 @@ OFFSET_SCALE = 6.0  # grey levels; larger differences say nothing of a donor's e
 
 
 class WindowSources(NamedTuple):
-    """One rank's part of A frame window's samples, (rows, columns, colours)."""
+    """One rank's part of a frame window's samples, (rows, columns, colours)."""
 
     frame: np.ndarray
     others: tuple[np.ndarray, ...]  # by slot
@@ -49,6 +49,7 @@ class WindowSources(NamedTuple):
     fields: np.ndarray  # int16 (slots, 2, rows, columns)
     spacing: float  # pixels between the fields' cells
     unit: float  # pixels to one count of the fields
+    cameras: np.ndarray  # (slots, 2) pixels down and across
     gains: np.ndarray  # of the frame over each slot's
     channel: int  # that blocks are matched on
     black: float
@@ -77,11 +78,12 @@ def places_in_mask(runs: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 @kernel
 def aligned(
-    footage: WindowSources, corners: np.ndarray, places: np.ndarray, first: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    footage: WindowSources, corners: np.ndarray, places: np.ndarray, first: np.ndarray,
+    dragged: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """(windows, PICTURES, PIXELS, colours) of samples, and where each shows the frame's place.
 
-    `first` is the first fill, (masked pixels, colours).
+    `first` and `dragged` are the `FirstFill`'s.
     """
     height, width, colours = footage.frame.shape
     pictures = np.empty((len(corners), PICTURES, PIXELS, colours), np.float32)
@@ -92,7 +94,7 @@ def aligned(
     for n in range(len(corners)):
         top, left = corners[n, 0], corners[n, 1]
         y, x = top - footage.origin[0], left - footage.origin[1]
-        flow[:] = 0
+        flow[:], by_camera = 0, False
         in_view(flow, top, left, footage.shape, seen[n, OWN])
         for i in range(PIXELS):
             row, column, place = (
@@ -100,6 +102,7 @@ def aligned(
                 clamp(x + i % SIDE, width),
                 places[n, i],
             )
+            by_camera |= place >= 0 and dragged[place]
             usable[i] = place < 0 and seen[n, OWN, i] > 0
             for c in range(colours):
                 value = pictures[n, OWN, i, c] = footage.frame[row, column, c]
@@ -108,17 +111,20 @@ def aligned(
             footage.frame[:, :, footage.channel], y, x, SIDE, scale, -scale * footage.black, ours
         )
         for slot in range(len(footage.others)):
-            _align(footage, slot, top, left, ours, usable, pictures[n], seen[n])
+            if by_camera:
+                flow[0], flow[1] = footage.cameras[slot, 0], footage.cameras[slot, 1]
+            else:
+                window_flow(footage.fields[slot], footage.spacing, footage.unit, top, left, flow)
+            _align(footage, slot, top, left, flow, ours, usable, pictures[n], seen[n])
     return pictures, seen
 
 
 @inner
 def _align(
-    footage: WindowSources, slot: int, top: int, left: int, ours: np.ndarray, usable: np.ndarray,
-    pictures: np.ndarray, seen: np.ndarray,
+    footage: WindowSources, slot: int, top: int, left: int, flow: np.ndarray, ours: np.ndarray,
+    usable: np.ndarray, pictures: np.ndarray, seen: np.ndarray,
 ) -> None:  # fmt: skip
-    other, flow = footage.others[slot], np.empty((2, PIXELS), np.float32)
-    window_flow(footage.fields[slot], footage.spacing, footage.unit, top, left, flow)
+    other = footage.others[slot]
     dy, dx = round(flow[0, CENTRE]), round(flow[1, CENTRE])
     y, x = top - footage.origin[0], left - footage.origin[1]
     area, scale = np.empty(AREA * AREA, np.uint8), footage.gains[slot] / footage.grey_level

@@ -52,8 +52,9 @@ def fill(
     others = (*(other.samples_within(windows) for other in frames.others), *[frame] * padding)
     lumas = (*(other.working.luma for other in frames.others), *[ours.luma] * padding)
     gains = np.array([ours.gain_over(other.working) for other in frames.others], np.float32)
+    grey_level = (tone.white - tone.black) / 255
     sources = Sources(
-        frame, others, holes.origin, (tone.white - tone.black) / 255, ours.luma, lumas, gains,
+        frame, others, holes.origin, grey_level, tone.white / grey_level, ours.luma, lumas, gains,
         np.array(frames.references.offsets, np.int64), *motion.seen_from(ours.level),
         motion.cameras / (1 << ours.level), ours.level,
     )  # fmt: skip
@@ -95,14 +96,16 @@ def _fill(
                 clean[count], count = i, count + 1
         clean = clean[:count]
 
-        picture, kept, rough, apart = blend(sources, patch, beside, ours, clean)
+        picture, kept, rough, apart, dragged = blend(sources, patch, beside, ours, clean)
         grain = missing_grain(patch, beside, ours, picture, clean, kept, rough, key)
         trust = _trust(ours, picture, clean) if len(sources.offsets) else f32(0)
         doubt = _doubt(patch, beside, ours, picture, clean, apart)
         if count or trust:
             _join(patch, beside, ours, picture, grain, clean, trust, how, convergence)
         put(ours, sources.grey_level, runs, values[:, :colours])
-        put(grain, sources.grey_level, runs, values[:, colours:-1])
+        put(grain, sources.grey_level, runs, values[:, colours:-2])
+        put(doubt, 1.0, runs, values[:, -2:-1])
+        doubt[:] = dragged
         put(doubt, 1.0, runs, values[:, -1:])
 
 

@@ -41,6 +41,7 @@ class FirstFill(NamedTuple):
     picture: np.ndarray  # (pixels, colours)
     grain: np.ndarray  # that goes with it
     doubt: np.ndarray  # grey levels
+    dragged: np.ndarray  # whether its blotch has misled the flow, so that the camera's is better
 
 
 def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -> np.ndarray:
@@ -94,7 +95,7 @@ def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
         frames.frame.samples_within(windows),
         tuple(each.samples_within(windows) for each in others),
         windows[tile.comm.rank][::2], tile.frame.shape, motion.fields[chosen],
-        float(1 << motion.level), motion.unit, np.array(gains, np.float32),
+        float(1 << motion.level), motion.unit, motion.cameras[chosen], np.array(gains, np.float32),
         int(tone.colour == "rgb"), float(tone.black), (tone.white - tone.black) / 255,
     )  # fmt: skip
 
@@ -104,7 +105,7 @@ def donors(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The windows' pictures as a viewer sees them, their pixels' places, and the input planes."""
     places = places_in_mask(mask.runs, corners)
-    samples, seen = aligned(source, corners, places, first.picture)
+    samples, seen = aligned(source, corners, places, first.picture, first.dragged)
     pictures = np.ascontiguousarray(viewed(samples, frames.references.tone))
     return pictures, places, features(pictures, seen, places, source.gains)
 

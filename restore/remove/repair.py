@@ -78,7 +78,7 @@ def first_fill(
         settings.iterations or method.ROUNDS,
         blur=method is classic,
     )
-    values = np.zeros((mask.pixels, 2 * colours + 1), np.float32)  # the parts of a FirstFill
+    values = np.zeros((mask.pixels, 2 * colours + 2), np.float32)  # the parts of a FirstFill
     convergence = np.zeros((2, how.rounds), np.int64)
     if mask.pixels:
         method.fill(frames, motion, holes, windows, how, values, convergence)
@@ -90,6 +90,5 @@ def first_fill(
         convergence = np.sum([part[2] for part in parts], axis=0)
     squares, pixels = convergence
     updates = squares[pixels > 0] / pixels[pixels > 0]
-    return FirstFill(
-        values[:, :colours].copy(), values[:, colours:-1], values[:, -1]
-    ), updates.tolist()
+    picture, grain = values[:, :colours].copy(), values[:, colours:-2]
+    return FirstFill(picture, grain, values[:, -2], values[:, -1] > 0), updates.tolist()

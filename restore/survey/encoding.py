@@ -36,6 +36,8 @@ TINT = 0.02  # natural-log units; the colours of a tinted print stray less from 
 LEAST_DENSITY = 0.45  # the range of a negative, below which it is not stretched further
 MARGIN = 0.04  # of a negative's range, for what lies beyond the sampled black and white
 LEAST_WHITE = 0.13  # of the scale; dimmer linear light is not brightened further
+# Of the scale. A thin log scan's white is put this far over its highlights, but no lower than this.
+LOG_HEADROOM, LEAST_LOG_WHITE = 0.02, 0.5
 
 
 class Header(NamedTuple):
@@ -160,8 +162,9 @@ def _ends(values: np.ndarray, encoding: str) -> tuple[np.ndarray, np.ndarray]:
         high = high.clip(1e-3)
         density = np.log10(high / low.clip(1e-3 * high)).clip(LEAST_DENSITY)
         return high * 10 ** (MARGIN * density), high / 10 ** ((1 + MARGIN) * density)
+    thin = np.clip(high.max() + LOG_HEADROOM, LEAST_LOG_WHITE, CINEON_WHITE)
     black, white = {
-        "log": (np.clip(low.min(), CINEON_BLACK / 2, CINEON_BLACK), max(high.max(), CINEON_WHITE)),
+        "log": (np.clip(low.min(), CINEON_BLACK / 2, CINEON_BLACK), max(high.max(), thin)),
         "linear": (0.0, np.clip(high.max() / 0.85**GAMMA, LEAST_WHITE, 1)),
         "video": (0.0, max(high.max(), 1)),
     }[encoding]

@@ -16,10 +16,12 @@ SCALE, ZERO = 1 / 32, 128  # of the bytes that a network takes; see loop.CENTRED
 TRAINED_WEIGHT = 0.09  # about the root mean square at which weight decay holds a kernel
 
 
-def save_float(network: nn.Module, example: dict[str, np.ndarray], path: Path) -> None:
-    """`example` has a batch of each input, by name."""
+def save_float(
+    network: nn.Module, example: dict[str, np.ndarray], path: Path, free: int = 0
+) -> None:
+    """`example` has a batch of each input, by name. Their axis `free` may have any length."""
     inputs = tuple(map(torch.from_numpy, example.values()))
-    axes = {name: {0: "batch"} for name in example}
+    axes = {name: {free: "count"} for name in example}
     with warnings.catch_warnings(action="ignore"):  # the newer exporter needs further packages
         torch.onnx.export(
             network.eval(), inputs, path, input_names=list(example), dynamic_axes=axes, dynamo=False

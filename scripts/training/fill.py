@@ -18,7 +18,7 @@ from restore.simulate.random import clouds, log_uniform
 from restore.simulate.sampling import quantise
 from training.layers import block, doubled
 from training.loop import Batch, crops, swapped
-from training.prints import PrintMaker, frame_windows
+from training.prints import STAINS, PrintMaker, frame_windows
 
 MOST_WINDOWS = 64  # from a frame
 HIDDEN = 7.0  # grey levels; errors up to this hide in grain, and count for little
@@ -52,7 +52,7 @@ class Network(nn.Module):
 
 def examples(maker: PrintMaker) -> Iterator[Batch]:
     """One print's windows in which the first fill is in doubt, under masks as a detector draws."""
-    rng, (truth, dirty, _) = maker.rng, maker.print(dirtier=2.5)
+    rng, (truth, dirty, _) = maker.rng, maker.print(dirtier=2.5, also=STAINS)
     for index, frames, motion in frame_windows(dirty, rng):
         error = np.maximum.reduce(
             [*np.abs(dirty[index].astype(np.int16) - truth[index]).transpose(2, 0, 1)]

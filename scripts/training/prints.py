@@ -59,6 +59,26 @@ def _solid(rng: Random, scale: float) -> dirt.Blotch:
     return dirt.Blotch((0.5 + log_uniform(rng, 1.7, 50) * alpha).clip(0, 1), colour)
 
 
+def _stain(rng: Random, scale: float) -> dirt.Blotch:
+    """An even, half-transparent patch with a sharp edge, as of oil or tape."""
+    alpha, colour, _ = _solid(rng, scale)
+    if rng.random() < 0.3:
+        alpha = np.ones(rng.integers(6, 40, 2), np.float32)
+    return dirt.Blotch(alpha * rng.uniform(0.12, 0.5), colour)
+
+
+def _one_layer(rng: Random, scale: float) -> dirt.Blotch:
+    first = int(rng.integers(3))
+    return _solid(rng, scale)._replace(layers=slice(first, first + 1))
+
+
+STAINS = [Kind(_stain, 0.3, (0.5, 1.5), 2.2)]
+# Those that look most like a ball or a shadow, above all when they are few.
+AMBIGUOUS = [
+    Kind(_one_layer, 0.06, (0.08, 0.5), 1.5),
+    Kind(_solid, 0.08, (0.05, 0.3), 5.5),
+    Kind(dirt.soft_blotch, 0.06, (0.3, 1), 2.2),
+]
 KINDS = (
     Kind(dirt.plain_blotch, 0.62, (0.6, 2.5), 6),
     Kind(_solid, 0.22, (0.08, 0.8), 2.2),
@@ -100,11 +120,10 @@ class PrintMaker:
         self.sources, self.rng = sources, rng
         self._stored: dict[tuple[Kind, float], list[dirt.Blotch]] = {}
 
-    def print(self, dirtier: float = 1, distractors: float = 1, larger: float = 1) -> Print:
-        """The arguments multiply the usual shares of dirt, of picture like it, of large frames."""
-        rng, odds = self.rng, np.array(list(SHAPES.values()))
-        odds[-1] *= larger
-        shape = list(SHAPES)[rng.choice(len(SHAPES), p=odds / odds.sum())]
+    def print(self, dirtier: float = 1, distractors: float = 1, also: Sequence[Kind] = ()) -> Print:
+        """The numbers multiply the usual shares of dirt, and of picture like it."""
+        rng = self.rng
+        shape = list(SHAPES)[rng.choice(len(SHAPES), p=list(SHAPES.values()))]
         large, old = shape[0] * shape[1] > WORKING_PIXELS, rng.random() < OLD
         enlarged = rng.choice([1.1, 1.1, 1.4, 2.5]) if large else 1
         clip = (
@@ -122,7 +141,8 @@ class PrintMaker:
             _matte(clip, rng)
         truth = _developed(clip, rng)
         dirty, labels = truth.copy(), np.zeros(truth.shape[:3], np.uint16)
-        self._soil(dirty, labels, OLD_KINDS if old else LARGE_KINDS if large else KINDS, dirtier)
+        kinds = OLD_KINDS if old else (*(LARGE_KINDS if large else KINDS), *also)
+        self._soil(dirty, labels, kinds, dirtier)
         if rng.random() < (0.7 if old else 0.12):  # a soft scan, or a duplicate
             blur = (0, *[rng.uniform(0.5, 1.1)] * 2, 0)
             truth, dirty = (ndimage.gaussian_filter(x, blur, truncate=2.5) for x in (truth, dirty))

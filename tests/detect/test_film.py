@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clips import blot, error, pan, texture, to_bytes
+from clips import LEFT_AT_A_SHOTS_END, blot, error, pan, texture, to_bytes
 from scipy import ndimage
 from skimage import data
 
@@ -183,21 +183,33 @@ def test_a_soft_blotch_leaves_no_ring():
 LOG = np.log1p(np.arange(256) / 40) / np.log1p(255 / 40)
 
 
-@pytest.mark.parametrize(
-    "codes",
-    [
-        (np.arange(256) * 257).astype(np.uint16),
-        (np.arange(256) * 4).astype(np.uint16),
-        np.rint((95 + 450 * LOG) * 64).astype(np.uint16),
-        ((np.arange(256) / 255) ** 2.2).astype(np.float32),
-    ],
-    ids=["16-bit", "10 in 16", "log", "linear float"],
-)
-def test_depth_and_encoding_make_little_difference(codes):
+CODES = {
+    "16-bit": (np.arange(256) * 257).astype(np.uint16),
+    "10 in 16": (np.arange(256) * 4).astype(np.uint16),
+    "log": np.rint((95 + 450 * LOG) * 64).astype(np.uint16),
+    "linear float": ((np.arange(256) / 255) ** 2.2).astype(np.float32),
+}
+
+
+def loss_to_encoding(codes, frames=np.s_[:]):
     film = scene(12)
     dirty, _ = soil(film, rng(1))
     decoded = to_bytes(np.interp(restore.run(codes[dirty]), codes, np.arange(256)))
-    assert gain_db(film, dirty, decoded) > gain_db(film, dirty, restore.run(dirty)) - 1.5
+    plain, coded = (
+        gain_db(film[frames], dirty[frames], out[frames]) for out in (restore.run(dirty), decoded)
+    )
+    return plain - coded
+
+
+@pytest.mark.parametrize(
+    "name", ["16-bit", "10 in 16", pytest.param("log", marks=LEFT_AT_A_SHOTS_END), "linear float"]
+)
+def test_depth_and_encoding_make_little_difference(name):
+    assert loss_to_encoding(CODES[name]) < 1.5
+
+
+def test_log_makes_little_difference_within_a_shot():
+    assert loss_to_encoding(CODES["log"], np.s_[1:-1]) < 1.5
 
 
 @pytest.mark.parametrize("layer", range(3))

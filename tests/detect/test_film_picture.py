@@ -63,3 +63,15 @@ def test_a_weaving_frame_line_is_not_dirt():
         frame[:rows] = 8
     film = as_film(clip, np.random.default_rng(0), weave=0)
     assert np.array_equal(restore.run(film), film)
+
+
+def test_a_fast_bright_thing_that_a_dark_hair_touches_stays():
+    clip = backdrop(7)
+    for n in range(7):
+        clip = blot(clip, (n, 100, 40 + 30 * n, 6), tone=240)
+    film = as_film(clip, np.random.default_rng(0), weave=0)
+    dirty = film.copy()
+    dirty[3, 105:108, 90:170] = 5
+    out = restore.run(dirty)
+    assert error(out, film)[3, 96:103, 127:134].max() < 25
+    assert error(out, film)[3, 105:108, 90:115].mean() < 12

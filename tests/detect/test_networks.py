@@ -9,6 +9,7 @@ import pytest
 from training import probe
 
 from restore.detect.features import CONTEXT_PLANES, PLANES
+from restore.detect.film import GROUP, groups
 from restore.numerics.network import WEIGHTS, network
 from restore.numerics.windows import SIDE
 
@@ -32,6 +33,13 @@ def test_a_windows_output_does_not_depend_on_its_batch():
     assert together.std() > 0.1
     for n in range(7):
         assert np.array_equal(network("detector")(near[[n]], wide[[n]]), together[[n]])
+
+
+@pytest.mark.parametrize("count", [0, 1, GROUP, GROUP + 1, 5000])
+def test_every_candidate_is_judged_once_in_a_group_of_bounded_size(count):
+    members = [range(count)[group] for group in groups(count)]
+    assert sorted(n for group in members for n in group) == list(range(count))
+    assert all(0 < len(group) <= GROUP for group in members)
 
 
 def test_the_runtime_keeps_no_record_of_its_use(tmp_path):

@@ -75,6 +75,12 @@ def test_an_orange_mask_is_a_negative_and_an_amber_tint_is_not():
     assert encoding_of(to_bytes((50 + 0.75 * graded()) * [1, 0.7, 0.5])) is None
 
 
+def test_a_thin_log_scans_white_follows_its_highlights():
+    codes = 95 + 450 * (graded() / 255)
+    curve = scan_of(np.rint(64 * codes).astype(np.uint16), encoding="log").curve
+    assert curve.whites[0] / 64 == pytest.approx(codes.max(), abs=35)
+
+
 def test_polarity_speaks_of_the_stored_samples():
     given = scanned(blot(graded(), SPOTS[0], tone=230), "negative")  # dark on the negative
     flow = api.estimate_flow(given)
