@@ -191,25 +191,24 @@ CODES = {
 }
 
 
-def loss_to_encoding(codes, frames=np.s_[:]):
-    film = scene(12)
-    dirty, _ = soil(film, rng(1))
-    decoded = to_bytes(np.interp(restore.run(codes[dirty]), codes, np.arange(256)))
-    plain, coded = (
-        gain_db(film[frames], dirty[frames], out[frames]) for out in (restore.run(dirty), decoded)
-    )
-    return plain - coded
+def cleaned_as(codes, dirty):
+    return to_bytes(np.interp(restore.run(codes[dirty]), codes, np.arange(256)))
 
 
 @pytest.mark.parametrize(
     "name", ["16-bit", "10 in 16", pytest.param("log", marks=LEFT_AT_A_SHOTS_END), "linear float"]
 )
 def test_depth_and_encoding_make_little_difference(name):
-    assert loss_to_encoding(CODES[name]) < 1.5
+    film = scene(12)
+    dirty, _ = soil(film, rng(1))
+    decoded = cleaned_as(CODES[name], dirty)
+    assert gain_db(film, dirty, decoded) > gain_db(film, dirty, restore.run(dirty)) - 1.5
 
 
-def test_log_makes_little_difference_within_a_shot():
-    assert loss_to_encoding(CODES["log"], np.s_[1:-1]) < 1.5
+def test_log_is_cleaned_within_a_shot():
+    film = scene(12)
+    dirty, _ = soil(film, rng(1))
+    assert gain_db(film[1:-1], dirty[1:-1], cleaned_as(CODES["log"], dirty)[1:-1]) > 30
 
 
 @pytest.mark.parametrize("layer", range(3))

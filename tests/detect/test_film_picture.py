@@ -70,8 +70,9 @@ def test_a_fast_bright_thing_that_a_dark_hair_touches_stays():
     for n in range(7):
         clip = blot(clip, (n, 100, 40 + 30 * n, 6), tone=240)
     film = as_film(clip, np.random.default_rng(0), weave=0)
-    dirty = film.copy()
-    dirty[3, 105:108, 90:170] = 5
+    dirty, x = film.copy(), np.arange(90, 170)
+    hair = 3, 105 + (x - 130) ** 2 // 90 + np.arange(3)[:, None], x
+    dirty[hair] = 5
     out = restore.run(dirty)
     assert error(out, film)[3, 96:103, 127:134].max() < 25
-    assert error(out, film)[3, 105:108, 90:115].mean() < 12
+    assert error(out, film)[hair].mean() < 0.3 * error(dirty, film)[hair].mean()
