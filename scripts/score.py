@@ -102,7 +102,10 @@ def print_table(options: argparse.Namespace) -> None:
         print_row(name, rows[-1])
     if not rows:
         raise InputError(f"no case matches {options.only!r}")
-    print_row("mean", np.ma.masked_invalid(rows).mean(axis=0).filled(math.nan))
+    table = np.ma.masked_invalid(rows)
+    print_row("worst", np.ma.concatenate([table.min(0)[:2], table.max(0)[2:]]).filled(math.nan))
+    print_row("median", np.ma.median(table, axis=0).filled(math.nan))
+    print_row("mean", table.mean(axis=0).filled(math.nan))
 
 
 def main() -> None:

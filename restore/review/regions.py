@@ -10,7 +10,7 @@ from restore.runner.blotches import Blotch, blotches
 
 REPAIRS, LEFT = KINDS = "repairs", "left"  # what was repaired; what may be dirt, and was not
 FOLDERS = {REPAIRS: "detect", LEFT: LEFT}  # of the reel, where each kind's masks are
-LEAST_DOUBT = 0.15  # of even a certain repair, so that a tear still comes before a faint speck
+LEAST_DOUBT = 0.01  # of even a certain repair, so that a tear still comes before a faint speck
 
 
 class Region(NamedTuple):
@@ -42,7 +42,7 @@ def regions(mask: Mask, kind: str = REPAIRS) -> list[Region]:
 def priorities(mask: Mask, kind: str = REPAIRS) -> tuple[np.ndarray, np.ndarray]:
     """Each region's left, top, width and height, and its priority.
 
-    That is breadth times doubt, as a large, unsure repair is the likeliest to have cost picture.
+    That is area times doubt: the picture that a repair can be expected to have cost.
     For what was left, it is breadth times the chance of being dirt.
     """
     from restore.numerics.regions import connect
@@ -53,5 +53,6 @@ def priorities(mask: Mask, kind: str = REPAIRS) -> tuple[np.ndarray, np.ndarray]
     areas = np.add.reduceat((mask.runs[:, 2] - mask.runs[:, 1])[order], starts[:-1])
     probabilities = np.maximum.reduceat(np.abs(mask.scores.astype(float))[order], starts[:-1])
     top, bottom, left, right = boxes.T
-    weights = probabilities if kind == LEFT else 1 + LEAST_DOUBT - probabilities
-    return np.column_stack([left, top, right - left, bottom - top]), np.sqrt(areas) * weights
+    doubts = 1 + LEAST_DOUBT - probabilities
+    priority = np.sqrt(areas) * probabilities if kind == LEFT else areas * doubts
+    return np.column_stack([left, top, right - left, bottom - top]), priority
