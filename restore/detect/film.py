@@ -26,6 +26,7 @@ PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom
 DUSTY = 1 / 90  # specks to each pixel of a frame's side
 LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
 SPECK, FIBRE = 6, 5  # working pixels: an area and a thickness that are better seen at full size
+THICKEST_DUST = 4  # working pixels; the view at full size is too narrow for anything thicker
 SETTLED = 5.0  # log-odds on the working level that need no second look
 EDGE = 6  # pixels of a level
 LEAVING = 3.5  # further log-odds that are asked of what may be leaving the picture
@@ -57,6 +58,8 @@ def _runs(
     odds = classify(evidence)
     merit = odds - LEAVING * _may_be_leaving(found, frames)
     chosen = (merit > least) & (merit <= most) & ~_is_frame_line(found, tile.frame.shape)
+    zoom = 1 << frames.frame.working.level - found.level
+    chosen &= (zoom == 1) | (found.thickness <= THICKEST_DUST * zoom)
     chosen &= found.greatest >= int(companded.py_func(_least_contrast(frames, settings))) - 128  # type: ignore[attr-defined]
     chosen &= np.arange(len(odds)) % tile.comm.size == tile.comm.rank
     runs, owners = _full_size(found, chosen, tile.frame.shape)
@@ -90,35 +93,43 @@ def examine(
     pixels = Outliner(pyramid, level).look(thick.y, thick.x)
     parts = [candidates_of(pixels, level, pyramid)]
     if level:
-        settled, judged = _settled_cells(parts[0], shape), _cells(thick, shape)
-        fine = _fine_dust(pyramid, _at_least(FULL_SIZE, least), settled, judged)
+        fine = _fine_dust(pyramid, _at_least(FULL_SIZE, least), parts[0], _cells(thick, shape))
         parts.append(candidates_of(fine, 0, pyramid))
     found = joined(parts)
     return found, region_features(found, _cells(spikes, shape) & ~_cells(pixels, shape), pyramid)
 
 
-def _fine_dust(pyramid: Pyramid, how: Sensitivity, found: np.ndarray, judged: np.ndarray) -> Pixels:
-    """Look at full size, outside the working level's cells in which dirt has been `found`.
+def _fine_dust(
+    pyramid: Pyramid, how: Sensitivity, coarse: Candidates, judged: np.ndarray
+) -> Pixels:
+    """Look at full size, at the plainest spikes and at what the working level left in doubt.
 
-    Busy picture has many spikes at that size. The plainest come first, and the others are worth
-    their time only while those turn out to be dust.
+    Busy picture has many other spikes at that size. They are worth their time in a dusty frame.
+    `judged` flags the working level's cells that have had a look there.
     """
+    settled = ((coarse.odds > SETTLED) & (coarse.area > SPECK)) | (coarse.thickness > FIBRE)
+    found, doubtful = (_cells_of(coarse, chosen, judged) for chosen in (settled, ~settled))
     spikes, outliner = seeds(pyramid, 0, how, found), Outliner(pyramid, 0)
     zoom = 1 << pyramid.working
     known = found.repeat(zoom, 0).repeat(zoom, 1)
-    fresh = ~judged[spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)]
+    cells = spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)
     quiet = 2 * spikes.misfit < spikes.contrast.min(initial=255)
-    plain = spikes.where(fresh & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels))
+    plain = ~judged[cells] & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
+    if not _is_dusty(outliner, spikes.where(plain), known):
+        spikes = spikes.where(doubtful[cells])
+    return outliner.look(spikes.y, spikes.x, known)
+
+
+def _is_dusty(outliner: Outliner, plain: Seeds, known: np.ndarray) -> bool:
+    """Look at the plainest spikes first, and at more for as long as they turn out to be dust."""
     plain = plain.where(np.argsort(-plain.contrast / (plain.misfit + 1), kind="stable"))
     plain = plain.where(np.sort(np.unique(_squares(plain), return_index=True)[1]))
     count = usual = math.ceil(DUSTY * np.sqrt(known.size) * STEP)
     while True:
         pixels = outliner.look(plain.y[:count], plain.x[:count], known)
         specks = len(np.unique(_squares(pixels)[pixels.odds > LIKELY]))
-        if specks < LEAST_YIELD * min(count, len(plain.y)):
-            return pixels
-        if count >= len(plain.y):
-            return outliner.look(spikes.y, spikes.x, known) if specks > usual else pixels
+        if count >= len(plain.y) or specks < LEAST_YIELD * count:
+            return specks > usual
         count *= 2
 
 
@@ -142,10 +153,8 @@ def _cells(pixels: Seeds | Pixels, shape: tuple[int, int]) -> np.ndarray:
     return cells
 
 
-def _settled_cells(found: Candidates, shape: tuple[int, int]) -> np.ndarray:
-    """Those of the candidates that a look at full size could tell no more about."""
-    settled = ((found.odds > SETTLED) & (found.area > SPECK)) | (found.thickness > FIBRE)
-    (y, x), cells = rows.coordinates(found.runs[settled[found.owners]]), no_cells(shape)
+def _cells_of(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
+    (y, x), cells = rows.coordinates(found.runs[chosen[found.owners]]), np.zeros_like(like)
     cells[y // STEP, x // STEP] = True
     return cells
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from clips import blot, error, to_bytes
+from scipy import ndimage
 from skimage import data
 
 import restore
@@ -76,3 +77,14 @@ def test_a_fast_bright_thing_that_a_dark_hair_touches_stays():
     out = restore.run(dirty)
     assert error(out, film)[3, 96:103, 127:134].max() < 25
     assert error(out, film)[hair].mean() < 0.3 * error(dirty, film)[hair].mean()
+
+
+def test_the_search_for_fine_dust_takes_no_broad_piece_of_picture():
+    clip = move_still(data.coffee(), 5, (280, 420), zoom=1.003, pan=(4, 0.5))[0][..., 1]
+    for n, frame in enumerate(clip):
+        card = ndimage.rotate(data.astronaut()[..., 1], 6 * n, reshape=False, order=1)
+        frame[60:220, 40 + 45 * n : 200 + 45 * n] = card[100:260, 150:310]
+    clip = ndimage.zoom(clip, (1, 3, 3), order=1)[..., None]
+    film = as_film(clip, np.random.default_rng(0), grain=4)
+    dirty, labels = soil(film, np.random.default_rng(1), kind="fine", density=1.2)
+    assert harm_among_dirt_ppm(dirty, restore.run(dirty), labels) < 80

@@ -1,11 +1,17 @@
 """The default method on damage that is small, faint or lasting."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from clips import LEFT_AT_A_SHOTS_END, error, pan, texture, to_bytes
+from scipy import ndimage
 from skimage import data
 
 import restore
+from restore.detect.film import _is_dusty
+from restore.detect.spikes import Seeds
+from restore.numerics.windows import SIDE, no_cells
 from restore.simulate import as_film, move_still, soil
 from restore.simulate.dirt import soil_lasting
 from restore.simulate.scores import gain_db, harm_among_dirt_ppm, removed_pct
@@ -61,6 +67,25 @@ def test_dust_a_few_pixels_wide_goes_from_a_large_frame():
     out = restore.run(dirty)
     assert gain_db(film, dirty, out) > 17
     assert removed_pct(film, dirty, out, labels) > 92
+
+
+def test_a_few_specks_that_the_working_level_doubts_get_a_look_at_full_size():
+    clip = ndimage.zoom(pan(7, (420, 630), grain=0).astype(np.float32), (1, 2, 2), order=1)
+    clip = np.stack([np.roll(frame, 5 * n * n, 1) for n, frame in enumerate(clip)])
+    film = as_film(to_bytes(clip)[..., None], rng(), grain=4)
+    dirty, _ = soil(film, rng(1), kind="fine", density=0.1)
+    assert gain_db(film, dirty, restore.run(dirty)) > 20
+
+
+@pytest.mark.parametrize(("specks", "dusty"), [(5, False), (150, True), (600, True)])
+def test_a_frame_is_dusty_however_many_other_spikes_its_picture_has(specks, dusty):
+    y, x = SIDE * np.indices((20, 30)).reshape(2, -1)
+    spikes = Seeds(y, x, np.arange(600, 0, -1), np.zeros(600, int))
+
+    def look(y, x, known):
+        return SimpleNamespace(y=y, x=x, odds=np.where(np.arange(len(y)) < specks, 9, -1))
+
+    assert _is_dusty(SimpleNamespace(look=look), spikes, no_cells((2160, 3840))) == dusty
 
 
 def test_the_picture_under_a_half_transparent_mark_is_kept():
