@@ -6,6 +6,7 @@ import numpy as np
 
 from restore import runs as rows
 from restore.detect.candidates import Candidates, candidates_of, joined, region_features
+from restore.detect.fast_objects import BEST, PAIR
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Seeds, Sensitivity, seeds
@@ -30,6 +31,10 @@ THICKEST_DUST = 4  # working pixels; the view at full size is too narrow for any
 SETTLED = 5.0  # log-odds on the working level that need no second look
 EDGE = 6  # pixels of a level
 LEAVING = 3.5  # further log-odds that are asked of what may be leaving the picture
+CLOSE, CLOSER = 0.6, 0.72  # likenesses of a match in another frame, which dirt seldom has by chance
+BALL_AREAS = 20, 120  # working pixels; other sizes match by chance too often
+ROUND = 0.15  # eccentricity
+IN_FLIGHT = -1.5  # log-odds at most, which no strength repairs
 SMALLEST = 8  # pixels; a narrower frame has no context
 FRINGE, WIDEST_FRINGE = 0.12, 8  # of a blotch's thickness, for its stained rim; pixels
 
@@ -56,6 +61,7 @@ def _runs(
         return rows.no_runs(), np.empty(0, np.float32)
     found, evidence = examine(frames, motion, settings)
     odds = classify(evidence)
+    odds = np.where(_is_in_flight(found, frames), odds.clip(max=IN_FLIGHT), odds)
     merit = odds - LEAVING * _may_be_leaving(found, frames)
     chosen = (merit > least) & (merit <= most) & ~_is_frame_line(found, tile.frame.shape)
     zoom = 1 << frames.frame.working.level - found.level
@@ -164,6 +170,14 @@ def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
     image, y, x = np.zeros((shape[0] + 1, shape[1] + 1), bool), spikes.y, spikes.x
     image[y, x] = True
     return image[y + 1, x] & image[y, x + 1] & image[y + 1, x + 1]
+
+
+def _is_in_flight(found: Candidates, frames: FrameWindow) -> np.ndarray:
+    """A spot with two close matches on one path; at a shot's end, with one that is closer."""
+    before, after = frames.references.offsets[:2]
+    at_end = (found.tracks[:, BEST] > CLOSER) & (before * after > 0)
+    sized = (found.area > BALL_AREAS[0]) & (found.area < BALL_AREAS[1])
+    return ((found.tracks[:, PAIR] > CLOSE) | at_end) & sized & (np.abs(found.slant) < ROUND)
 
 
 def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:

@@ -88,3 +88,15 @@ def test_the_search_for_fine_dust_takes_no_broad_piece_of_picture():
     film = as_film(clip, np.random.default_rng(0), grain=4)
     dirty, labels = soil(film, np.random.default_rng(1), kind="fine", density=1.2)
     assert harm_among_dirt_ppm(dirty, restore.run(dirty), labels) < 80
+
+
+def test_a_ball_thrown_across_a_dirty_print_stays_up_to_the_shots_ends():
+    y, x = np.indices((360, 640))
+    clip = move_still(data.coffee() // 2, 6, y.shape, zoom=1.002, pan=(1.0, 0.5))[0]
+    balls = np.stack([np.hypot(x - 80 - 70 * n, y - 300 + 11 * n * (6 - n)) for n in range(6)])
+    clip = to_bytes(clip + (4 - balls).clip(0, 1)[..., None] * (250.0 - clip))
+    for seed in range(3):
+        film = as_film(clip, np.random.default_rng(seed), weave=0)
+        dirty, labels = soil(film, np.random.default_rng(seed))
+        untouched = ~ndimage.maximum_filter(labels > 0, (1, 15, 15))
+        assert error(restore.run(dirty), dirty)[(balls < 3) & untouched].max() < 25
