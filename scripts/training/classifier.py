@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -113,9 +114,8 @@ def fit(tables: Sequence[np.ndarray], path: Path) -> None:
     network = Network(torch.cat(sets)[:, FEATURES])
     decayed = [each for each in network.parameters() if each.ndim == 2]
     others = [each for each in network.parameters() if each.ndim != 2]
-    optimiser = torch.optim.AdamW(
-        [{"params": decayed}, {"params": others, "weight_decay": 0}], weight_decay=DECAY, fused=True
-    )
+    parts: list[dict[str, Any]] = [{"params": decayed}, {"params": others, "weight_decay": 0}]
+    optimiser = torch.optim.AdamW(parts, weight_decay=DECAY, fused=True)
     steps = EPOCHS * (sum(1 for _ in batches(sets)) + 1)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, steps, pct_start=0.1)
     for _ in range(EPOCHS):
