@@ -172,21 +172,24 @@ def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
     return image[y + 1, x] & image[y, x + 1] & image[y + 1, x + 1]
 
 
+def _at_a_shots_end(frames: FrameWindow) -> bool:
+    first, second = frames.references.offsets[:2]
+    return first * second > 0
+
+
 def _is_in_flight(found: Candidates, frames: FrameWindow) -> np.ndarray:
     """A spot with two close matches on one path; at a shot's end, with one that is closer."""
-    before, after = frames.references.offsets[:2]
-    at_end = (found.tracks[:, BEST] > CLOSER) & (before * after > 0)
+    at_end = (found.tracks[:, BEST] > CLOSER) & _at_a_shots_end(frames)
     sized = (found.area > BALL_AREAS[0]) & (found.area < BALL_AREAS[1])
     return ((found.tracks[:, PAIR] > CLOSE) | at_end) & sized & (np.abs(found.slant) < ROUND)
 
 
 def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
     """At a shot's end, a thing at the picture's edge may be picture that no other frame shows."""
-    before, after = frames.references.offsets[:2]
     top, bottom, left, right = found.boxes.T
     height, width = (-(-side >> found.level) for side in frames.frame.tile.frame.shape)
     gap = np.minimum.reduce([top, left, height - bottom, width - right])
-    return (gap <= EDGE) & (before * after > 0)
+    return (gap <= EDGE) & _at_a_shots_end(frames)
 
 
 def _is_frame_line(found: Candidates, shape: tuple[int, int]) -> np.ndarray:
