@@ -42,8 +42,8 @@ PLANES = 28
 # The context: a window four times as wide, at a quarter of the size.
 CONTEXT_WARPED, CONTEXT_SEEN, CONTEXT_PLANES = 3, 7, 8
 
-# Nothing is capped and a block's own pixels count most, so that a thin limb is matched.
-LIKENESS = Search(rows=SEARCH, cap=255, own=4, beside=1, corner=0, stiffness=12)
+# Next to nothing is capped and a block's own pixels count most, so that a thin limb is matched.
+LIKENESS = Search(rows=SEARCH, cap=250, own=4, beside=1, corner=0, stiffness=12)
 
 
 @kernel

@@ -22,6 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Python's literals are float64 and would widen a loop. Typed loosely, as numba's scalars are.
 f32: Any = np.float32
+u16: Any = np.uint16
 i32: Any = np.int32
 i64: Any = np.int64
 # An unsigned index spares numba's test for a negative one.

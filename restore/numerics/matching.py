@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, i32, inner, leaf
+from restore.numerics.jit import at, f32, i32, inner, leaf, u16
 from restore.numerics.simd import LANES, ROWS, sad_sums
 from restore.numerics.warp import clamp
 from restore.numerics.windows import SIDE, STEP
@@ -16,6 +16,7 @@ BLOCK = 8  # pixels
 BLOCKS = SIDE // BLOCK
 SEARCH = LANES // 2  # pixels either way, across
 AREA = SIDE + LANES  # pixels; the side of what a search reads
+FARTHEST = 2 * LANES  # pixels; a shift that is further from the flow costs no more
 # A network takes six references: frames ahead (+) or behind (-), each with those that stand in
 # for it at the end of a shot. The first two are different frames wherever there are two.
 SLOTS = (
@@ -37,7 +38,7 @@ def slots(offsets: tuple[int, ...]) -> list[int]:
 
 
 class Search(NamedTuple):
-    """How blocks are matched."""
+    """How blocks are matched. A weighted cost, with that of its distance, must fit 16 bits."""
 
     rows: int  # pixels searched up and down, even and at most SEARCH
     cap: int  # grey levels; a pixel that is further off costs no more
@@ -145,30 +146,40 @@ def block_costs(
 def best_shifts(costs: np.ndarray, prior: np.ndarray, search: Search) -> np.ndarray:
     """(blocks, 2) shifts, to a fraction of a pixel. `prior` (blocks, 2) is what the flow says."""
     size = costs.shape[1]
-    shifts, total = np.empty((BLOCKS * BLOCKS, 2), np.float32), np.empty(size, np.int32)
+    shifts, total = np.empty((BLOCKS * BLOCKS, 2), np.float32), np.empty(size, np.uint16)
+    strays, lowest = np.empty(LANES, np.uint16), np.empty(size // LANES, np.int32)
     for block in range(BLOCKS * BLOCKS):
-        row, column = block // BLOCKS, block % BLOCKS
-        total[:] = 0
-        for r in range(max(row - 1, 0), min(row + 2, BLOCKS)):
-            for c in range(max(column - 1, 0), min(column + 2, BLOCKS)):
-                apart = abs(r - row) + abs(c - column)
-                weight, theirs = (
-                    i32((search.own, search.beside, search.corner)[apart]),
-                    costs[r * BLOCKS + c],
-                )
-                for i in range(size if weight else 0):
-                    total[i] += i32(weight * i32(theirs[i]))
+        _pooled(costs, block, search, total)
         py, px = prior[block, 0] + f32(search.rows), prior[block, 1] + f32(SEARCH)
-        least, stiffness = i32(2**31 - 1), f32(search.stiffness)
-        for i in range(size):  # the place rides in the low bits, so that a plain minimum finds it
-            distance = abs(f32(i32(i >> 5)) - py) + abs(f32(i32(i & 31)) - px)
-            least = min(least, i32(i32(i32(total[i] + i32(stiffness * distance)) << 10) | i32(i)))
-        best = least & 1023
-        y, x = best >> 5, best & 31
+        for x in range(LANES):
+            strays[x] = i32(f32(search.stiffness) * min(abs(f32(x) - px), f32(FARTHEST)))
+        y = x = 0
+        for row in range(len(lowest)):
+            least = u16(0xFFFF)
+            for i in range(LANES):
+                least = min(least, u16(total[at(row * LANES + i)] + strays[i]))
+            lowest[row] = least + i32(f32(search.stiffness) * abs(f32(row) - py))
+            y = row if lowest[row] < lowest[y] else y
+        for i in range(LANES):
+            x = i if total[y * LANES + i] + strays[i] < total[y * LANES + x] + strays[x] else x
+        best = y * LANES + x
         down = _vertex(total, best, LANES) if 0 < y < size // LANES - 1 else f32(0)
         across = _vertex(total, best, 1) if 0 < x < LANES - 1 else f32(0)
         shifts[block, 0], shifts[block, 1] = f32(y - search.rows) + down, f32(x - SEARCH) + across
     return shifts
+
+
+@leaf
+def _pooled(costs: np.ndarray, block: int, search: Search, total: np.ndarray) -> None:
+    """Fill `total` with the weighted costs of a block and of those round it."""
+    row, column = block // BLOCKS, block % BLOCKS
+    for i in range(len(total)):
+        total[i] = 0
+    for r in range(max(row - 1, 0), min(row + 2, BLOCKS)):
+        for c in range(max(column - 1, 0), min(column + 2, BLOCKS)):
+            weight = u16((search.own, search.beside, search.corner)[abs(r - row) + abs(c - column)])
+            for i in range(len(total) if weight else 0):
+                total[i] += u16(weight * costs[at(r * BLOCKS + c), i])
 
 
 @leaf

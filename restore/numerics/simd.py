@@ -53,27 +53,31 @@ def sad_sums(
             context.make_array(kind)(context, builder, value)
             for kind, value in zip((offsets, levels), values[4:6], strict=True)
         )
-        wide, index = ir.VectorType(ir.IntType(16), LANES), ir.IntType(64)
-        totals = [cgutils.alloca_once_value(builder, ir.Constant(wide, None)) for _ in range(rows)]
+        # Widening bytes is slow, so each two are added as one word, and the odd one also alone.
+        words, index = ir.VectorType(ir.IntType(16), LANES // 2), ir.IntType(64)
+        nothing, byte = ir.Constant(words, None), ir.Constant(words, [8] * words.count)
+        totals = [[cgutils.alloca_once_value(builder, nothing) for _ in "ab"] for _ in range(rows)]
         most = _repeated(builder, builder.trunc(values[6], ir.IntType(8)), LANES)
         with cgutils.for_range(builder, steps.nitems) as loop:
             step, level = (
                 builder.load(builder.gep(a.data, [loop.index])) for a in (steps, wanteds)
             )
             wanted, at = _repeated(builder, level, LANES), builder.add(values[3], step)
-            for total in totals:
+            for both, odd in totals:
                 seen = builder.load(
                     _pointer(context, builder, image, values[2], at, LANES), align=1
                 )
                 gaps = builder.sub(*(_ordered(builder, order, seen, wanted) for order in "><"))
-                gaps = builder.zext(_ordered(builder, "<", gaps, most), wide)
-                builder.store(builder.add(builder.load(total), gaps), total)
+                gaps = builder.bitcast(_ordered(builder, "<", gaps, most), words)
+                builder.store(builder.add(builder.load(both), gaps), both)
+                builder.store(builder.add(builder.load(odd), builder.lshr(gaps, byte)), odd)
                 at = builder.add(at, values[7]) if rows > 1 else at
-        for row, total in enumerate(totals):
+        in_turn = [i // 2 + i % 2 * words.count for i in range(LANES)]
+        order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), in_turn)
+        for row, (both, odd) in enumerate(map(builder.load, total) for total in totals):
             at = builder.add(values[1], index(row * LANES))
-            builder.store(
-                builder.load(total), _pointer(context, builder, sums, values[0], at, LANES), align=2
-            )
+            total = builder.shuffle_vector(builder.sub(both, builder.shl(odd, byte)), odd, order)
+            builder.store(total, _pointer(context, builder, sums, values[0], at, LANES), align=2)
 
     pitch = stride if rows == 1 else types.intp
     return types.void(
