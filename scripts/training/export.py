@@ -1,5 +1,6 @@
 """A trained network as an ONNX file, in integer arithmetic."""
 
+import copy
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,8 @@ import onnx
 import torch
 from onnxruntime import quantization
 from torch import nn
+
+from restore.numerics.windows import SIDE
 
 SCALE, ZERO = 1 / 32, 128  # of the bytes that a network takes; see loop.CENTRED
 TRAINED_WEIGHT = 0.09  # about the root mean square at which weight decay holds a kernel
@@ -59,7 +62,29 @@ def save_integer(
         (node,) = (node for node in model.graph.node if given.name in node.input)
         node.op_type, given.type.tensor_type.elem_type = "Identity", onnx.TensorProto.UINT8
         del node.input[1:], node.attribute[:]
-    onnx.save(model, path)
+    onnx.save(without_resizing(model), path)
+
+
+def without_resizing(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Double a layer by gathering whole pixels: onnxruntime's Resize copies byte by byte."""
+    nodes, make = [], onnx.helper.make_node
+    side = SIDE >> sum(node.op_type == "Resize" for node in model.graph.node)
+    for node in map(copy.deepcopy, model.graph.node):
+        if node.op_type != "Resize":
+            nodes.append(node)
+            continue
+        side *= 2
+        places, last, wide, tall = (f"{node.name}/{k}" for k in range(4))
+        model.graph.initializer.append(onnx.numpy_helper.from_array(np.arange(side) // 2, places))
+        nodes += [
+            make("Transpose", node.input[:1], [last], perm=[0, 2, 3, 1]),
+            make("Gather", [last, places], [wide], axis=2),
+            make("Gather", [wide, places], [tall], axis=1),
+            make("Transpose", [tall], node.output, perm=[0, 3, 1, 2]),
+        ]
+    del model.graph.node[:]
+    model.graph.node.extend(nodes)
+    return model
 
 
 def load_integer(network: nn.Module, inputs: Sequence[torch.Tensor], path: Path) -> None:
