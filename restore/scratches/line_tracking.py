@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from restore.numerics.jit import kernel
+from restore.numerics.warp import clamp
 from restore.records import Motion
 from restore.scratches.bands import Bands
 from restore.scratches.extent import Extent
@@ -88,11 +90,7 @@ class LineTracker:
         away = np.abs(np.arange(width) - np.median(line.centres))
         x = np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
         lags = round(move) + np.arange(-2, 3)
-        ours = bands.steps[:, x].clip(-PLAIN_STEP, PLAIN_STEP)
-        theirs = other.steps.clip(-PLAIN_STEP, PLAIN_STEP)
-        misfits = np.array(
-            [np.square(theirs.take(x + lag, axis=1, mode="clip") - ours).sum() for lag in lags]
-        )
+        misfits = _step_misfits(bands.steps, other.steps, x, lags)
         best = int(misfits[1:-1].argmin()) + 1
         found = lags[best] + _vertex(*misfits[best - 1 : best + 2])
         sure = misfits[best] < 0.9 * misfits[[0, -1]].min() and abs(found - move) < FLOW_ERROR
@@ -106,6 +104,21 @@ class LineTracker:
         sides = [weights * (way * away > line.reach + self.clearance) + 1e-12 for way in (-1, 1)]
         most = max(side.sum() for side in sides)
         return [side for side in sides if side.sum() >= 0.15 * most]
+
+
+@kernel
+def _step_misfits(
+    ours: np.ndarray, theirs: np.ndarray, columns: np.ndarray, lags: np.ndarray
+) -> np.ndarray:
+    """For each lag, the summed square of the difference between two frames' steps."""
+    misfits = np.zeros(len(lags))
+    for band in range(len(ours)):
+        for x in columns:
+            own = min(max(ours[band, x], -PLAIN_STEP), PLAIN_STEP)
+            for n in range(len(lags)):
+                other = theirs[band, clamp(x + lags[n], ours.shape[1])]
+                misfits[n] += (min(max(other, -PLAIN_STEP), PLAIN_STEP) - own) ** 2
+    return misfits
 
 
 def _pooled(

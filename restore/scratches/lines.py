@@ -1,12 +1,13 @@
 """The course and the profile of a line, measured to a fraction of a pixel."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
+from restore.numerics.jit import kernel
 from restore.parallel.tile import Box
 from restore.scratches.bands import QUIET, WIDEST, Bands, Trace, band_tops
 
@@ -42,18 +43,33 @@ class Line(NamedTuple):
 
         Its sign can change: a grey or a green scratch is bright on shadows and dark on the sky.
         """
-        inside = slice(first, stop)
-        contrasts, errors = self.contrasts[inside], self.errors[inside]
-        expected = np.full(len(self.grounds), np.median(contrasts))
-        for _ in range(4):
-            strays = (contrasts - expected[inside]) ** 2
-            weights = 1 / (errors**2 + (0.15 * np.abs(expected).mean()) ** 2 + strays / 4)
-            ground = self.grounds - np.average(self.grounds[inside], weights=weights)
-            moment = weights * ground[inside]
-            slope = (moment * contrasts).sum() / ((moment * ground[inside]).sum() + 4)
-            expected = np.average(contrasts, weights=weights) + slope.clip(-1, 1) * ground
-            expected = expected.clip(-self.grounds, 255 - self.grounds)
-        return expected
+        usual = float(np.median(self.contrasts[first:stop]))
+        return _expected(
+            self.contrasts, self.errors, self.grounds.astype(float), first, stop, usual
+        )
+
+
+@kernel
+def _expected(
+    contrasts: np.ndarray, errors: np.ndarray, grounds: np.ndarray, first: int, stop: int,
+    usual: float,
+) -> np.ndarray:  # fmt: skip
+    expected, size = np.full(len(grounds), usual), abs(usual)
+    for _ in range(4):
+        total = ground = contrast = squares = products = 0.0
+        for n in range(first, stop):
+            stray = (contrasts[n] - expected[n]) ** 2
+            weight = 1 / (errors[n] ** 2 + (0.15 * size) ** 2 + stray / 4)
+            total, ground = total + weight, ground + weight * grounds[n]
+            contrast, squares = contrast + weight * contrasts[n], squares + weight * grounds[n] ** 2
+            products += weight * grounds[n] * contrasts[n]
+        slope = (products - ground * contrast / total) / (squares - ground**2 / total + 4)
+        slope, size = min(max(slope, -1.0), 1.0), 0.0
+        for n in range(len(grounds)):
+            line = contrast / total + slope * (grounds[n] - ground / total)
+            expected[n] = min(max(line, -grounds[n]), 255 - grounds[n])
+            size += abs(expected[n]) / len(grounds)
+    return expected
 
 
 class Scratch(NamedTuple):
@@ -128,8 +144,8 @@ def smoothed(values: np.ndarray, weights: np.ndarray, bend: float, slope: float)
     )
 
 
-def measured(bands: Bands, trace: Trace) -> Line:
-    """Fit the steps across each band: picture has no steps in common from band to band."""
+def fits_of(bands: Bands, trace: Trace) -> Iterator[Line]:
+    """Ever closer fits to the steps across each band. Picture has none in common between bands."""
     along = np.arange(len(bands.rows))
     first, stop = trace.first, trace.first + len(trace.columns)
     inside = (along >= first) & (along < stop)
@@ -163,8 +179,8 @@ def measured(bands: Bands, trace: Trace) -> Line:
         contrasts, misfits = _fits(steps, model, 0 * signs)
         errors = np.sqrt((misfits + noise) / np.square(model).sum(-1))
         line = Line(centres, width, blur, contrasts, errors, grounds, first, stop, trace.sign)
+        yield line
         signs = np.where(inside, trace.sign, np.sign(line.expected(first, stop)))
-    return line
 
 
 def subtracted(bands: Bands, line: Line, along: np.ndarray) -> Bands:
@@ -206,11 +222,21 @@ def _straightened(
     leans = np.append(lean + nudges / ends, 0)
     courses = middle + nudges[:, None, None] + leans[:, None] * (along - along[inside].mean())
     courses = np.vstack([bent, courses.reshape(-1, len(along))])
-    at = ((courses - places[0]) / spacing).clip(0, len(places) - 1.001)
-    below, above = costs[at.astype(int), along], costs[at.astype(int) + 1, along]
-    totals = (below + at % 1 * (above - below)).sum(1)
+    totals = _costs_along(costs, (courses - places[0]) / spacing)
     totals[0] += BENT
     return courses[totals.argmin()]
+
+
+@kernel
+def _costs_along(costs: np.ndarray, courses: np.ndarray) -> np.ndarray:
+    """The sum of (shifts, bands) costs along each course, which may run between the shifts."""
+    totals = np.zeros(len(courses))
+    for n in range(len(courses)):
+        for band in range(costs.shape[1]):
+            place = min(max(courses[n, band], 0.0), len(costs) - 1.001)
+            below, above = costs[int(place), band], costs[int(place) + 1, band]
+            totals[n] += below + (place - int(place)) * (above - below)
+    return totals
 
 
 def _profiles(away: np.ndarray, shapes: Sequence[tuple[float, float]]) -> np.ndarray:
@@ -229,7 +255,8 @@ def _fits(
     steps: np.ndarray, models: np.ndarray, signs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each model's best contrast in each band, of that sign if any, and the mean square left."""
-    shared, own = (models * steps).sum(-1), np.square(models).sum(-1) + 1e-9
+    shared = np.einsum("...x,...x->...", models, steps)
+    own = np.einsum("...x,...x->...", models, models) + 1e-9
     contrasts = np.where(shared * signs >= 0, shared / own, 0)
     left = np.square(steps).sum(-1) - contrasts * shared
     return contrasts, left.clip(min=0) / steps.shape[-1]

@@ -12,7 +12,7 @@ from restore.scratches.bands import Bands, Trace, band_tops, bands_of, traces
 from restore.scratches.classifier import acts_like_a_scratch, is_upright, looks_like_a_scratch
 from restore.scratches.extent import Extent, extent_of
 from restore.scratches.line_tracking import LineTracker
-from restore.scratches.lines import Line, Scratch, measured, subtracted
+from restore.scratches.lines import Line, Scratch, fits_of, subtracted
 
 PASSES = 3  # each can uncover a scratch that lay beside a stronger one
 BESIDE = 8.0  # pixels beyond a scratch in which it disturbs the search for others
@@ -71,13 +71,19 @@ def _search(frames: FrameWindow, motion: Motion) -> Iterator[Found]:
 
 def _classified(trace: Trace, bands: Bands, tracker: LineTracker, faintest: float) -> Found | None:
     for part in (trace, trace.core()):
-        if part and is_upright(part, bands):
-            extent = extent_of(line := measured(bands, part))
-            if extent.contrast >= faintest and looks_like_a_scratch(line, extent, bands):
-                track = tracker.track(line, extent, bands)
-                if acts_like_a_scratch(line, extent, track, bands):
-                    return line, extent
+        found = _measured(part, bands, faintest) if part and is_upright(part, bands) else None
+        if found and acts_like_a_scratch(*found, tracker.track(*found, bands), bands):
+            return found
     return None
+
+
+def _measured(trace: Trace, bands: Bands, faintest: float) -> Found | None:
+    """The closest fit; None as soon as one does not look like a scratch."""
+    for line in fits_of(bands, trace):
+        extent = extent_of(line)
+        if extent.contrast < faintest or not looks_like_a_scratch(line, extent, bands):
+            return None
+    return line, extent
 
 
 def _beside(trace: Trace, line: Line, extent: Extent, bands: Bands) -> bool:
