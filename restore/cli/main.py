@@ -17,7 +17,7 @@ from restore.parallel.grid import Grid
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 REPEAT_INTERRUPT = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's mallopt parameters
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # glibc's mallopt parameters
 
 
 def command() -> NoReturn:
@@ -141,3 +141,4 @@ def _keep_freed_memory(grid: Grid | None) -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 1 << 22 if split else 1 << 25)  # the latter is glibc's most
         mallopt(M_TRIM_THRESHOLD, 1 << 25 if split else 1 << 27)
+        mallopt(M_ARENA_MAX, 1)  # or the threads that read and write each keep their own
