@@ -70,9 +70,9 @@ class Pyramid:
             origin, shape = (0, 0), planes[0].shape[1:]
         else:
             tile = self.pictures[0].tile
-            width = self.motion.longest + SIDE + SEARCH
-            planes = [tile.halo(_planes(picture, 0), width) for picture in self.pictures]
-            origin, shape = tile.halo_box(width)[::2], tile.frame.shape
+            windows = tile.lasting_halos(self.motion.longest + SIDE + SEARCH)
+            planes = [picture.luma_red_blue_within(windows) for picture in self.pictures]
+            origin, shape = windows[tile.comm.rank][::2], tile.frame.shape
         scale = 1 << level
         return PyramidLevel(
             planes[0], tuple(planes[1:]), origin, shape, self.fields,
@@ -106,6 +106,6 @@ def _planes(picture: Picture, level: int) -> np.ndarray:
             shape = (finer.shape[1] + 1) // 2, (finer.shape[2] + 1) // 2
             halved = [halve(plane[..., None], (0, 0), shape)[..., 0] for plane in finer]
             return (np.stack(halved) + 0.5).astype(np.uint8)
-        return with_luma(working.planes) if level == working.level else picture.luma_red_blue()
+        return with_luma(working.planes)
 
     return picture.derived(("detect", level), make)

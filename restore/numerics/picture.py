@@ -66,6 +66,7 @@ class Picture:
         self.samples = np.require(perceived(pixels[..., : tone.colours]), requirements=["C", "W"])
         self._windows: Sequence[Box] = tile.boxes
         self._window = self.samples
+        self._luma_red_blue: tuple[Sequence[Box], np.ndarray] | None = None
         self._derived: dict[Any, Any] = {}
 
     @cached_property
@@ -77,9 +78,14 @@ class Picture:
     def luma(self) -> np.ndarray:
         return _as_luma(self.planes)
 
-    def luma_red_blue(self) -> np.ndarray:
-        """`planes` with luma in place of green. Neither is kept, to save memory."""
-        return with_luma(self._as_planes(self.samples))
+    def luma_red_blue_within(self, windows: Sequence[Box]) -> np.ndarray:
+        """Like `planes`, with luma in place of green, of this rank's box of `windows`."""
+        tile = self.tile
+        held, planes = self._luma_red_blue or (tile.boxes, with_luma(self._as_planes(self.samples)))
+        if windows != held:
+            planes = tile.fetch(tile.box.of(planes, held[tile.comm.rank]), windows)
+        self._luma_red_blue = windows, planes
+        return planes
 
     @cached_property
     def working(self) -> Working:

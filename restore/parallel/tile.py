@@ -8,6 +8,8 @@ import numpy as np
 
 from restore.parallel.communicator import Communicator
 
+SPARE_HALO = 64  # pixels
+
 
 class Box(NamedTuple):
     """Rows top to bottom and columns left to right of a frame, the ends left out."""
@@ -69,6 +71,7 @@ class Tile:
             for q in range(len(column_cuts) - 1)
         ]
         self.box = self.boxes[comm.rank]
+        self._kept_width = 0
 
     @classmethod
     def split(cls, shape: Sequence[int], comm: Communicator, rows: int, columns: int) -> "Tile":
@@ -90,6 +93,18 @@ class Tile:
 
     def halo_box(self, width: int) -> Box:
         return self.box.grown(width).meet(self.frame)
+
+    def lasting_halos(self, width: int) -> list[Box]:
+        """Every rank's block with a halo at least this wide. The answer seldom changes, so that a
+        frame is exchanged once for all the frames that refer to it.
+        """
+        if not width <= self._kept_width <= 2 * width + 4 * SPARE_HALO:
+            self._kept_width = width + SPARE_HALO
+        return [box.grown(self._kept_width).meet(self.frame) for box in self.boxes]
+
+    def width_of(self, windows: Sequence[Box]) -> int:
+        """The narrowest halo that holds each rank's window."""
+        return int(np.max(np.subtract(windows, self.boxes) * (-1, 1, -1, 1)))
 
     def halo(self, block: np.ndarray, width: int) -> np.ndarray:
         """The block and `width` pixels round it, corners included, as far as the frame goes."""

@@ -87,8 +87,7 @@ def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.nd
 
 def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
     tile, tone, chosen = frames.frame.tile, frames.references.tone, slots(frames.references.offsets)
-    width = motion.longest + SIDE + SEARCH
-    windows = [box.grown(width).meet(tile.frame) for box in tile.boxes]
+    windows = tile.lasting_halos(motion.longest + SIDE + SEARCH)
     others = [frames.others[k] for k in chosen]
     gains = [frames.frame.working.gain_over(other.working) for other in others]
     return WindowSources(

@@ -71,6 +71,7 @@ def first_fill(
     frame, method = frames.frame, classic if settings.method == "classic" else film
     regions, colours = connect(mask.runs), frame.tone.colours
     mine, windows = share_out(regions.boxes, frame.tile, partial(method.reach, frames, motion))
+    windows = frame.tile.lasting_halos(frame.tile.width_of(windows))
     holes = Holes.within(windows[frame.tile.comm.rank], mask, regions, mine)
     how = Inpainting(
         PENALTIES.index(settings.penalty),

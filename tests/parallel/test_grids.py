@@ -151,3 +151,11 @@ def test_a_window_follows_the_motion_near_its_own_blotches():
     boxes = np.array([[480, 495, 600, 620], [850, 860, 40, 50]])
     windows = share_out(boxes, tile, lambda box: 10 + motion.longest_within(box))[1]
     assert windows == [(0, 512, 0, 1000), (384, 1000, 0, 1000)]
+
+
+def test_a_halo_keeps_its_width_until_it_is_too_narrow_or_far_too_wide():
+    tile = Tile(Communicator(), (0, 2000, 4000), (0, 1000))
+    needs = (50, 90, 0, 900, 700, 50)
+    widths = [tile.width_of(tile.lasting_halos(need)) for need in needs]
+    assert all(width >= need for width, need in zip(widths, needs, strict=True))
+    assert widths[0] == widths[1] == widths[2] == widths[5] < widths[3] == widths[4]
