@@ -16,6 +16,7 @@ from torch import nn
 from restore.numerics.windows import SIDE
 
 SCALE, ZERO = 1 / 32, 128  # of the bytes that a network takes; see loop.CENTRED
+NARROWEST = SIDE // 8  # pixels; the layer from which each U-Net doubles its way back
 TRAINED_WEIGHT = 0.09  # about the root mean square at which weight decay holds a kernel
 
 
@@ -67,8 +68,7 @@ def save_integer(
 
 def without_resizing(model: onnx.ModelProto) -> onnx.ModelProto:
     """Double a layer by gathering whole pixels: onnxruntime's Resize copies byte by byte."""
-    nodes, make = [], onnx.helper.make_node
-    side = SIDE >> sum(node.op_type == "Resize" for node in model.graph.node)
+    nodes, make, side = [], onnx.helper.make_node, NARROWEST
     for node in map(copy.deepcopy, model.graph.node):
         if node.op_type != "Resize":
             nodes.append(node)
