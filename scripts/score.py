@@ -17,35 +17,19 @@ import argparse
 import math
 import shlex
 import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+from scoring import errors_reported, load_clip, print_row
 
 from restore.errors import InputError, RestoreError
 from restore.simulate import scores
 from restore.simulate.cases import Case, cases, worn_cases
 
 COLUMNS = ("gain_db", "removed_pct", "harm_ppm", "touched_pct")
-
-
-def load_clip(folder: Path, step: int = 1) -> np.ndarray:
-    """Every `step`-th PNG frame of a folder, as uint8 (T, H, W, C)."""
-    frames = []
-    for path in sorted(folder.glob("*.png"))[::step]:
-        try:
-            frames.append(np.atleast_3d(iio.imread(path, plugin="pillow")))
-        except OSError as error:
-            raise InputError(f"{path}: not a readable PNG") from error
-        if frames[-1].dtype != np.uint8 or frames[-1].shape != frames[0].shape:
-            raise InputError(f"{path}: frames must have 8 bits and be all of one size")
-    if not frames:
-        raise InputError(f"{folder}: no PNG frames")
-    return np.stack(frames)
 
 
 def run_remover(command: str, clip: np.ndarray) -> np.ndarray:
@@ -79,11 +63,6 @@ def measure(case: Case, command: str) -> tuple[float, ...]:
         ),
         scores.touched_pct(case.truth, undamaged),
     )
-
-
-def print_row(name: str, cells: Iterable[str | float]) -> None:
-    texts = (cell if isinstance(cell, str) else f"{cell:.2f}" for cell in cells)
-    print(name.ljust(16), *(text.rjust(12) for text in texts), flush=True)
 
 
 def print_table(options: argparse.Namespace) -> None:
@@ -124,11 +103,8 @@ def main() -> None:
         parser.error("--step must be at least 1, and --seed at least 0")
     if "{in}" not in options.run or "{out}" not in options.run:
         parser.error("--run must contain {in} and {out}")
-    try:
+    with errors_reported():
         print_table(options)
-    except RestoreError as error:
-        print(f"score: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 if __name__ == "__main__":

@@ -10,12 +10,11 @@ step adds to a clip without flicker.
 import argparse
 import shutil
 import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from score import load_clip, print_row
+from scoring import clips_in, errors_reported, print_row
 
 import restore
 from restore.errors import InputError
@@ -67,19 +66,12 @@ def main(
     parser.add_argument("clean", type=Path, metavar="CLEAN_FOLDER", help="one subfolder a clip")
     parser.add_argument("--seed", type=int, default=1, help="of the simulated damage")
     options = parser.parse_args()
-    try:
-        folders = sorted({frame.parent for frame in options.clean.glob("*/*.png")})
-        if not folders:
-            raise InputError(f"{options.clean}: no subfolders of PNG frames")
+    with errors_reported():
+        clips = clips_in(options.clean, least=3)
         print_row("clip", columns)
-        for folder in folders:
-            if len(clip := load_clip(folder)) < 3:
-                raise InputError(f"{folder}: a clip needs at least 3 frames")
-            rng = np.random.default_rng([abs(options.seed), *folder.name.encode()])
-            print_row(folder.name, figures(clip, rng))
-    except InputError as error:
-        print(f"{parser.prog}: {error}", file=sys.stderr)
-        sys.exit(2)
+        for name, clip in clips:
+            rng = np.random.default_rng([abs(options.seed), *name.encode()])
+            print_row(name, figures(clip, rng))
 
 
 if __name__ == "__main__":

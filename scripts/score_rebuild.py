@@ -7,13 +7,11 @@ a shot, and its gain is over repeating the frame before.
 """
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
-from score import load_clip, print_row
+from scoring import clips_in, errors_reported, print_row
 
-from restore.errors import InputError
 from restore.records import Tone
 from restore.simulate import as_film
 from restore.steps.rebuild.interpolate import draw
@@ -42,20 +40,15 @@ def gains(clip: np.ndarray, first: int, turn: int) -> list[float]:
 
 
 def print_table(clean: Path, places: int, film: bool) -> None:
-    folders = sorted({frame.parent for frame in clean.glob("*/*.png")})
-    if not folders:
-        raise InputError(f"{clean}: no subfolders of PNG frames")
+    clips = clips_in(clean, least=max(GAPS) + 4)
     print_row("clip", [*(f"{length} lost" for length in GAPS), "shot's end"])
     rows = []
-    for folder in folders:
-        clip = load_clip(folder)
-        if (last := len(clip) - max(GAPS) - 2) < 2:
-            raise InputError(f"{folder}: a clip needs at least {max(GAPS) + 4} frames")
-        firsts = np.unique(np.linspace(2, last, places).astype(int))
+    for name, clip in clips:
+        firsts = np.unique(np.linspace(2, len(clip) - max(GAPS) - 2, places).astype(int))
         if film:
             clip = as_film(clip, np.random.default_rng(1))
         rows.append(np.mean([gains(clip, int(n), turn) for turn, n in enumerate(firsts)], axis=0))
-        print_row(folder.name, rows[-1])
+        print_row(name, rows[-1])
     print_row("mean", np.mean(rows, axis=0))
 
 
@@ -67,11 +60,8 @@ def main() -> None:
     options = parser.parse_args()
     if options.places < 1:
         parser.error("--places must be at least 1")
-    try:
+    with errors_reported():
         print_table(options.clean, options.places, options.film)
-    except InputError as error:
-        print(f"score_rebuild: {error}", file=sys.stderr)
-        sys.exit(2)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,12 @@ touched_pct  pixels of the undamaged clip that looking for scratches adds to its
 """
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
-from score import load_clip, print_row
+from scoring import clips_in, errors_reported, print_row
 
 import restore
-from restore.errors import InputError
 from restore.simulate import as_film
 from restore.simulate.scores import visible_error
 from restore.simulate.scratches import scratch
@@ -42,14 +40,11 @@ def touched_pct(clip: np.ndarray) -> float:
 
 
 def print_table(clean: Path, frames: int, draws: int) -> None:
-    folders = sorted({frame.parent for frame in clean.glob("*/*.png")})
-    if not folders:
-        raise InputError(f"{clean}: no subfolders of PNG frames")
+    clips = clips_in(clean)
     print_row("clip", COLUMNS)
-    for folder in folders:
-        clip = load_clip(folder)
+    for name, clip in clips:
         removed = [removed_pct(clip, frames, draws, as_shot) for as_shot in (True, False)]
-        print_row(folder.name, [*removed, touched_pct(clip)])
+        print_row(name, [*removed, touched_pct(clip)])
 
 
 def main() -> None:
@@ -62,11 +57,8 @@ def main() -> None:
     options = parser.parse_args()
     if min(options.frames, options.draws) < 1:
         parser.error("--frames and --draws must be at least 1")
-    try:
+    with errors_reported():
         print_table(options.clean, options.frames, options.draws)
-    except InputError as error:
-        print(f"score_scratches: {error}", file=sys.stderr)
-        sys.exit(2)
 
 
 if __name__ == "__main__":

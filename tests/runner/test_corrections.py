@@ -19,16 +19,9 @@ STUCK = [(n, 70, 100, 4) for n in range(3, 9)]  # in too many frames to be taken
 DIRTY = blot(CLEAN, (1, 30, 40, 6), (1, 60, 20, 4), (10, 50, 50, 5), *STUCK)
 
 
-@pytest.fixture(scope="module")
-def first(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("corrections")
-    restore("run", save(folder / "in", DIRTY), "-o", folder / "out")
-    return folder
-
-
 @pytest.fixture
-def reel(first, tmp_path):
-    return shutil.copytree(first / "out.reel", tmp_path / "film.reel")
+def reel(done, tmp_path):
+    return shutil.copytree(done / "out.reel", tmp_path / "film.reel")
 
 
 def exported(reel):
@@ -41,8 +34,8 @@ def written(folder, text):
     return folder / "notes.csv"
 
 
-def test_corrections_apply_outlast_a_rerun_and_are_withdrawn(first, reel, tmp_path):
-    before, files = load(first / "out"), inodes(reel)
+def test_corrections_apply_outlast_a_rerun_and_are_withdrawn(done, reel, tmp_path):
+    before, files = load(done / "out"), inodes(reel)
     notes = written(tmp_path, HEADING + "2,reject,28,18,25,25\n6,repair,92,62,17,17\n")
     restore("correct", reel, notes)
     after = exported(reel)
@@ -61,7 +54,7 @@ def test_corrections_apply_outlast_a_rerun_and_are_withdrawn(first, reel, tmp_pa
     assert np.array_equal(exported(reel)[1, 18:43, 28:53], DIRTY[1, 18:43, 28:53])
     assert restore("correct", reel).stdout.splitlines()[2].endswith(",6,repair,92,62,17,17")
 
-    restore("run", first / "in", "-o", tmp_path / "out", "--reel", reel, "--defaults")
+    restore("run", done / "in", "-o", tmp_path / "out", "--reel", reel, "--defaults")
     restore("correct", reel, notes, "--withdraw")
     assert np.array_equal(exported(reel), before)
 
@@ -94,9 +87,9 @@ def test_a_file_for_another_reel_changes_nothing(reel, tmp_path):
         (HEADING + "2,repair,131,1,5,5\n", "outside the 131x97 frame"),
     ],
 )
-def test_a_malformed_file_is_refused_with_the_cause(first, tmp_path, text, cause):
+def test_a_malformed_file_is_refused_with_the_cause(done, tmp_path, text, cause):
     with pytest.raises(InputError, match=f"notes.csv: .*{cause}"):
-        read_corrections(written(tmp_path, text), open_source(str(first / "in")), "abc")
+        read_corrections(written(tmp_path, text), open_source(str(done / "in")), "abc")
 
 
 @pytest.mark.parametrize(
@@ -107,12 +100,12 @@ def test_a_malformed_file_is_refused_with_the_cause(first, tmp_path, text, cause
         '# seen twice\n"reel-abc"\t2\treject\t1.0\t3\t5\t7\n',
     ],
 )
-def test_a_typed_file_is_read(first, tmp_path, text):
-    (row,) = read_corrections(written(tmp_path, text), open_source(str(first / "in")), "abc")
+def test_a_typed_file_is_read(done, tmp_path, text):
+    (row,) = read_corrections(written(tmp_path, text), open_source(str(done / "in")), "abc")
     assert (row.frame, *row.correction) == (1, "reject", 1, 3, 5, 7)
 
 
-def test_painted_masks_add_and_protect_until_they_are_forgotten(first, reel, tmp_path):
+def test_painted_masks_add_and_protect_until_they_are_forgotten(done, reel, tmp_path):
     infrared = np.full((6, 97, 131), 60000, np.uint16)  # clear film is bright
     infrared[:, 63:78, 93:108] = 9000
     shield = np.zeros((1, 97, 131), np.uint8)
@@ -126,8 +119,8 @@ def test_painted_masks_add_and_protect_until_they_are_forgotten(first, reel, tmp
     assert error(out, CLEAN)[3:9, 63:78, 93:108].mean() < 12
     assert np.array_equal(out[1, :45], DIRTY[1, :45])
     assert error(out, CLEAN)[1, 45:].max() < 20
-    restore("run", first / "in", "-o", tmp_path / "out", "--reel", reel, "--defaults")
-    assert np.array_equal(load(tmp_path / "out"), load(first / "out"))
+    restore("run", done / "in", "-o", tmp_path / "out", "--reel", reel, "--defaults")
+    assert np.array_equal(load(tmp_path / "out"), load(done / "out"))
 
 
 def test_masks_of_another_size_are_refused(reel, tmp_path):
@@ -149,10 +142,10 @@ def test_the_list_of_repairs_keeps_a_formula_as_text(tmp_path):
     assert as_cell("a;@b") == "a;'@b"
 
 
-def test_compare_shows_before_beside_after(first, reel, tmp_path):
+def test_compare_shows_before_beside_after(done, reel, tmp_path):
     restore("export", reel, tmp_path / "pairs", "--what", "compare")
     pairs = load(tmp_path / "pairs")[..., 0]
-    assert np.array_equal(pairs[..., :131] != pairs[..., 131:], load(first / "out") != DIRTY)
+    assert np.array_equal(pairs[..., :131] != pairs[..., 131:], load(done / "out") != DIRTY)
     assert pairs[1, 30, 40] < pairs[1, 30, 131 + 40] - 50
     restore("export", reel, tmp_path / "pairs.mp4", "--what", "compare")
     video = open_source(str(tmp_path / "pairs.mp4"))

@@ -17,13 +17,6 @@ CLEAN = pan(10)
 DIRTY = blot(CLEAN, (2, 40, 60, 6), (6, 60, 30, 5))
 
 
-@pytest.fixture(scope="module")
-def done(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("done")
-    restore("run", save(folder / "in", DIRTY), "-o", folder / "out")
-    return folder
-
-
 @pytest.fixture
 def work(done, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(done, tmp_path / "moved"))

@@ -24,13 +24,6 @@ DIRTY = soil(pan(60, (120, 160))[..., None], np.random.default_rng(0))[0][..., 0
 KILLS = 20
 
 
-@pytest.fixture(scope="module")
-def done(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("undisturbed")
-    restore("run", save(folder / "in", DIRTY), "-o", folder / "out")
-    return folder
-
-
 @pytest.fixture
 def work(done, tmp_path, monkeypatch):
     """A finished reel and its source, in the current folder."""
