@@ -22,6 +22,7 @@ from restore.numerics.matching import (
     window_flow,
 )
 from restore.numerics.simd import square_of_four
+from restore.numerics.warp import within_word
 from restore.numerics.windows import SIDE
 
 # The first of each group of planes. Groups of references are in the order of the slots, and a
@@ -149,11 +150,7 @@ def _differences(
         for i in range(PIXELS):
             words[i] = square_of_four(plane, places[i], width)
         for i in range(PIXELS):
-            word, fy, fx = words[i], downs[i], acrosses[i]
-            a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
-            d, e = f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255))
-            above, below = a + fx * (b - a), d + fx * (e - d)
-            level = min(gain * (above + fy * (below - above)) + bias, f32(255))
+            level = min(gain * within_word(words[i], downs[i], acrosses[i])[0] + bias, f32(255))
             difference = seen[i] * (f32(own[i]) - level)
             target[i] = companded(difference - luma[i])
             luma[i] = luma[i] if c else difference

@@ -211,34 +211,26 @@ def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray) -> np.nd
     height, width, colours = samples.shape
     planes = np.empty((colours, height, width), np.uint8)
     rows = samples.reshape(height, width * colours)
-    places = np.empty(width, np.uint16)
+    mixed, places = np.empty(width, np.float32), np.empty(width, np.uint16)
     for y in range(height):
         row = rows[y]
         for c in range(colours):
-            out, k0, k1, k2, k3 = (
-                planes[c, y],
-                matrix[c, 0],
-                matrix[c, 1],
-                matrix[c, 2],
-                matrix[c, 3],
-            )
-            if table.size:
-                if colours == 1:
-                    for x in range(width):
-                        places[x] = _entry(k0 * f32(row[x]) + k3)
-                else:
-                    for x in range(width):
-                        mixed = k0 * f32(row[3 * x]) + k1 * f32(row[3 * x + 1])
-                        places[x] = _entry(mixed + k2 * f32(row[3 * x + 2]) + k3)
+            out, (k0, k1, k2, k3) = planes[c, y], matrix[c]
+            if colours == 1:
                 for x in range(width):
-                    out[x] = table[c, places[x]]
-            elif colours == 1:
-                for x in range(width):
-                    out[x] = _byte(k0 * f32(row[x]) + k3)
+                    mixed[x] = k0 * f32(row[x]) + k3
             else:
                 for x in range(width):
-                    mixed = k0 * f32(row[3 * x]) + k1 * f32(row[3 * x + 1])
-                    out[x] = _byte(mixed + k2 * f32(row[3 * x + 2]) + k3)
+                    some = k0 * f32(row[3 * x]) + k1 * f32(row[3 * x + 1])
+                    mixed[x] = some + k2 * f32(row[3 * x + 2]) + k3
+            if table.size:
+                for x in range(width):
+                    places[x] = _entry(mixed[x])
+                for x in range(width):
+                    out[x] = table[c, places[x]]
+            else:
+                for x in range(width):
+                    out[x] = _byte(mixed[x])
     return planes
 
 

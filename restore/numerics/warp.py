@@ -33,8 +33,7 @@ def bilinear(image: np.ndarray, y: int, x: int, dy: float, dx: float) -> tuple[f
         y0, y1 = clamp(y + iy, height), clamp(y + iy + 1, height)
         x0, x1 = clamp(x + ix, width), clamp(x + ix + 1, width)
     a, b, c, d = f32(image[y0, x0]), f32(image[y0, x1]), f32(image[y1, x0]), f32(image[y1, x1])
-    top, bottom = a + fx * (b - a), c + fx * (d - c)
-    return top + fy * (bottom - top), bottom - top, (b - a) + fy * ((d - c) - (b - a))
+    return _between(a, b, c, d, fy, fx)
 
 
 @inner
@@ -56,12 +55,23 @@ def sample(
     for i in range(count if min(height, width) > 1 else 0):
         words[i] = square_of_four(image, words[i], width)
     for i in range(count):
-        word, fy, fx = words[i], down[i], across[i]
-        a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
-        c, d = f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255))
-        top, bottom = a + fx * (b - a), c + fx * (d - c)
-        words[i] = f32(top + fy * (bottom - top)).view(np.int32)
-        down[i], across[i] = bottom - top, (b - a) + fy * ((d - c) - (b - a))
+        value, down[i], across[i] = within_word(words[i], down[i], across[i])
+        words[i] = f32(value).view(np.int32)
+
+
+@leaf
+def within_word(word: int, fy: float, fx: float) -> tuple[float, float, float]:
+    """The value and the slopes between the pixels of a `square_of_four`."""
+    a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
+    return _between(a, b, f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255)), fy, fx)
+
+
+@leaf
+def _between(
+    a: float, b: float, c: float, d: float, fy: float, fx: float
+) -> tuple[float, float, float]:
+    top, bottom = a + fx * (b - a), c + fx * (d - c)
+    return top + fy * (bottom - top), bottom - top, (b - a) + fy * ((d - c) - (b - a))
 
 
 @leaf
@@ -132,12 +142,7 @@ def flow_at(field: np.ndarray, level: int, y: int, x: int) -> tuple[float, float
     rows, columns = field.shape[1:]
     y0, x0 = at(y >> level), at(x >> level)
     y1, x1 = min(y0 + at(1), at(rows - 1)), min(x0 + at(1), at(columns - 1))
-    d = fy * fx
-    b, c = fx - d, fy - d
-    a = f32(1) - fy - b
-    u = a * field[0, y0, x0] + b * field[0, y0, x1] + c * field[0, y1, x0] + d * field[0, y1, x1]
-    v = a * field[1, y0, x0] + b * field[1, y0, x1] + c * field[1, y1, x0] + d * field[1, y1, x1]
-    return v, u
+    return _among_cells(field, y0, y1, x0, x1, fy, fx)
 
 
 @leaf
@@ -145,29 +150,22 @@ def field_at(field: np.ndarray, spacing: float, unit: float, y: int, x: int) -> 
     """(dy, dx) at a pixel, from a field of x and y in `unit`s whose cells are `spacing` apart."""
     _, rows, columns = field.shape
     fy, fx = f32(y) / f32(spacing), f32(x) / f32(spacing)
-    y0, x0, y1, x1 = (
-        clamp(int(fy), rows),
-        clamp(int(fx), columns),
-        clamp(int(fy) + 1, rows),
-        clamp(int(fx) + 1, columns),
-    )
-    fy, fx = fy - f32(int(fy)), fx - f32(int(fx))
+    y0, y1 = clamp(int(fy), rows), clamp(int(fy) + 1, rows)
+    x0, x1 = clamp(int(fx), columns), clamp(int(fx) + 1, columns)
+    v, u = _among_cells(field, y0, y1, x0, x1, fy - f32(int(fy)), fx - f32(int(fx)))
+    return f32(unit) * v, f32(unit) * u
+
+
+@leaf
+def _among_cells(
+    field: np.ndarray, y0: int, y1: int, x0: int, x1: int, fy: float, fx: float
+) -> tuple[float, float]:
     d = fy * fx
     b, c = fx - d, fy - d
     a = f32(1) - fy - b
-    u = (
-        a * f32(field[0, y0, x0])
-        + b * f32(field[0, y0, x1])
-        + c * f32(field[0, y1, x0])
-        + d * f32(field[0, y1, x1])
-    )
-    v = (
-        a * f32(field[1, y0, x0])
-        + b * f32(field[1, y0, x1])
-        + c * f32(field[1, y1, x0])
-        + d * f32(field[1, y1, x1])
-    )
-    return f32(unit) * v, f32(unit) * u
+    u = a * field[0, y0, x0] + b * field[0, y0, x1] + c * field[0, y1, x0] + d * field[0, y1, x1]
+    v = a * field[1, y0, x0] + b * field[1, y0, x1] + c * field[1, y1, x0] + d * field[1, y1, x1]
+    return v, u
 
 
 @kernel
