@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.flow.relax import Energy
 from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
+from restore.numerics.exposure import median_gain
 from restore.numerics.picture import FrameWindow, Picture
 from restore.numerics.pyramid import Level, binomial, depth, pyramid
 from restore.numerics.warp import warp
@@ -148,7 +149,7 @@ def _gain(picture: Picture, other: Picture) -> float:
     plain = (_levels(each, 0, CLASSIC)[level] for each in (picture, other))
     here, there = (binomial(tile.whole(block), 2) for block, tile in plain)
     there = warp(there[None], (0, 0), flow, 0, (0, len(here), 0, here.shape[1]))[0]
-    return float(np.median((here + 1) / (there + 1)))
+    return median_gain(here, there, dark=1)
 
 
 def _detail(level: Level, lighting: float) -> Level:

@@ -12,7 +12,7 @@ REACH = 24  # frames on each side from which the intended path is found
 @dataclass(frozen=True)
 class FlickerRecord:
     back: int  # how many frames back the other lies; 0 if the two could not be compared
-    change: np.ndarray  # since then; this and the next two are an `gain_field.Change`
+    change: np.ndarray  # since then; this and the next two are a `gain_field.Change`
     doubt: np.ndarray
     moves: np.ndarray
     level: np.ndarray  # (colours,) the mean level

@@ -1,4 +1,4 @@
-"""Taking a frame's flicker, given as the terms of `exposure`, off its levels."""
+"""Taking a frame's flicker, given as the terms of `gain_field`, off its levels."""
 
 import numpy as np
 

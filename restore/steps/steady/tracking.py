@@ -1,9 +1,8 @@
-"""The motion that most of a picture shares, to a small fraction of a pixel."""
-
-from typing import NamedTuple
+"""The motion of patches all over a picture, to a small fraction of a pixel."""
 
 import numpy as np
 
+from restore.numerics.camera import SURE, Patches
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial
@@ -12,15 +11,9 @@ from restore.steps import pairs
 
 PATCHES = 14  # along the shorter side of the frame
 SIDES = 8, 32  # working pixels; the least and the greatest side of a patch
-ROUNDS = 4  # of each fit; both start close to their answer
+ROUNDS = 4  # of the fit, which starts close to its answer
 GRAIN_AREA = 12.0  # pixels that share one sample of grain, once blurred
 LIKENESS = 0.6  # the correlation below which a patch has not been found
-SURE = 0.1  # working pixels; no patch is trusted further, so that area counts for more than detail
-AGREED = 3.0  # standard deviations within which a patch follows a motion
-GUESSES = 90  # enough to hit on a motion that a quarter of the patches share
-LAYERS = 3  # motions that are kept: the background may come after two subjects
-FAINTEST = 0.25  # the least vote; below it a patch is flat, and only repeats the flow
-FEWEST = 4  # patches that must agree
 # From two patches' levels and slopes: their misfit, their mean slopes, and half the slopes' misfit.
 MIXES = np.array(
     [
@@ -31,14 +24,6 @@ MIXES = np.array(
         (0, 0, 0.5, 0, 0, -0.5),
     ]
 )
-
-
-class Patches(NamedTuple):
-    """A grid of patches. Vectors are x then y, in working pixels."""
-
-    places: np.ndarray  # (patches, 2), from the centre of the frame
-    moves: np.ndarray  # (patches, 2), since the other frame
-    trust: np.ndarray  # (patches, 2, 2), the inverse of each move's covariance; 0 if lost
 
 
 def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
@@ -76,66 +61,6 @@ def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
         found &= pairs.is_inside(picture, y + side / 2, x + side / 2, side / 2 + 2)
     trust = np.einsum("pik,pk,pjk->pij", axes, sureness * found[:, None], axes)
     return Patches(places, -shifts.astype(float), trust)
-
-
-def layers(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
-    """The motions that many patches share, greatest first, and each patch's vote for each.
-
-    Motions are (layers, 4): right, down, roll and zoom. Votes are (layers, patches), up to 1.
-    """
-    places, moves, trust = patches
-    votes = (np.einsum("pii->p", trust).clip(0) * SURE**2 / 2) ** 0.25
-    votes[votes < FAINTEST] = 0
-    motions: list[np.ndarray] = []
-    layer_votes, effects = [], _effects_at(places)
-    while len(motions) < LAYERS and np.count_nonzero(votes) >= FEWEST:
-        guesses = _guesses(places, moves, votes)
-        misses = moves - np.einsum("pik,gk->gpi", effects, guesses)
-        motion = guesses[np.sum(_agreement(misses, trust) * votes, axis=1).argmax()]
-        for _ in range(ROUNDS):
-            misses = moves - np.einsum("pik,k->pi", effects, motion)
-            agreed = _agreement(misses, trust) * (votes > 0)
-            motion = motion + _fitted(effects, misses, trust * agreed[:, None, None])
-        if np.sum(agreed > 0.25) < FEWEST:
-            break
-        motions.append(motion)
-        layer_votes.append(votes * agreed)
-        votes[agreed > 0.1] = 0
-    return np.reshape(motions, (len(motions), 4)), np.reshape(
-        layer_votes, (len(motions), len(places))
-    )
-
-
-def _guesses(places: np.ndarray, moves: np.ndarray, votes: np.ndarray) -> np.ndarray:
-    """Motions that pairs of patches propose. As complex numbers, move = shift + turn * place."""
-    place, move = (each[:, 0] + 1j * each[:, 1] for each in (places, moves))
-    one, two = np.random.default_rng(0).choice(len(place), (2, GUESSES), p=votes / votes.sum())
-    turn = (move[one] - move[two]) / np.where(one == two, np.inf, place[one] - place[two])
-    turn[::3] = 0
-    shift = move[one] - turn * place[one]
-    return np.column_stack([shift.real, shift.imag, turn.imag, turn.real])
-
-
-def _effects_at(places: np.ndarray) -> np.ndarray:
-    """How far a unit of right, down, roll and zoom moves each place: (places, 2, 4)."""
-    (x, y), one = places.T, np.ones(len(places))
-    return np.moveaxis(np.array([(one, 0 * one, -y, x), (0 * one, one, x, y)]), 2, 0)
-
-
-def _agreement(misses: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """From 1 for a patch that follows a motion to 0 for one that goes its own way."""
-    x, y = misses[..., 0], misses[..., 1]
-    squared = trust[:, 0, 0] * x * x + 2 * trust[:, 0, 1] * x * y + trust[:, 1, 1] * y * y
-    return 1 / (1 + squared / AGREED**2) ** 2
-
-
-def _fitted(effects: np.ndarray, moves: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """The least-squares motion of (..., patches, 2) moves; 0 in any way that they leave open."""
-    weighted = np.einsum("...pij,pjk->...pik", trust, effects)
-    least = np.diag(np.mean(effects**2, axis=(0, 1))) + 1e-9 * np.eye(4)
-    system = np.einsum("...pik,pil->...kl", weighted, effects) + least
-    pull = np.einsum("...pik,...pi->...k", weighted, moves)
-    return np.linalg.solve(system, pull[..., None])[..., 0]
 
 
 def _blurred(picture: Picture) -> np.ndarray:

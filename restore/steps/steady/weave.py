@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from restore.levels import cell_means
+from restore.numerics.camera import layers
 from restore.numerics.picture import FrameWindow, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs
@@ -26,7 +27,7 @@ def measure(frames: FrameWindow) -> WeaveRecord:
     level = frames.frame.working.level
     borders = pairs.borders(frames.frame) << level
     for back, other, flow in pairs.earlier(frames):
-        motions, votes = tracking.layers(tracking.track(frames.frame, other, flow))
+        motions, votes = layers(tracking.track(frames.frame, other, flow))
         if len(motions):
             motions = motions[:, :3] * (2**level, 2**level, 1)
             return WeaveRecord(back, motions, np.rint(255 * votes).astype(np.uint8), borders)
