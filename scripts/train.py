@@ -28,7 +28,7 @@ from training.sources import read_sources
 from restore.numerics.network import WEIGHTS
 
 TASKS = {"detector": detector, "fill": fill}
-STEPS = {"detector": 45_000, "fill": 14_000, "classifier": 3600}  # the classifier's are prints
+STEPS = {"detector": 45_000, "fill": 14_000, "classifier": 1900}  # the classifier's are prints
 CALIBRATION = 150  # batches of windows, which set the range of each layer's integers
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from restore import runs as rows
 from restore.detect.candidates import Candidates, candidates_of, joined, region_features
-from restore.detect.fast_objects import BEST, PAIR
+from restore.detect.fast_objects import BEST, PAIR, SPEED
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Seeds, Sensitivity, seeds
@@ -18,7 +18,7 @@ from restore.records import Motion
 from restore.settings import DetectSettings
 
 # Log-odds above which a candidate is repaired.
-CERTAINTY = {"gentle": 2.2, "standard": 0.5, "strong": -1.0}
+CERTAINTY = {"gentle": 2.4, "standard": 0.4, "strong": -1.0}
 GROUP = 192  # candidates at most, since the classifier compares each with every other
 WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
@@ -31,8 +31,10 @@ THICKEST_DUST = 4  # working pixels; the view at full size is too narrow for any
 SETTLED = 5.0  # log-odds on the working level that need no second look
 EDGE = 6  # pixels of a level
 LEAVING = 3.5  # further log-odds that are asked of what may be leaving the picture
+BLURRED, SHARPER = 4.0, 1.5  # the same in a frame whose nearest two are so many times as sharp
 CLOSE, CLOSER = 0.6, 0.72  # likenesses of a match in another frame, which dirt seldom has by chance
 BALL_AREAS = 20, 120  # working pixels; other sizes match by chance too often
+SLOWEST = 0.1  # of the search's reach; a slower match may be the same dirt, which lasts
 ROUND = 0.15  # eccentricity
 IN_FLIGHT = -1.5  # log-odds at most, which no strength repairs
 SMALLEST = 8  # pixels; a narrower frame has no context
@@ -62,7 +64,7 @@ def _runs(
     found, evidence = examine(frames, motion, settings)
     odds = classify(evidence)
     odds = np.where(_is_in_flight(found, frames), odds.clip(max=IN_FLIGHT), odds)
-    merit = odds - LEAVING * _may_be_leaving(found, frames)
+    merit = odds - LEAVING * _may_be_leaving(found, frames) - BLURRED * _is_blurred(frames)
     chosen = (merit > least) & (merit <= most) & ~_is_frame_line(found, tile.frame.shape)
     zoom = 1 << frames.frame.working.level - found.level
     chosen &= (zoom == 1) | (found.thickness <= THICKEST_DUST * zoom)
@@ -178,10 +180,11 @@ def _at_a_shots_end(frames: FrameWindow) -> bool:
 
 
 def _is_in_flight(found: Candidates, frames: FrameWindow) -> np.ndarray:
-    """A spot with two close matches on one path; at a shot's end, with one that is closer."""
+    """A spot with two close matches on one fast path; at a shot's end, with one that is closer."""
     at_end = (found.tracks[:, BEST] > CLOSER) & _at_a_shots_end(frames)
     sized = (found.area > BALL_AREAS[0]) & (found.area < BALL_AREAS[1])
-    return ((found.tracks[:, PAIR] > CLOSE) | at_end) & sized & (np.abs(found.slant) < ROUND)
+    on_path, fast = found.tracks[:, PAIR] > CLOSE, found.tracks[:, SPEED] >= SLOWEST
+    return np.where(on_path, fast, at_end) & sized & (np.abs(found.slant) < ROUND)
 
 
 def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
@@ -190,6 +193,12 @@ def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
     height, width = (-(-side >> found.level) for side in frames.frame.tile.frame.shape)
     gap = np.minimum.reduce([top, left, height - bottom, width - right])
     return (gap <= EDGE) & _at_a_shots_end(frames)
+
+
+def _is_blurred(frames: FrameWindow) -> bool:
+    """In a frame that a jolt has blurred, each side of a strong edge looks like a soft hair."""
+    own, *others = (each.working.sharpness for each in (frames.frame, *frames.others[:2]))
+    return min(others) > SHARPER * own
 
 
 def _is_frame_line(found: Candidates, shape: tuple[int, int]) -> np.ndarray:

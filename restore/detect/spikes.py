@@ -13,7 +13,9 @@ from restore.numerics.windows import STEP
 
 ROWS = 8  # of blocks LANES wide, on the frame's own lattice, that share a whole-pixel shift
 SAMPLED = 24  # pixels between those on which the grain is measured at full size
-LASTING_PAIRS = ((2, 3), (0, 5), (4, 1))  # the slots that straddle dirt of two or three frames
+# The slots that straddle dirt of two or three frames; then the far two after it, and before it.
+LASTING_PAIRS = ((2, 3), (0, 5), (4, 1), (3, 5), (2, 4))
+AFTER, BEFORE = 3, 4
 RING = tuple((y, x) for y in range(-4, 5, 2) for x in range(-4, 5, 2) if 4 in (abs(y), abs(x)))
 WORST_MISFIT = 30  # grey levels; a ring pixel that is further off may be the same dirt
 CLIPPED = 252  # a level this high may stand for any that is higher
@@ -162,13 +164,21 @@ def _prefilter(
             far = int(f32(how.lasting) * least)
             for pair in range(len(LASTING_PAIRS)):
                 first, second = LASTING_PAIRS[pair]
-                lasting |= _outside(refs, exposures, shifts, first, second, 0, y, x, far)
+                if _is_used(refs, pair):
+                    lasting |= _outside(refs, exposures, shifts, first, second, 0, y, x, far)
             if lasting:  # only what an adjacent frame has in the same place
                 lasting &= ~(
                     _changed(refs, exposures, 0, y, x, far // 2)
                     & _changed(refs, exposures, 1, y, x, far // 2)
                 )
         marks[SINGLE, row], marks[LASTING, row] = single, lasting
+
+
+@leaf
+def _is_used(refs: PyramidLevel, pair: int) -> bool:
+    """Two slots on one side serve only where the shot ends sooner on the other."""
+    back, ahead = abs(refs.offsets[-2]), abs(refs.offsets[-1])
+    return back < ahead if pair == AFTER else ahead < back if pair == BEFORE else True
 
 
 @leaf
@@ -258,9 +268,10 @@ def _examine(
             return contrast
     for pair in range(len(LASTING_PAIRS) if lasting else 0):
         first, second = LASTING_PAIRS[pair]
-        contrast = _contrast(refs, how, first, second, 0, y, x, exposures, True)
-        if contrast:
-            return contrast
+        if _is_used(refs, pair):
+            contrast = _contrast(refs, how, first, second, 0, y, x, exposures, True)
+            if contrast:
+                return contrast
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Picture that is new in every frame, or nearly, and is not dirt: rain, spray and glints.
+"""Picture that is new in every frame, or nearly, and is not dirt: rain, snow, spray and glints.
 
 Each function paints on a (T, H, W, C) clip of float32 grey levels, in place.
 """
@@ -15,6 +15,7 @@ from restore.simulate.random import direction, log_uniform
 RAIN_DENSITY = (1.5e-4, 1.5e-3)  # streaks a pixel
 RAIN_SLANT = 0.45  # radians from upright, at most
 STREAK_LENGTH, STREAK_WIDTH = (6.0, 45.0), (0.9, 3.0)  # px
+FLAKES = (25, 350)  # in view at once
 DROPS = (15, 90)  # in the air at once
 GLINTS = (15, 80)  # alight at once
 
@@ -37,6 +38,31 @@ def rain(clip: np.ndarray, rng: np.random.Generator, *, density: float | None = 
             streak = Stroke(centre - half, centre + half, radius * near, radius * near)
             paint_limb(layer, streak, Cloth(np.full(1, opacity * rng.uniform(faintest, 1))), edge)
         frame += layer * (light - frame)
+
+
+def snow(clip: np.ndarray, rng: np.random.Generator, *, scale: float = 1.0) -> None:
+    """Flakes, ash or a swarm, all over the frame. The nearer are larger and faster."""
+    height, width, channels = clip.shape[1:]
+    size, speed = scale * log_uniform(rng, 0.9, 3.5), scale * log_uniform(rng, 3, 28)
+    wind = cmath.rect(speed, rng.normal(math.pi / 2, 0.7))
+    depth, eddy, sway = rng.uniform(0.1, 0.45), rng.uniform(0.03, 0.4), rng.uniform(0, 0.12)
+    tone = rng.uniform(200, 255) if rng.random() < 0.85 else rng.uniform(10, 70)
+    cloth, opacity = Cloth(np.full(channels, tone)), rng.uniform(0.5, 1)
+    shutter, edge = rng.uniform(0, 0.4) * (rng.random() < 0.5), rng.uniform(1.2, 3)
+    count = int(log_uniform(rng, *FLAKES))
+    nearness = rng.lognormal(0, depth, count)
+    places = rng.uniform(0, width, count) + 1j * rng.uniform(0, height, count)
+    velocities = wind * nearness * (1 + eddy * rng.normal(size=(count, 2)) @ [1, 1j])
+    for frame in clip:
+        snowy = frame.copy()
+        for place, velocity, near in zip(places, velocities, nearness, strict=True):
+            start, radius = complex(place.real % width, place.imag % height), size * near
+            paint_limb(
+                snowy, Stroke(start, start + shutter * velocity, radius, radius), cloth, edge
+            )
+        frame += opacity * (snowy - frame)
+        places += velocities
+        velocities *= 1 + sway * rng.normal(size=(count, 2)) @ [1, 1j]
 
 
 def spray(clip: np.ndarray, rng: np.random.Generator) -> None:

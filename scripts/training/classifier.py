@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import nn
 from torch.nn import functional
 
@@ -73,12 +74,16 @@ def _by_head(columns: torch.Tensor, width: int) -> torch.Tensor:
 
 def examples(maker: PrintMaker) -> np.ndarray:
     """The table of one print's candidates, by the shipped detector."""
-    (_, dirty, labels), tables = maker.print(distractors=2.5, also=AMBIGUOUS), []
+    (_, dirty, labels), tables = maker.print(distractors=3, also=AMBIGUOUS), []
     for index, frames, motion in frame_windows(dirty, maker.rng):
         found, features = examine(frames, motion, DetectSettings())
         y, x = rows.coordinates(found.runs)
         owners, count = np.repeat(found.owners, found.runs[:, 2] - found.runs[:, 1]), len(features)
-        soiled = labels[index, y << found.level[owners], x << found.level[owners]] > 0
+        level, dirt = found.level[owners], labels[index] > 0
+        # A reduced level spreads a speck over the pixels round it.
+        spread = ndimage.maximum_filter(dirt, (2 << frames.frame.working.level) - 1)
+        place = y << level, x << level
+        soiled = np.where(level > 0, spread[place], dirt[place])
         share = np.bincount(owners, soiled, count) / np.bincount(owners, minlength=count)
         mass = found.area * np.abs(found.contrast)
         tables.append(np.column_stack([np.full(count, index), share, mass, features]))

@@ -24,7 +24,7 @@ from training.sources import Random, Source
 
 OFFSETS = (-1, 1, -2, 2, -3, 3)
 # The flow is solved at full size on the first, and one, two and three levels up on the others.
-SHAPES = {(216, 288): 0.13, (288, 384): 0.74, (560, 736): 0.075, (880, 1160): 0.055}
+SHAPES = {(216, 288): 0.13, (288, 384): 0.71, (560, 736): 0.075, (880, 1160): 0.085}
 OLD = 0.15  # share of prints like a worn duplicate of an early film: calm, soft and speckled
 SPARSE = 0.14  # share of prints with only a speck or two in a frame
 STORED, FRESH = 1500, 0.06  # blotches kept of each kind and scale; the share that is drawn anew
@@ -80,15 +80,15 @@ AMBIGUOUS = [
     Kind(dirt.soft_blotch, 0.06, (0.3, 1), 2.2),
 ]
 KINDS = (
-    Kind(dirt.plain_blotch, 0.62, (0.6, 2.5), 6),
+    Kind(dirt.plain_blotch, 0.7, (0.6, 2.5), 6),
     Kind(_solid, 0.22, (0.08, 0.8), 2.2),
     Kind(partial(dirt.varied_blotch, channels=3), 0.12, (0.3, 1.5), 1),
     Kind(dirt.fine_blotch, 0.2, (0.5, 4), 1),
     Kind(_speck, 0.2, (0.5, 5), 1, 0.15),
-    Kind(dirt.abraded_blotch, 0.12, (1, 9), 1),
-    Kind(dirt.faint_blotch, 0.18, (0.4, 2), 1.5),
-    Kind(dirt.soft_blotch, 0.17, (0.3, 1.2), 1.5),
-    Kind(dirt.tinted_blotch, 0.16, (0.5, 1.5), 1.5),
+    Kind(dirt.abraded_blotch, 0.17, (1.5, 12), 1),
+    Kind(dirt.faint_blotch, 0.24, (0.4, 2), 1.5),
+    Kind(dirt.soft_blotch, 0.26, (0.3, 1.2), 1.5),
+    Kind(dirt.tinted_blotch, 0.22, (0.5, 1.5), 1.5),
     Kind(dirt.torn_blotch, 0.06, (0.02, 0.1), 2.2),
 )
 LARGE_KINDS = (
@@ -235,7 +235,7 @@ def _developed(clip: np.ndarray, rng: Random) -> np.ndarray:
         rng.choice([0.0, 0.015, 0.015, 0.04, 0.08]),
         rng.choice([0, 0, 0, 0.015, 0.04]),
     )
-    if rng.random() < 0.05:  # a jolt, or film that buckles out of focus
+    if rng.random() < 0.09:  # a jolt, or film that buckles out of focus
         odd = clip[rng.integers(len(clip))]
         odd[:] = ndimage.gaussian_filter(odd, (*rng.uniform(0.5, 2.5, 2), 0))
     for frame in clip:

@@ -47,9 +47,11 @@ def shot(
         clip = scenes.throw(quantise(clip), rng, count=int(rng.integers(1, 5)), size=size).astype(
             np.float32
         )
-    for paint, share in ((weather.rain, 0.05), (weather.spray, 0.035), (weather.glints, 0.025)):
-        if enlarged == 1 and rng.random() < share * distractors**0.6:
+    for paint, share in ((weather.rain, 0.05), (weather.spray, 0.035), (weather.glints, 0.04)):
+        if rng.random() < share * distractors**0.6:
             paint(clip, rng)
+    if rng.random() < 0.04 * (distractors - 1):  # only its tracks tell it from dust
+        weather.snow(clip, rng, scale=1 if enlarged == 1 else 1.5)
     return clip
 
 
@@ -119,9 +121,9 @@ def _ripples(rng: Random, count: int, shape: tuple[int, int]) -> np.ndarray:
 def _graded(clip: np.ndarray, rng: Random) -> np.ndarray:
     """In other colours, or none, and with another contrast."""
     mixing = np.eye(3)[:, rng.permutation(3) if rng.random() < 0.3 else np.arange(3)]
-    mixing = 1 / 3 + (mixing - 1 / 3) * log_uniform(rng, 0.4, 1.8)
-    if rng.random() < 0.15:  # coloured light, or a faded print
-        mixing *= rng.uniform(0.15, 1.2, 3)
+    mixing = 1 / 3 + (mixing - 1 / 3) * log_uniform(rng, 0.4, 2.6)
+    if rng.random() < 0.28:  # coloured light, or a faded print
+        mixing *= rng.uniform(0.05, 1.3, 3)
     if rng.random() < 0.38:
         mixing = rng.dirichlet([4, 6, 2])[:, None]
     elif rng.random() < 0.06:  # toned, or grey in a colour file

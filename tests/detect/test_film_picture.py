@@ -30,7 +30,7 @@ def lost_share(bare, painted, seed):
     return (error(out, film).max(3) > 12)[added].mean()
 
 
-@pytest.mark.parametrize("paint", [weather.rain, weather.spray, weather.glints])
+@pytest.mark.parametrize("paint", [weather.rain, weather.snow, weather.spray, weather.glints])
 def test_weather_stays(paint):
     shares = []
     for seed in range(3):

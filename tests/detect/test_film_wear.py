@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from clips import LEFT_AT_A_SHOTS_END, error, pan, texture, to_bytes
+from clips import error, pan, texture, to_bytes
 from scipy import ndimage
 from skimage import data
 
@@ -33,7 +33,7 @@ def scene(count=8, speed=1.5):
         ("fine", 17),
         ("abraded", 13),
         ("faint", 10),
-        pytest.param("soft", 15, marks=LEFT_AT_A_SHOTS_END),
+        ("soft", 15),
         ("tinted", 15),
     ],
 )
@@ -58,6 +58,16 @@ def test_dirt_that_lasts_two_or_three_frames_of_a_pan_goes():
     dirty, _ = soil_lasting(film, rng(1))
     within = np.s_[3:-3]  # at a shot's end nothing tells it from picture that is leaving
     assert gain_db(film[within], dirty[within], restore.run(dirty)[within]) > 10
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_dirt_that_lasts_into_a_shots_second_frame_goes_from_that(way):
+    film = scene(8, speed=4)
+    dirty, _ = soil(film, rng(1), density=0.5)
+    for n in range(2):
+        dirty[n] = soil(film[[n]], rng(2), density=0.5)[0][0]
+    out = restore.run(dirty[::way])[::way]
+    assert gain_db(film[[1]], dirty[[1]], out[[1]]) > 6
 
 
 def test_dust_a_few_pixels_wide_goes_from_a_large_frame():
