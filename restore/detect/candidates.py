@@ -17,7 +17,7 @@ STREAK = 0.6  # eccentricity of the second moments, from 0 for a disc to 1 for a
 SMALLEST_TRACKED, TRACKED = 3, 0.0  # working pixels, and log-odds of the likeliest
 PATCH_CONTRAST, PATCH_AREA = 30, 12  # companded levels, and pixels that have them
 ALIKE = (0.4, 12, 0.15, 15)  # differences in log breadth, contrast, flatness and chroma
-LUMA, CHROMA, DIFFERENCES = 0, 1, slice(2, -1)  # columns of `Candidates.means`
+LUMA, CHROMA, UNMOVED, DIFFERENCES = 0, 1, 4, slice(2, -1)  # columns of `Candidates.means`
 # Counts of the likely candidates that look like one, and of the sure ones at least half its size.
 SAME_SIGN, OTHER_SIGN, AS_LARGE = range(3)
 # Counts of the candidates near one; of the other streaks, if it is a streak; and of the cells with

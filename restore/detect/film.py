@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.candidates import Candidates, candidates_of, joined, region_features
+from restore.detect.candidates import UNMOVED, Candidates, candidates_of, joined, region_features
 from restore.detect.fast_objects import BEST, PAIR, SPEED
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.pyramid import Pyramid
@@ -19,6 +19,7 @@ from restore.settings import DetectSettings
 
 # Log-odds above which a candidate is repaired.
 CERTAINTY = {"gentle": 2.4, "standard": 0.4, "strong": -1.0}
+COMPANDED = np.array([companded.py_func(n) for n in range(256)], int) - 128  # type: ignore[attr-defined]
 GROUP = 192  # candidates at most, since the classifier compares each with every other
 WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
@@ -37,6 +38,8 @@ BALL_AREAS = 20, 120  # working pixels; other sizes match by chance too often
 SLOWEST = 0.1  # of the search's reach; a slower match may be the same dirt, which lasts
 ROUND = 0.15  # eccentricity
 IN_FLIGHT = -1.5  # log-odds at most, which no strength repairs
+LONGEST = 3  # frames that dirt may last
+UNCHANGED = 0.5  # of a mark's contrast, the most that it changes by from frame to frame
 SMALLEST = 8  # pixels; a narrower frame has no context
 FRINGE, WIDEST_FRINGE = 0.12, 8  # of a blotch's thickness, for its stained rim; pixels
 
@@ -66,9 +69,10 @@ def _runs(
     odds = np.where(_is_in_flight(found, frames), odds.clip(max=IN_FLIGHT), odds)
     merit = odds - LEAVING * _may_be_leaving(found, frames) - BLURRED * _is_blurred(frames)
     chosen = (merit > least) & (merit <= most) & ~_is_frame_line(found, tile.frame.shape)
+    chosen &= ~_is_fixed(found, frames)
     zoom = 1 << frames.frame.working.level - found.level
     chosen &= (zoom == 1) | (found.thickness <= THICKEST_DUST * zoom)
-    chosen &= found.greatest >= int(companded.py_func(_least_contrast(frames, settings))) - 128  # type: ignore[attr-defined]
+    chosen &= found.greatest >= COMPANDED[min(round(_least_contrast(frames, settings)), 255)]
     chosen &= np.arange(len(odds)) % tile.comm.size == tile.comm.rank
     runs, owners = _full_size(found, chosen, tile.frame.shape)
     scores = np.where(found.contrast > 0, 1, -1) / (1 + np.exp(-odds))
@@ -193,6 +197,21 @@ def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
     height, width = (-(-side >> found.level) for side in frames.frame.tile.frame.shape)
     gap = np.minimum.reduce([top, left, height - bottom, width - right])
     return (gap <= EDGE) & _at_a_shots_end(frames)
+
+
+def _is_fixed(found: Candidates, frames: FrameWindow) -> np.ndarray:
+    """What stays in place for longer than dirt does may be a logo or a title."""
+    working, count = frames.frame.working, len(found.level)
+    kept = found.level[found.owners] == working.level
+    runs = found.runs[kept]
+    pixels, owners = rows.coordinates(runs), np.repeat(found.owners[kept], runs[:, 2] - runs[:, 1])
+    ours, frames_with_it = working.luma[pixels].astype(np.int16), np.ones(count)
+    most = UNCHANGED * np.abs(found.contrast) * np.bincount(owners, minlength=count)
+    for other in frames.others:
+        changes = COMPANDED[np.abs(ours - other.working.luma[pixels])]
+        frames_with_it += np.bincount(owners, changes, count) < most
+    beside = found.means[:, UNMOVED] < UNCHANGED * np.abs(found.contrast)
+    return beside & (frames_with_it > LONGEST)
 
 
 def _is_blurred(frames: FrameWindow) -> bool:

@@ -35,6 +35,19 @@ def holds(mark, row, column):
     )
 
 
+SLOW = pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="its outline takes in the picture moving beside it"
+)
+
+
+@pytest.mark.parametrize(
+    ("seed", "step"), [(0, (2, 4)), (2, (0, 7)), (7, (5, 9)), pytest.param(3, (1, 2), marks=SLOW)]
+)
+def test_no_frame_loses_a_fixed_mark_unasked(seed, step):
+    film = marked(pan(LENGTH, SHAPE, step=step, seed=seed))
+    assert np.array_equal(api.run(film)[:, HAIR | SPECK], film[:, HAIR | SPECK])
+
+
 def test_marks_are_listed_for_their_shot_and_repaired_on_request(tmp_path):
     clean = np.concatenate([pan(3, SHAPE, seed=5), pan(LENGTH, SHAPE, step=(2, 4))])
     dirty = np.concatenate([clean[:3], marked(clean[3:])])
