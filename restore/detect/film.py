@@ -19,7 +19,7 @@ from restore.settings import DetectSettings
 
 # Log-odds above which a candidate is repaired.
 CERTAINTY = {"gentle": 2.6, "standard": 0.4, "strong": -1.0}
-COMPANDED = np.array([companded.py_func(n) for n in range(256)], int) - 128  # type: ignore[attr-defined]
+COMPANDED = np.array([companded.py_func(n) for n in range(256)], np.int64) - 128  # type: ignore[attr-defined]
 GROUP = 192  # candidates at most, since the classifier compares each with every other
 WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
