@@ -17,7 +17,6 @@ from pathlib import Path
 from types import ModuleType
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 import numpy as np
 from training import classifier, detector, export, fill, probe
@@ -35,7 +34,7 @@ CALIBRATION = 150  # batches of windows, which set the range of each layer's int
 def train(task: ModuleType, name: str, maker: PrintMaker, options: argparse.Namespace) -> None:
     trainer, path = (
         Trainer(task, maker, options.scratch / f"{name}.pt"),
-        WEIGHTS / f"{name}.onnx",
+        WEIGHTS / f"{name}.npz",
     )
     if options.from_shipped and not trainer.step:
         trainer.start_from(path)
@@ -55,7 +54,7 @@ def fit_classifier(maker: PrintMaker, options: argparse.Namespace) -> None:
         if not file.exists():
             np.save(folder / "unfinished.npy", classifier.examples(maker))
             (folder / "unfinished.npy").replace(file)
-    classifier.fit([np.load(file) for file in files], WEIGHTS / "classifier.onnx")
+    classifier.fit([np.load(file) for file in files], WEIGHTS / "classifier.npz")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

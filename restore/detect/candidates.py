@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.detect.fast_objects import FRAMES, MARGIN, TRACK_FEATURES, Lumas, track_features
-from restore.detect.outline import Pixels
+from restore.detect.fast_objects import FRAMES, TRACK_FEATURES, Lumas, prepared, track_features
+from restore.detect.outline import CONTRAST, MEASURES, Pixels
 from restore.detect.pyramid import Pyramid
-from restore.numerics.jit import kernel
+from restore.numerics.jit import at, kernel
 from restore.numerics.regions import connect
 
 SURE = 3.0  # log-odds of a candidate that shows how dirty the frame is
@@ -24,6 +24,8 @@ SAME_SIGN, OTHER_SIGN, AS_LARGE = range(3)
 # an unexplained spike, at two distances.
 NEAR_OPPOSITE, NEAR_SURE, NEAR_UNSURE, OPPOSITE, ALIGNED, ASKEW, IDENTICAL, SPIKES = range(8)
 NEIGHBOURHOOD_FEATURES = SPIKES + 2
+# Columns of the regions' shapes: of their pixels, of their centres, and second moments about those.
+AREA, PEAK, GREATEST, FLAT, DOWN, ACROSS, TALL, WIDE, SKEW = range(9)
 PLACE = 2  # the last features: row and column
 
 
@@ -42,81 +44,115 @@ class Candidates(NamedTuple):
     thickness: np.ndarray  # in its level's pixels
     centre: np.ndarray  # complex, x + iy
     slant: np.ndarray  # complex: eccentricity, turned by twice the angle from upright
-    means: np.ndarray  # (candidates, fields of Pixels from `luma` on): means, weighted as `odds`
-    spreads: np.ndarray  # the same, from `odds` on: standard deviations
+    means: np.ndarray  # (candidates, a pixel's measures from LUMA on), weighted as `odds`
+    spreads: np.ndarray  # standard deviations of the log-odds, and of all the measures
     solidity: np.ndarray  # area over that of the ellipse with its second moments
     flatness: np.ndarray  # the share of its pixels that have nearly all of its contrast
     tracks: np.ndarray  # (candidates, TRACK_FEATURES)
 
 
 def candidates_of(pixels: Pixels, level: int, pyramid: Pyramid) -> Candidates:
-    apart = _against_their_region(pixels)
-    order = np.argsort(apart, kind="stable")
-    pixels = Pixels(*(field[order] for field in pixels))
-    y, x, odds, contrast = pixels.y, pixels.x, pixels.odds, pixels.contrast
-    runs, owners, boxes = _regions(y, x, apart[order])
-    each, count = np.repeat(owners, runs[:, 2] - runs[:, 1]), len(boxes)
-
-    def total(values: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(each, values, count)
-
-    area, weight, zoom = total(), np.abs(contrast) + 1.0, 2.0 ** (level - pyramid.working)
-    centre = (total(x) + 1j * total(y)) / area
-    spread = (y - centre.imag[each]) + 1j * (x - centre.real[each])
-    slant = total((spread**2).real) + 1j * total((spread**2).imag)
-    inertia = total(np.abs(spread) ** 2) + area / 6
-    slant /= inertia
+    y, x, odds, measures = pixels
+    contrast = measures[:, CONTRAST].copy()
+    runs, owners, boxes, each = _regions(y, x, _against_their_region(y, x, contrast))
+    shapes, firsts, seconds, core = _moments(y, x, odds, measures, each, len(boxes))
+    area, peak, greatest, flat, *_ = shapes.T
+    centre, zoom = shapes[:, ACROSS] + 1j * shapes[:, DOWN], 2.0 ** (level - pyramid.working)
+    inertia = shapes[:, TALL] + shapes[:, WIDE] + area / 6
+    slant = (shapes[:, TALL] - shapes[:, WIDE] + 2j * shapes[:, SKEW]) / inertia
     solidity = area**2 / (2 * np.pi * inertia * np.sqrt(1 - np.abs(slant) ** 2))
-    peak, greatest = np.full(count, -np.inf), np.zeros(count, contrast.dtype)
-    np.maximum.at(peak, each, odds)
-    np.maximum.at(greatest, each, np.abs(contrast))
-    weight /= total(weight)[each]
-    likely, mean, *means = firsts = [total(values * weight) for values in pixels[2:]]
-    seconds = [total(values * weight * values) for values in pixels[2:]]
-    spreads = np.sqrt(np.maximum(np.array(seconds) - np.square(firsts), 0)).T
     followed = np.flatnonzero((area * zoom**2 >= SMALLEST_TRACKED) & (peak > TRACKED))
-    core = np.abs(contrast) >= 0.8 * np.abs(mean)[each]
     extent = np.hypot(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
+    shrink = pyramid.working - level
     return Candidates(
-        runs, owners, np.full(count, level), boxes, likely, peak, mean, greatest,
-        area * zoom**2, area / extent, centre * zoom, slant,
-        np.column_stack(means), spreads, solidity, total(core) / area,
-        _tracks(pyramid, y[core] * zoom, x[core] * zoom, each[core], count, followed),
+        runs, owners, np.full(len(boxes), level), boxes, firsts[:, 0], peak, firsts[:, 1], greatest,
+        area * zoom**2, area / extent, centre * zoom, slant, firsts[:, 2:],
+        np.sqrt(np.maximum(seconds - firsts**2, 0)), solidity, flat / area,
+        _tracks(pyramid, y[core] >> shrink, x[core] >> shrink, each[core], len(boxes), followed),
     )  # fmt: skip
 
 
 def _regions(
     y: np.ndarray, x: np.ndarray, layers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Runs, their regions and those regions' boxes, of pixels in raster order layer by layer."""
-    pitch = y.max(initial=0) + 2
-    y, opens = y + pitch * layers, np.ones(len(y) + 1, bool)
-    opens[1:-1] = (y[1:] != y[:-1]) | (x[1:] != x[:-1] + 1)
-    firsts, lengths = np.flatnonzero(opens[:-1]), np.diff(np.flatnonzero(opens))
-    runs = np.column_stack([y[firsts], x[firsts], x[firsts] + lengths]).astype(np.int32)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Runs, their regions, those regions' boxes and each pixel's region, layer by layer."""
+    runs, members, pitch = _runs(y, x, layers)
     regions = connect(runs)
     runs[:, 0] %= pitch
     regions.boxes[:, :2] %= pitch
-    return runs, regions.labels, regions.boxes
+    return runs, (owners := regions.labels), regions.boxes, owners[members]
 
 
-def _against_their_region(pixels: Pixels) -> np.ndarray:
+@kernel
+def _runs(y: np.ndarray, x: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Of pixels in raster order: runs, with the second layer `pitch` rows down, and each one's."""
+    runs, members, count = np.empty((len(y), 3), np.int32), np.empty(len(y), np.int64), 0
+    pitch = y[-1] + 2 if len(y) else 1
+    for layer in range(2):
+        row = stop = -1
+        for i in range(len(y)):
+            if layers[i] == layer:
+                if y[i] != row or x[i] != stop:
+                    runs[count, 0], runs[count, 1], count = y[i] + layer * pitch, x[i], count + 1
+                row, stop = y[i], x[i] + 1
+                runs[at(count - 1), 2], members[i] = stop, count - 1
+    return runs[:count], members, pitch
+
+
+def _against_their_region(y: np.ndarray, x: np.ndarray, contrast: np.ndarray) -> np.ndarray:
     """Which pixels form a bright patch in a dark region, or a dark one in a bright region.
 
     Such a patch is judged by itself: it may be a bird that a hair touches.
     """
+    region = _regions(y, x, apart := np.zeros(len(y), bool))[-1]
+    against = np.flatnonzero(np.bincount(region, contrast)[region] * contrast < 0)
+    patch = _regions(y[against], x[against], apart[against])[-1]
+    marked = np.abs(contrast[against]) > PATCH_CONTRAST
+    apart[against] = np.bincount(patch, marked)[patch] >= PATCH_AREA
+    return apart
 
-    def labels(layers: np.ndarray) -> np.ndarray:
-        order, found = np.argsort(layers, kind="stable"), np.empty(len(layers), np.int64)
-        runs, owners, _ = _regions(pixels.y[order], pixels.x[order], layers[order])
-        found[order] = np.repeat(owners, runs[:, 2] - runs[:, 1])
-        return found
 
-    region = labels(np.zeros(len(pixels.y), bool))
-    against = np.bincount(region, pixels.contrast)[region] * pixels.contrast < 0
-    patch = labels(against)
-    marked = against & (np.abs(pixels.contrast) > PATCH_CONTRAST)
-    return np.bincount(patch, marked)[patch] >= PATCH_AREA
+@kernel
+def _moments(
+    y: np.ndarray, x: np.ndarray, odds: np.ndarray, measures: np.ndarray, each: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """Each region's shape; the means of its log-odds and measures, and of their squares, weighted
+    by contrast; and which pixels have nearly all of their region's contrast.
+    """
+    shapes, weights, core = np.zeros((count, SKEW + 1)), np.zeros(count), np.empty(len(y), np.bool_)
+    firsts, seconds = np.zeros((count, 1 + MEASURES)), np.zeros((count, 1 + MEASURES))
+    for i in range(len(y)):
+        n, size = at(each[i]), abs(measures[i, CONTRAST])
+        own, weight = shapes[n], size + 1.0
+        own[PEAK] = max(own[PEAK], odds[i]) if own[AREA] else odds[i]
+        own[AREA], own[GREATEST] = own[AREA] + 1, max(own[GREATEST], size)
+        own[DOWN], own[ACROSS], weights[n] = (
+            own[DOWN] + y[i],
+            own[ACROSS] + x[i],
+            weights[n] + weight,
+        )
+        firsts[n, 0] += weight * odds[i]
+        seconds[n, 0] += weight * odds[i] * odds[i]
+        for k in range(MEASURES):
+            firsts[n, 1 + k] += weight * measures[i, k]
+            seconds[n, 1 + k] += weight * measures[i, k] * measures[i, k]
+    for n in range(count):
+        shapes[n, DOWN] /= shapes[n, AREA]
+        shapes[n, ACROSS] /= shapes[n, AREA]
+        for k in range(1 + MEASURES):
+            firsts[n, k], seconds[n, k] = firsts[n, k] / weights[n], seconds[n, k] / weights[n]
+    for i in range(len(y)):
+        own = shapes[at(each[i])]
+        dy, dx = y[i] - own[DOWN], x[i] - own[ACROSS]
+        core[i] = abs(measures[i, CONTRAST]) >= 0.8 * abs(firsts[at(each[i]), 1 + CONTRAST])
+        own[TALL], own[WIDE], own[SKEW] = (
+            own[TALL] + dy * dy,
+            own[WIDE] + dx * dx,
+            own[SKEW] + dy * dx,
+        )
+        own[FLAT] += core[i]
+    return shapes, firsts, seconds, core
 
 
 def joined(parts: list[Candidates]) -> Candidates:
@@ -139,7 +175,7 @@ def _tracks(
     ends = np.searchsorted(owners[order], np.arange(count + 1))
     mine = followed[np.diff(ends)[followed] > 0][comm.rank :: comm.size]
     frame, *others = (
-        picture.derived("padded", lambda p=picture: np.pad(p.working.luma, MARGIN, "edge"))  # type: ignore[misc]
+        picture.derived("padded", lambda p=picture: prepared(p.working.luma))  # type: ignore[misc]
         for picture in pyramid.pictures[: FRAMES + 1]
     )
     gains, biases = refs.exposure.gains[:, 0].copy(), refs.exposure.biases[:, 0].copy()

@@ -7,10 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, i32, inner, kernel, leaf
-from restore.numerics.simd import LANES, ROWS, sad_sums
-from restore.numerics.warp import field_at
+from restore.numerics.jit import at, f32, i8, i32, inner, kernel, leaf, u8
+from restore.numerics.vectors import (
+    Vector,
+    bits,
+    full,
+    lane,
+    load,
+    lowest_bit,
+    prefetch,
+    store,
+    view,
+)
+from restore.numerics.warp import clamp, field_at
 
+LANES = 32  # places tried at a time
 REACH = 80  # working pixels that a thing may fly in one frame
 LARGEST = 48  # working pixels across; anything larger overlaps itself, which the network sees
 MARGIN = REACH + LARGEST + 2 * LANES  # pixels round a padded luma
@@ -18,18 +29,17 @@ POINTS = 12  # of a candidate's body, and of its surroundings
 TRIED = 3  # matches in each adjacent frame whose path is followed
 LEAST_LIKENESS = 0.25  # the least likeness; anything as poor is found by chance
 CURVATURE, CURVATURE_SHARE = 4.0, 0.25  # pixels, and share of the speed, that a path may bend by
-SIZE = ROWS * LANES  # places tried at a time
+SHIFT = 2  # bits that a luma lacks, so that the differences at all points add up in a byte
+AHEAD = 8  # rows that are prefetched
 FRAMES = 4  # slots
 # A candidate's features: the likeness of its best match, of the best two and the best three that
 # lie on one path, and the speed along that path.
 BEST, PAIR, TRIPLE, SPEED, TRACK_FEATURES = range(5)
 LIKENESS, DOWN, ACROSS = range(3)  # columns of a table of matches
-# Rows of sums: the body against the other frame and against its own, and against the other's ring.
-MATCH, SELF, RING = range(3)
 
 
 class Lumas(NamedTuple):
-    """Of the working level, each padded by MARGIN."""
+    """Of the working level, each as `prepared` gives it."""
 
     frame: np.ndarray
     others: tuple[np.ndarray, ...]
@@ -49,7 +59,30 @@ class Template(NamedTuple):
     body: np.ndarray
     ring: np.ndarray
     levels: np.ndarray  # of the body
-    contrast: int  # between the body and the ring
+    contrast: int  # grey levels between the body and the ring
+    area: int
+
+
+class Pattern(NamedTuple):
+    """A template as it is sought in one other frame."""
+
+    other: np.ndarray
+    shift: int  # the flow, as an offset
+    ours: np.ndarray  # (POINTS, LANES): the body's levels
+    theirs: np.ndarray  # the same in the other's exposure
+    cap: int  # on the difference at one point
+
+
+@kernel
+def prepared(luma: np.ndarray) -> np.ndarray:
+    height, width = luma.shape
+    out = np.empty((height + 2 * MARGIN, width + 2 * MARGIN), np.int8)
+    for y in range(len(out)):
+        line, target = luma[clamp(y - MARGIN, height)], out[y]
+        target[:MARGIN], target[-MARGIN:] = line[0] >> SHIFT, line[-1] >> SHIFT
+        for x in range(width):
+            target[at(MARGIN + x)] = line[x] >> SHIFT
+    return out
 
 
 @kernel
@@ -97,7 +130,7 @@ def _template(luma: np.ndarray, y: np.ndarray, x: np.ndarray) -> Template:
     """Points of the body, and points two pixels outside it in every direction."""
     stride, flat = luma.shape[1], luma.ravel()
     body, ring = np.empty(POINTS, np.int64), np.empty(POINTS, np.int64)
-    levels, contrast, widest = np.empty(POINTS, np.uint8), 0, 0
+    levels, contrast, widest = np.empty(POINTS, np.int8), 0, 0
     cy, cx = y[y.size // 2], x[y.size // 2]
     for k in range(POINTS):
         i = int((k + 0.5) * y.size / POINTS)
@@ -110,7 +143,8 @@ def _template(luma: np.ndarray, y: np.ndarray, x: np.ndarray) -> Template:
         widest = max(widest, abs(y[i] - cy), abs(x[i] - cx))
         ring[k] = (y[i] + round(2.5 * down) - cy) * stride + x[i] + round(2.5 * across) - cx
         contrast += abs(np.int64(flat[(cy + MARGIN) * stride + cx + MARGIN + ring[k]]) - levels[k])
-    return Template(cy, cx, body, ring, levels, contrast // POINTS if widest < LARGEST - 3 else 0)
+    contrast = (contrast << SHIFT) // POINTS if widest < LARGEST - 3 else 0
+    return Template(cy, cx, body, ring, levels, contrast, y.size)
 
 
 @inner
@@ -121,48 +155,75 @@ def _matches(
     other, (height, stride) = lumas.others[slot], lumas.frame.shape
     fy, fx = field_at(lumas.fields[slot], lumas.spacing, lumas.unit, template.y, template.x)
     fy, fx = min(max(round(fy), -LANES), LANES), min(max(round(fx), -LANES), LANES)
-    levels, sums = np.empty(POINTS, np.uint8), np.empty((3, SIZE), np.uint16)
+    ours, theirs = np.empty((POINTS, LANES), np.int8), np.empty((POINTS, LANES), np.int8)
     for k in range(POINTS):
-        level = (template.levels[k] - lumas.biases[slot]) / lumas.gains[slot]
-        levels[k] = np.int32(min(max(level, 0), 255))
-    cap = min(max(template.contrast, 16), 70)
+        level = (template.levels[k] + 0.5 - lumas.biases[slot] / (1 << SHIFT)) / lumas.gains[slot]
+        store(ours, k * LANES, full(LANES, template.levels[k]))
+        store(theirs, k * LANES, full(LANES, i8(min(max(level, 0), 255 >> SHIFT))))
+    cap = min(max(template.contrast, 16), 70) + (1 << SHIFT) // 2 >> SHIFT
     matches, y, x = np.zeros((TRIED, 3), np.float32), template.y + MARGIN, template.x + MARGIN
     matches[:, LIKENESS], matches[:, DOWN] = LEAST_LIKENESS, 2 * MARGIN
     left, right = max(dx - radius, MARGIN - x - fx), min(dx + radius + 1, stride - MARGIN - x - fx)
     top, bottom = max(dy - radius, MARGIN - y - fy), min(dy + radius + 1, height - MARGIN - y - fy)
-    for first in range(top, bottom, ROWS):
-        for column in range(left, right, LANES):
-            here = (y + first) * stride + x + column
-            there = here + fy * stride + fx
-            sad_sums(sums, MATCH * SIZE, other, there, template.body, levels, cap, stride)
-            least = np.uint16(0xFFFF)
-            for i in range(SIZE):
-                least = min(least, sums[MATCH, i])
-            if least >= (1 - matches[-1, LIKENESS]) * POINTS * cap:
-                continue
-            sad_sums(
-                sums, SELF * SIZE, lumas.frame, here, template.body, template.levels, cap, stride
+    pattern = Pattern(other, fy * stride + fx, ours, theirs, cap)
+    # Every other row finds anything but a speck, and then the rows beside the best are tried.
+    step = 2 if template.area >= POINTS else 1
+    _search(lumas.frame, template, pattern, range(top, bottom, step), left, right, matches)
+    for match in matches.copy()[: TRIED if step > 1 else 0]:
+        if match[LIKENESS] > LEAST_LIKENESS:
+            row, column = int(match[DOWN]), int(match[ACROSS])
+            rows = range(row - 1 if row > top else row + 1, min(row + 2, bottom), 2)
+            _search(
+                lumas.frame,
+                template,
+                pattern,
+                rows,
+                max(column - 2, left),
+                min(column + 3, right),
+                matches,
             )
-            bar = np.int32(matches[-1, LIKENESS] * POINTS * cap)
-            if _best_margin(sums[SELF], sums[SELF], sums[MATCH]) <= bar:
-                continue
-            sad_sums(sums, RING * SIZE, other, there, template.ring, levels, cap, stride)
-            for i in range(SIZE if _best_margin(sums[SELF], sums[RING], sums[MATCH]) > bar else 0):
-                margin, row = (
-                    np.int32(min(sums[SELF, i], sums[RING, i])) - np.int32(sums[MATCH, i]),
-                    first + i // LANES,
-                )
-                if margin > bar and row < bottom and column + i % LANES < right:
-                    _enter(matches, margin / (POINTS * cap), row, column + i % LANES)
     return matches
 
 
+@inner
+def _search(
+    frame: np.ndarray, template: Template, pattern: Pattern, rows: range, left: int, right: int,
+    matches: np.ndarray,
+) -> None:  # fmt: skip
+    """Against the other frame, the body must fit far better than against ours, or than the ring."""
+    (other, shift, ours, theirs, cap), body, stride = pattern, template.body, frame.shape[1]
+    most, ahead = POINTS * cap, body[-1] + AHEAD * stride
+    bar = i32(matches[-1, LIKENESS] * most + 0.01)
+    for row in rows:
+        for column in range(left, right, LANES):
+            here = (template.y + MARGIN + row) * stride + template.x + MARGIN + column
+            prefetch(frame, here + ahead)
+            prefetch(other, here + shift + ahead)
+            match = _costs(other, here + shift, body, theirs, cap)
+            if not bits(match < most - bar):
+                continue
+            margins = max(_costs(frame, here, body, ours, cap), match) - match
+            if not bits(margins > bar):
+                continue
+            ring = _costs(other, here + shift, template.ring, theirs, cap)
+            margins = min(margins, max(ring, match) - match)
+            waiting = bits(margins > bar) & (1 << min(right - column, LANES)) - 1
+            while waiting:
+                i = lowest_bit(waiting)
+                waiting &= waiting - 1
+                _enter(matches, f32(lane(margins, i)) / f32(most), row, column + i)
+                bar = i32(matches[-1, LIKENESS] * most + 0.01)
+
+
 @leaf
-def _best_margin(a: np.ndarray, b: np.ndarray, costs: np.ndarray) -> int:
-    most = np.int16(0)
-    for i in range(SIZE):
-        most = max(most, np.int16(np.int16(min(a[i], b[i])) - np.int16(costs[i])))
-    return i32(most)
+def _costs(
+    luma: np.ndarray, start: int, offsets: np.ndarray, levels: np.ndarray, cap: int
+) -> Vector:
+    total = full(LANES, u8(0))
+    for k in range(POINTS):
+        gaps = abs(load(luma, start + offsets[k], LANES) - load(levels, k * LANES, LANES))
+        total += min(view(gaps, u8), cap)
+    return total
 
 
 @leaf

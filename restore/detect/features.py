@@ -3,27 +3,27 @@
 import numpy as np
 
 from restore.detect.pyramid import NEAR, PyramidLevel
+from restore.detect.warping import Matches, differences, empty_matches, locate, window_flow
 from restore.numerics.exposure import exposure_at
-from restore.numerics.jit import f32, i32, inner, kernel
+from restore.numerics.jit import f32, inner, kernel, leaf, u8
 from restore.numerics.matching import (
+    ALL_BLOCKS,
     AREA,
+    BLOCK,
     BLOCKS,
-    CENTRE,
-    PIXELS,
     SEARCH,
     Search,
     best_shifts,
     block_costs,
-    by_blocks,
+    block_flows,
     companded,
     copy_square,
-    flow_of_blocks,
-    in_view,
-    window_flow,
+    middle_shift,
+    prefetch_square,
 )
-from restore.numerics.simd import square_of_four
-from restore.numerics.warp import within_word
-from restore.numerics.windows import SIDE
+from restore.numerics.vectors import Vector, cast, full, load, rearrangement, store
+from restore.numerics.warp import field_at
+from restore.numerics.windows import CENTRE, PIXELS, SIDE
 
 # The first of each group of planes. Groups of references are in the order of the slots, and a
 # picture in colour takes three planes: luma, and red and blue less luma.
@@ -33,10 +33,7 @@ MATCHED = 9  # less the same, aligned block by block on whatever is most like th
 FAR = 15  # less the other four frames, aligned by the flow; luma
 UNMOVED = 19  # less the two nearest as they lie, which shows what is fixed to the gate; luma
 SEEN = 21  # whether each of the two nearest shows this place, and is really the adjacent frame
-DEVIATION, CURVATURE = (
-    23,
-    24,
-)  # how far the blocks' matches are from the flow, and from a straight path
+DEVIATION, CURVATURE = 23, 24  # how far the blocks' matches are from the flow, and from a line
 SPEED, NOISE, ENLARGED = 25, 26, 27
 PLANES = 28
 
@@ -46,114 +43,106 @@ CONTEXT_WARPED, CONTEXT_SEEN, CONTEXT_PLANES = 3, 7, 8
 # Next to nothing is capped and a block's own pixels count most, so that a thin limb is matched.
 LIKENESS = Search(rows=SEARCH, cap=250, own=4, beside=1, corner=0, stiffness=12)
 
+by_rows = rearrangement(
+    lambda _: (i % SIDE // BLOCK * BLOCKS + i // SIDE for i in range(BLOCKS * SIDE))
+)
+
 
 @kernel
-def features(
-    level: PyramidLevel, context: PyramidLevel, corners: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """uint8 (windows, planes, SIDE, SIDE) of the windows at these corners, and of their context."""
+def features(level: PyramidLevel, context: PyramidLevel, corners: np.ndarray) -> np.ndarray:
+    """uint8 (windows, planes, SIDE, SIDE): those at these corners, and then their context's."""
     count, shrink = len(corners), level.zoom / context.zoom
-    near = np.full((count, PLANES, PIXELS), 128, np.uint8)
-    wide = np.full((count, CONTEXT_PLANES, PIXELS), 128, np.uint8)
+    planes = np.full((count, PLANES + CONTEXT_PLANES, PIXELS), 128, np.uint8)
+    flow, matches = np.empty((2, PIXELS), np.float32), empty_matches()
     for n in range(count):
         top, left = corners[n, 0], corners[n, 1]
-        _window(level, top, left, near[n])
-        y, x = int((top + SIDE // 2) * shrink), int((left + SIDE // 2) * shrink)
-        _context(context, y - SIDE // 2, x - SIDE // 2, wide[n])
-    return near.reshape(count, PLANES, SIDE, SIDE), wide.reshape(count, CONTEXT_PLANES, SIDE, SIDE)
+        y, x = (
+            int((top + SIDE // 2) * shrink) - SIDE // 2,
+            int((left + SIDE // 2) * shrink) - SIDE // 2,
+        )
+        _ask_for(level, top, left)
+        _context(context, y, x, flow, matches, planes[n, PLANES:])
+        _window(level, top, left, flow, matches, planes[n])
+    return planes.reshape(count, PLANES + CONTEXT_PLANES, SIDE, SIDE)
 
 
 @inner
-def _window(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> None:
-    ours = _picture(refs, top, left, out)
-    flow, seen = np.empty((2, PIXELS), np.float32), np.empty(PIXELS, np.float32)
-    deviations = np.empty((NEAR, BLOCKS * BLOCKS, 2), np.float32)
-    speed = np.zeros(PIXELS, np.float32)
+def _window(
+    refs: PyramidLevel, top: int, left: int, flow: np.ndarray, matches: Matches, out: np.ndarray
+) -> None:
+    ours, speed = _picture(refs, top, left, out), np.zeros(PIXELS, np.float32)
+    deviations = np.empty((NEAR, 2, ALL_BLOCKS), np.float32)
     for slot in range(len(refs.others)):
         window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, flow)
-        in_view(flow, top, left, refs.shape, seen)
+        locate(refs, top, left, flow, matches)
         if slot >= NEAR:
-            _differences(refs, slot, top, left, flow, seen, ours[:1], out[FAR + slot - NEAR :])
+            differences(refs, slot, top, left, matches, ours[:1], out[FAR + slot - NEAR :])
             continue
-        _differences(refs, slot, top, left, flow, seen, ours, out[WARPED + 3 * slot :])
-        flag, distance = (
-            f32(255 if abs(refs.offsets[slot]) == 1 else 160),
-            f32(abs(refs.offsets[slot])),
-        )
-        for i in range(PIXELS):
-            out[SEEN + slot, i] = i32(flag * seen[i])
-            speed[i] += (abs(flow[0, i]) + abs(flow[1, i])) / distance
+        differences(refs, slot, top, left, matches, ours, out[WARPED + 3 * slot :])
+        distance = abs(refs.offsets[slot])
+        for i in range(0, PIXELS, SIDE):
+            seen = cast(load(matches.seen, i, SIDE) * (255 if distance == 1 else 160), u8)
+            store(out, (SEEN + slot) * PIXELS + i, seen)
+            length = abs(load(flow, i, SIDE)) + abs(load(flow, PIXELS + i, SIDE))
+            store(speed, i, load(speed, i, SIDE) + length * (2 / distance))
         _match(refs, slot, top, left, ours[0], flow, deviations[slot])
-        in_view(flow, top, left, refs.shape, seen)
-        _differences(refs, slot, top, left, flow, seen, ours, out[MATCHED + 3 * slot :])
-        flow[:] = 0
-        in_view(flow, top, left, refs.shape, seen)
-        _differences(refs, slot, top, left, flow, seen, ours[:1], out[UNMOVED + slot :])
-    _track_planes(deviations, refs.offsets, out)
-    noise = companded(f32(6) * refs.exposure.noise[ours[0, CENTRE]])
-    for i in range(PIXELS):
-        out[SPEED, i], out[NOISE, i] = companded(f32(2) * speed[i]), noise
-        out[ENLARGED, i] = 192 if refs.zoom < 1 else 128
+        locate(refs, top, left, flow, matches)
+        differences(refs, slot, top, left, matches, ours, out[MATCHED + 3 * slot :])
+    flow[:] = 0
+    locate(refs, top, left, flow, matches)
+    for slot in range(NEAR):
+        differences(refs, slot, top, left, matches, ours[:1], out[UNMOVED + slot :])
+    _track_planes(deviations, out)
+    noise = companded(full(SIDE, f32(6) * refs.exposure.noise[ours[0, CENTRE]]))
+    for i in range(0, PIXELS, SIDE):
+        store(out, SPEED * PIXELS + i, companded(load(speed, i, SIDE)))
+        store(out, NOISE * PIXELS + i, noise)
+        store(out, ENLARGED * PIXELS + i, full(SIDE, u8(192 if refs.zoom < 1 else 128)))
 
 
 @inner
-def _context(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> None:
+def _ask_for(refs: PyramidLevel, top: int, left: int) -> None:
+    """Prefetch a window's rows, which would else come from memory one after another."""
+    y, x = max(top + SIDE // 2, 0), max(left + SIDE // 2, 0)
+    top, left = top - refs.origin[0], left - refs.origin[1]
+    for c in range(len(refs.frame)):
+        prefetch_square(refs.frame[c], top, left, SIDE)
+    for slot in range(len(refs.others)):
+        dy, dx = field_at(refs.fields[slot], refs.spacing, refs.unit, y, x)
+        for c in range(len(refs.frame) if slot < NEAR else 1):
+            margin = SEARCH if slot < NEAR and not c else 2
+            row, column = top + int(dy) - margin, left + int(dx) - margin
+            prefetch_square(refs.others[slot][c], row, column, SIDE + 2 * margin)
+
+
+@inner
+def _context(
+    refs: PyramidLevel, top: int, left: int, flow: np.ndarray, matches: Matches, out: np.ndarray
+) -> None:
     ours = _picture(refs, top, left, out)
-    flow, seen = np.empty((2, PIXELS), np.float32), np.empty(PIXELS, np.float32)
     out[CONTEXT_SEEN, :] = 0
     for slot in range(CONTEXT_SEEN - CONTEXT_WARPED):
         window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, flow)
-        in_view(flow, top, left, refs.shape, seen)
-        _differences(refs, slot, top, left, flow, seen, ours[:1], out[CONTEXT_WARPED + slot :])
-        for i in range(PIXELS if slot < NEAR else 0):
-            out[CONTEXT_SEEN, i] += i32(f32(64) * seen[i])
+        locate(refs, top, left, flow, matches)
+        differences(refs, slot, top, left, matches, ours[:1], out[CONTEXT_WARPED + slot :])
+        for i in range(0, PIXELS if slot < NEAR else 0, SIDE):
+            place, seen = CONTEXT_SEEN * PIXELS + i, cast(load(matches.seen, i, SIDE) * 64, u8)
+            store(out, place, load(out, place, SIDE) + seen)
 
 
 @inner
 def _picture(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> np.ndarray:
     """Write the frame's own planes, and return them as they are."""
-    ours = np.empty((len(refs.frame), PIXELS), np.uint8)
+    ours, (y, x) = np.empty((len(refs.frame), PIXELS), np.uint8), refs.origin
     for c in range(len(ours)):
-        y, x = top - refs.origin[0], left - refs.origin[1]
-        copy_square(refs.frame[c], y, x, SIDE, 1.0, 0.0, ours[c])
-        luma, plane, target = ours[0], ours[c], out[PICTURE + c]
-        for i in range(PIXELS):
-            target[i] = companded(f32(plane[i]) - f32(luma[i])) if c else luma[i]
+        square = copy_square(refs.frame[c], 0, top - y, left - x, SIDE, f32(1), f32(0))
+        for i in range(0, PIXELS, SIDE):
+            levels = load(square, i, SIDE)
+            store(ours, c * PIXELS + i, levels)
+            if c:
+                levels = companded(cast(levels, f32) - cast(load(ours, i, SIDE), f32))
+            store(out, (PICTURE + c) * PIXELS + i, levels)
     return ours
-
-
-@inner
-def _differences(
-    refs: PyramidLevel, slot: int, top: int, left: int, flow: np.ndarray, seen: np.ndarray,
-    ours: np.ndarray, out: np.ndarray,
-) -> None:  # fmt: skip
-    """Write the frame less a reference, which is sampled bilinearly where `flow` leads."""
-    other = refs.others[slot]
-    _, height, width = other.shape
-    places, words = np.empty(PIXELS, np.int32), np.empty(PIXELS, np.int32)
-    downs, acrosses = np.empty(PIXELS, np.float32), np.empty(PIXELS, np.float32)
-    luma = np.zeros(PIXELS, np.float32)
-    y0, x0, last_y, last_x = top - refs.origin[0], left - refs.origin[1], height - 2, width - 2
-    dy, dx = flow[0], flow[1]
-    for i in range(PIXELS):
-        wy, wx = np.floor(dy[i]), np.floor(dx[i])
-        y, x = i32(i32(y0 + (i >> 5)) + i32(wy)), i32(i32(x0 + (i & 31)) + i32(wx))
-        row, column = min(max(y, i32(0)), i32(last_y)), min(max(x, i32(0)), i32(last_x))
-        downs[i] = min(max(dy[i] - wy + f32(i32(y - row)), f32(0)), f32(1))
-        acrosses[i] = min(max(dx[i] - wx + f32(i32(x - column)), f32(0)), f32(1))
-        places[i] = i32(row * i32(width)) + column
-    for c in range(len(ours)):
-        plane, own, target = other[c], ours[c], out[c]
-        gain, bias = exposure_at(
-            refs.exposure, slot, c, top + SIDE // 2, left + SIDE // 2, refs.zoom
-        )
-        for i in range(PIXELS):
-            words[i] = square_of_four(plane, places[i], width)
-        for i in range(PIXELS):
-            level = min(gain * within_word(words[i], downs[i], acrosses[i])[0] + bias, f32(255))
-            difference = seen[i] * (f32(own[i]) - level)
-            target[i] = companded(difference - luma[i])
-            luma[i] = luma[i] if c else difference
 
 
 @inner
@@ -161,34 +150,33 @@ def _match(
     refs: PyramidLevel, slot: int, top: int, left: int, ours: np.ndarray, flow: np.ndarray,
     deviations: np.ndarray,
 ) -> None:  # fmt: skip
-    """Replace `flow` by each block's best match, and note how far that is from it."""
-    dy, dx = round(flow[0, CENTRE]), round(flow[1, CENTRE])
+    """Fill `flow` with each block's best match, and note how far that strays in one frame."""
+    flows = block_flows(refs.fields[slot], refs.spacing, refs.unit, top, left)
+    dy, dx = middle_shift(flows)
     gain, bias = exposure_at(refs.exposure, slot, 0, top + SIDE // 2, left + SIDE // 2, refs.zoom)
-    area = np.empty(AREA * AREA, np.uint8)
     y, x = top + dy - SEARCH - refs.origin[0], left + dx - SEARCH - refs.origin[1]
-    copy_square(refs.others[slot][0], y, x, AREA, gain, bias, area)
-    prior, usable = flow_of_blocks(flow, dy, dx), np.ones(PIXELS, np.uint8)
-    shifts = best_shifts(block_costs(ours, usable, area, LIKENESS), prior, LIKENESS)
-    moved = np.empty(BLOCKS * BLOCKS, np.float32)
+    area = copy_square(refs.others[slot][0], 0, y, x, AREA, gain, bias)
+    shifts = best_shifts(block_costs(ours, ours[:0], area, LIKENESS), flows, LIKENESS)
     for axis in range(2):
-        for block in range(BLOCKS * BLOCKS):
-            deviations[block, axis] = shifts[block, axis] - prior[block, axis]
-            moved[block] = shifts[block, axis] + f32(dx if axis else dy)
-        by_blocks(moved, flow[axis])
+        moved = load(shifts[axis], 0, ALL_BLOCKS)
+        store(deviations[axis], 0, (moved - load(flows[axis], 0, ALL_BLOCKS)) / refs.offsets[slot])
+        _by_blocks(moved, flow[axis])
 
 
-@inner
-def _track_planes(deviations: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+@leaf
+def _track_planes(deviations: np.ndarray, out: np.ndarray) -> None:
     """Something that the flow lost has matches on one straight path; dirt has random ones."""
-    codes = np.empty((2, BLOCKS * BLOCKS), np.uint8)
-    for block in range(BLOCKS * BLOCKS):
-        length = curvature = f32(0)
-        for axis in range(2):
-            a, b = (
-                deviations[0, block, axis] / f32(offsets[0]),
-                deviations[1, block, axis] / f32(offsets[1]),
-            )
-            length, curvature = length + abs(a) + abs(b), curvature + abs(a - b)
-        codes[0, block], codes[1, block] = companded(f32(3) * length), companded(f32(3) * curvature)
-    by_blocks(codes[0], out[DEVIATION])
-    by_blocks(codes[1], out[CURVATURE])
+    length = curvature = full(ALL_BLOCKS, f32(0))
+    for axis in range(2):
+        a, b = load(deviations[0, axis], 0, ALL_BLOCKS), load(deviations[1, axis], 0, ALL_BLOCKS)
+        length, curvature = length + abs(a) + abs(b), curvature + abs(a - b)
+    _by_blocks(companded(3 * length), out[DEVIATION])
+    _by_blocks(companded(3 * curvature), out[CURVATURE])
+
+
+@leaf
+def _by_blocks(values: Vector, out: np.ndarray) -> None:
+    """Give each pixel of a window its block's value."""
+    store(out, 0, by_rows(values))  # one row for each row of blocks, of which the last moves first
+    for y in range(SIDE - 1, 0, -1):
+        store(out, y * SIDE, load(out, y // BLOCK * SIDE, SIDE))

@@ -6,12 +6,13 @@ import numpy as np
 
 from restore import runs as rows
 from restore.detect.candidates import UNMOVED, Candidates, candidates_of, joined, region_features
+from restore.detect.classifier import classify
 from restore.detect.fast_objects import BEST, PAIR, SPEED
 from restore.detect.outline import Outliner, Pixels
+from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
-from restore.detect.spikes import Seeds, Sensitivity, seeds
-from restore.numerics.matching import companded
-from restore.numerics.network import network
+from restore.detect.spikes import Seeds, seeds
+from restore.numerics.matching import companded_size
 from restore.numerics.picture import FrameWindow
 from restore.numerics.windows import SIDE, STEP, no_cells
 from restore.records import Motion
@@ -19,8 +20,7 @@ from restore.settings import DetectSettings
 
 # Log-odds above which a candidate is repaired.
 CERTAINTY = {"gentle": 2.6, "standard": 0.4, "strong": -1.0}
-COMPANDED = np.array([companded.py_func(n) for n in range(256)], np.int64) - 128  # type: ignore[attr-defined]
-GROUP = 192  # candidates at most, since the classifier compares each with every other
+COMPANDED = companded_size(np.arange(256))
 WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
 LIKELY = 2.0  # log-odds of a pixel
@@ -72,25 +72,11 @@ def _runs(
     chosen &= ~_is_fixed(found, frames)
     zoom = 1 << frames.frame.working.level - found.level
     chosen &= (zoom == 1) | (found.thickness <= THICKEST_DUST * zoom)
-    chosen &= found.greatest >= COMPANDED[min(round(_least_contrast(frames, settings)), 255)]
+    chosen &= found.greatest >= companded_size(round(_least_contrast(frames, settings)))
     chosen &= np.arange(len(odds)) % tile.comm.size == tile.comm.rank
     runs, owners = _full_size(found, chosen, tile.frame.shape)
     scores = np.where(found.contrast > 0, 1, -1) / (1 + np.exp(-odds))
     return runs, scores[owners].astype(np.float32)
-
-
-def classify(evidence: np.ndarray) -> np.ndarray:
-    """The log-odds that each candidate is dirt, from its features."""
-    odds = np.empty(len(evidence), np.float32)
-    for group in groups(len(evidence)):
-        odds[group] = network("classifier")(np.ascontiguousarray(evidence[None, group]))[0]
-    return odds
-
-
-def groups(count: int) -> list[slice]:
-    """Candidates that are judged together, each group from all over the frame."""
-    step = math.ceil(count / GROUP)
-    return [slice(first, None, step) for first in range(step)]
 
 
 def examine(
@@ -123,7 +109,8 @@ def _fine_dust(
     found, doubtful = (_cells_of(coarse, chosen, judged) for chosen in (settled, ~settled))
     spikes, outliner = seeds(pyramid, 0, how, found), Outliner(pyramid, 0)
     zoom = 1 << pyramid.working
-    known = found.repeat(zoom, 0).repeat(zoom, 1)
+    height, width = outliner.covered.shape
+    known = found.repeat(zoom, 1)[:, :width].repeat(zoom, 0)[:height]
     cells = spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)
     quiet = 2 * spikes.misfit < spikes.contrast.min(initial=255)
     plain = ~judged[cells] & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
@@ -173,9 +160,9 @@ def _cells_of(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.nda
 
 def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
     """Which spikes are the corner of a 2×2 square of spikes."""
-    image, y, x = np.zeros((shape[0] + 1, shape[1] + 1), bool), spikes.y, spikes.x
-    image[y, x] = True
-    return image[y + 1, x] & image[y, x + 1] & image[y + 1, x + 1]
+    image, pitch = np.zeros((shape[0] + 1) * (shape[1] + 1), bool), shape[1] + 1
+    image[places := spikes.y.astype(np.intp) * pitch + spikes.x] = True
+    return image[places + pitch] & image[places + 1] & image[places + pitch + 1]
 
 
 def _at_a_shots_end(frames: FrameWindow) -> bool:
@@ -202,7 +189,8 @@ def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
 def _is_fixed(found: Candidates, frames: FrameWindow) -> np.ndarray:
     """What stays in place for longer than dirt does may be a logo or a title."""
     working, count = frames.frame.working, len(found.level)
-    kept = found.level[found.owners] == working.level
+    beside = found.means[:, UNMOVED] < UNCHANGED * np.abs(found.contrast)
+    kept = (beside & (found.level == working.level))[found.owners]
     runs = found.runs[kept]
     pixels, owners = rows.coordinates(runs), np.repeat(found.owners[kept], runs[:, 2] - runs[:, 1])
     ours, frames_with_it = working.luma[pixels].astype(np.int16), np.ones(count)
@@ -210,8 +198,7 @@ def _is_fixed(found: Candidates, frames: FrameWindow) -> np.ndarray:
     for other in frames.others:
         changes = COMPANDED[np.abs(ours - other.working.luma[pixels])]
         frames_with_it += np.bincount(owners, changes, count) < most
-    beside = found.means[:, UNMOVED] < UNCHANGED * np.abs(found.contrast)
-    return beside & (frames_with_it > LONGEST)
+    return frames_with_it > LONGEST
 
 
 def _is_blurred(frames: FrameWindow) -> bool:

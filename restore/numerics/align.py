@@ -10,7 +10,8 @@ import numpy as np
 
 from restore.numerics.jit import f32, inner
 from restore.numerics.patch import Patch, extent, some
-from restore.numerics.simd import LANES, sad_sums
+from restore.numerics.points import LANES, point_costs
+from restore.numerics.vectors import store
 from restore.numerics.warp import flow_at, sample
 
 RING_POINTS = 48, 240  # the fewest and the most; more would overflow the sums of `best_shift`
@@ -162,7 +163,7 @@ def best_shift(
         start = (up + row) * width + back
         if start + y1 * width + x1 + padded <= other.size:
             for i in range(0, padded, LANES):
-                sad_sums(costs, row * padded + i, other, start + i, offsets, levels, 255, None)
+                store(costs, row * padded + i, point_costs(other, start + i, offsets, levels, 255))
             continue
         for i in range(span):  # whole vectors would read past the image's end
             costs[row, i] = 0

@@ -15,16 +15,20 @@ from restore.numerics.cache import cache_folder, is_patched
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
 REGIONAL = (
     *(f"restore.{name}." for name in ("detect", "remove", "survey")),
-    *(f"restore.numerics.{name}" for name in ("align", "exposure", "patch", "warp")),
+    *(f"restore.numerics.{name}" for name in ("align", "exposure", "matching", "patch", "warp")),
 )
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Python's literals are float64 and would widen a loop. Typed loosely, as numba's scalars are.
 f32: Any = np.float32
+u8: Any = np.uint8
+i8: Any = np.int8
 u16: Any = np.uint16
+i16: Any = np.int16
 i32: Any = np.int32
 i64: Any = np.int64
+u64: Any = np.uint64
 # An unsigned index spares numba's test for a negative one.
 at: Any = np.uint64
 

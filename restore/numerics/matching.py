@@ -1,22 +1,37 @@
-"""Aligning another frame on one window: by the flow, and by block matching round the flow."""
+"""Aligning another frame on one window, by block matching round the flow."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, i32, inner, leaf, u16
-from restore.numerics.simd import LANES, ROWS, sad_sums
-from restore.numerics.warp import clamp
-from restore.numerics.windows import SIDE, STEP
+from restore.numerics.instructions import as_bytes, gap_sums, inverse_root
+from restore.numerics.jit import f32, i32, inner, leaf, u16, u64
+from restore.numerics.vectors import (
+    CACHE_LINE,
+    Vector,
+    cast,
+    full,
+    lane,
+    load,
+    prefetch,
+    rearrangement,
+    shuffle,
+    store,
+    thirds,
+    view,
+    where,
+)
+from restore.numerics.warp import clamp, field_at
+from restore.numerics.windows import SIDE
 
-PIXELS = SIDE * SIDE
-CENTRE = SIDE // 2 * SIDE + SIDE // 2
-NODES = SIDE // STEP + 1
 BLOCK = 8  # pixels
 BLOCKS = SIDE // BLOCK
-SEARCH = LANES // 2  # pixels either way, across
-AREA = SIDE + LANES  # pixels; the side of what a search reads
-FARTHEST = 2 * LANES  # pixels; a shift that is further from the flow costs no more
+ALL_BLOCKS = BLOCKS * BLOCKS  # in the lanes of a vector they go column by column
+SEARCH = 16  # pixels either way, across
+AREA = SIDE + 2 * SEARCH  # pixels; the side of what a search reads
+COLOUR_ROW = 3 * SIDE
+POINTS = BLOCK * BLOCK // 2  # pixels that a block is matched on, like the white of a chessboard
+FARTHEST = 60  # pixels; a shift that is further from the flow costs no more
 # A network takes six references: frames ahead (+) or behind (-), each with those that stand in
 # for it at the end of a shot. The first two are different frames wherever there are two.
 SLOTS = (
@@ -48,170 +63,202 @@ class Search(NamedTuple):
     stiffness: int  # cost of each pixel's distance from the flow
 
 
-@inner
-def window_flow(
-    field: np.ndarray, spacing: float, unit: float, top: int, left: int, out: np.ndarray
-) -> None:
-    """Fill `out` (2, PIXELS) with the flow down and across over a window.
-
-    `field` is (2, rows, columns), x then y. Its cells are `spacing` of the window's pixels apart,
-    and it counts in steps of `unit` such pixels.
-    """
-    _, rows, columns = field.shape
-    lines, cells = np.empty((NODES + 2, SIDE), np.float32), np.empty(NODES, np.uint64)
-    nodes, shares = lines[NODES], lines[NODES + 1]
-    for c in range(NODES):
-        x = min(max(f32(left + STEP * c) / f32(spacing), f32(0)), f32(columns - 1))
-        cells[c], shares[c] = int(x), x - f32(int(x))
-    for axis in range(2):
-        for r in range(NODES):
-            y = min(max(f32(top + STEP * r) / f32(spacing), f32(0)), f32(rows - 1))
-            y0, y1, fy, k = at(y), clamp(int(y) + 1, rows), y - f32(int(y)), at(1 - axis)
-            for c in range(NODES):
-                x0, x1 = cells[c], min(cells[c] + at(1), at(columns - 1))
-                a = f32(field[k, y0, x0]) + shares[c] * f32(field[k, y0, x1] - field[k, y0, x0])
-                b = f32(field[k, y1, x0]) + shares[c] * f32(field[k, y1, x1] - field[k, y1, x0])
-                nodes[c] = f32(unit) * (a + fy * (b - a))
-            for c in range(NODES - 1):
-                for i in range(STEP):
-                    lines[r, STEP * c + i] = nodes[c] + f32(i / STEP) * (nodes[c + 1] - nodes[c])
-        _between_lines(lines, out[axis])
-
-
-@leaf
-def _between_lines(lines: np.ndarray, out: np.ndarray) -> None:
-    for row in range(SIDE):
-        line, share = at(row // STEP), f32(row % STEP / STEP)
-        for i in range(SIDE):
-            first = lines[line, i]
-            out[at(row * SIDE + i)] = first + share * (lines[line + at(1), i] - first)
+chequered = shuffle(lambda n: (i + i % 2 * n for i in range(n)))
+from_the_left = rearrangement(lambda n: (i - BLOCKS if i >= BLOCKS else n for i in range(n)))
+from_the_right = rearrangement(lambda n: (min(i + BLOCKS, n) for i in range(n)))
 
 
 @inner
-def in_view(flow: np.ndarray, top: int, left: int, shape: tuple[int, int], out: np.ndarray) -> None:
-    """Fill `out` with 1 where a window's pixel and its match both lie in the frame, else 0."""
-    down, across, last_y, last_x = flow[0], flow[1], f32(shape[0] - 1), f32(shape[1] - 1)
-    for i in range(PIXELS):
-        y, x = f32(i32(top + (i >> 5))), f32(i32(left + (i & 31)))
-        inside = (y >= 0) & (y <= last_y) & (x >= 0) & (x <= last_x)
-        y, x = y + down[i], x + across[i]
-        inside &= (y > f32(-1)) & (y < last_y + f32(1)) & (x > f32(-1)) & (x < last_x + f32(1))
-        out[i] = f32(inside)
+def block_flows(field: np.ndarray, spacing: float, unit: float, top: int, left: int) -> np.ndarray:
+    """(2, ALL_BLOCKS): the flow down and across in the middle of each block of a window."""
+    flows = np.empty((2, ALL_BLOCKS), np.float32)
+    for block in range(ALL_BLOCKS):
+        y, x = (
+            top + block % BLOCKS * BLOCK + BLOCK // 2,
+            left + block // BLOCKS * BLOCK + BLOCK // 2,
+        )
+        flows[0, block], flows[1, block] = field_at(field, spacing, unit, max(y, 0), max(x, 0))
+    return flows
 
 
 @leaf
+def middle_shift(flows: np.ndarray) -> tuple[int, int]:
+    """The whole pixels round which a window's blocks are searched for."""
+    first = (BLOCKS // 2 - 1) * (BLOCKS + 1)
+    down = across = f32(0)
+    for block in (first, first + 1, first + BLOCKS, first + BLOCKS + 1):
+        down, across = down + flows[0, block], across + flows[1, block]
+    return round(down / 4), round(across / 4)
+
+
+@leaf
+def prefetch_square(image: np.ndarray, top: int, left: int, side: int) -> None:
+    """Of a plane or of (rows, columns, colours)."""
+    height, width = image.shape[:2]
+    colours, line = image.size // (height * width), CACHE_LINE // image.itemsize
+    for y in range(top, top + side):
+        start = (y * width + left) * colours
+        for i in range(0, side * colours + line - 1, line):
+            prefetch(image, start + min(i, side * colours - 1))
+
+
+@inner
 def copy_square(
-    image: np.ndarray, top: int, left: int, side: int, gain: float, offset: float, out: np.ndarray
-) -> None:
-    """Fill flat uint8 `out` with a square of a plane, times a gain. Its edge repeats outwards."""
-    height, width = image.shape
-    gain, offset = f32(gain), f32(offset) + f32(0.5)
+    image: np.ndarray, channel: int, top: int, left: int, side: int, gain: float, offset: float
+) -> np.ndarray:
+    """A square of a plane or of (rows, columns, colours), times a gain, as bytes.
+
+    The image's edge repeats outwards. `side` is a multiple of SIDE.
+    """
+    height, width = image.shape[:2]
+    out, colours = np.empty((side, side), np.uint8), image.size // (height * width)
+    edge = np.empty(SIDE, image.dtype)
     for y in range(side):
-        row, target = image[clamp(top + y, height)], out[y * side :]
-        if left >= 0 and left + side <= width:
-            row = row[left:]
-            for x in range(side):
-                target[x] = i32(min(max(gain * f32(row[x]) + offset, f32(0)), f32(255)))
-        else:
-            for x in range(side):
-                level = gain * f32(row[clamp(left + x, width)]) + offset
-                target[x] = i32(min(max(level, f32(0)), f32(255)))
+        row = int(clamp(top + y, height)) * width
+        for x in range(left, left + side, SIDE):
+            if x < 0 or x + SIDE >= width:
+                for i in range(SIDE):
+                    column = min(max(x + i, 0), width - 1)
+                    store(edge, i, load(image, (row + column) * colours + channel, 1))
+                samples = load(edge, 0, SIDE)
+            elif colours == 1:
+                samples = load(image, row + x, SIDE)
+            else:
+                samples = thirds(load(image, 3 * (row + x) + channel, COLOUR_ROW))
+            levels = min(cast(samples, f32) * gain + (offset + 0.5), 255)
+            store(out, y * side + x - left, as_bytes(levels))
+    return out
 
 
 @inner
 def block_costs(
     ours: np.ndarray, usable: np.ndarray, area: np.ndarray, search: Search
 ) -> np.ndarray:
-    """(blocks, shifts): each block's difference from `area`, over every other usable pixel.
+    """(shifts across, shifts down, ALL_BLOCKS): each block's difference from `area`.
 
-    `area` is the other frame round the window; a shift of nothing is at (SEARCH, SEARCH).
+    That is the other frame round the window; a shift of nothing is at (SEARCH, SEARCH). With an
+    empty `usable`, every pixel is, and the cap is on a block's mean and not on each pixel.
     """
-    count = 2 * search.rows
-    costs = np.empty((BLOCKS * BLOCKS, count * LANES), np.uint16)
-    offsets, levels = np.empty(BLOCK * BLOCK, np.int64), np.empty(BLOCK * BLOCK, np.uint8)
-    for block in range(BLOCKS * BLOCKS):
-        top, left, points = block // BLOCKS * BLOCK, block % BLOCKS * BLOCK, 0
-        for y in range(top, top + BLOCK):
-            for x in range(left + y % 2, left + BLOCK, 2):
-                offsets[points], levels[points] = y * AREA + x, ours[y * SIDE + x]
-                points += usable[y * SIDE + x]
-        some, wanted = offsets[:points], levels[:points]
-        for row in range(0, count, ROWS):
-            start, place = (SEARCH - search.rows + row) * AREA, (block * count + row) * LANES
-            sad_sums(costs, place, area, start, some, wanted, search.cap, AREA)
+    count, first = 2 * search.rows, SEARCH - search.rows
+    costs = np.empty((2 * SEARCH, count, ALL_BLOCKS), np.uint16)
+    # Two rows' points make one line: our own, and the least and the most that count.
+    lines, strip = np.empty((3, SIDE // 2, SIDE), np.uint8), np.empty((AREA, SIDE), np.uint8)
+    for y in range(SIDE // 2):
+        own = _points(ours, 2 * y * SIDE, SIDE)
+        store(lines[0], y * SIDE, own)
+        if usable.size:
+            reach = _points(usable, 2 * y * SIDE, SIDE) * search.cap
+            store(lines[1], y * SIDE, max(own, reach) - reach)
+            store(lines[2], y * SIDE, min(own, 255 - reach) + reach)
+    for across in range(2 * SEARCH):
+        for y in range(count + SIDE - 2):
+            store(strip, y * SIDE, _points(area, (first + y) * AREA + across, AREA))
+        if usable.size:  # the same loops, with and without limits
+            _strip_costs(lines, strip, True, costs[across])
+        else:
+            _strip_costs(lines, strip, False, costs[across])
     return costs
 
 
+@leaf
+def _points(image: np.ndarray, place: int, stride: int) -> Vector:
+    return chequered(load(image, place, SIDE), load(image, place + stride, SIDE))
+
+
+@leaf
+def _strip_costs(lines: np.ndarray, strip: np.ndarray, limited: bool, costs: np.ndarray) -> None:
+    for row in range(BLOCKS):
+        y = row * BLOCK // 2
+        a, b, c, d = _line(lines, y), _line(lines, y + 1), _line(lines, y + 2), _line(lines, y + 3)
+        for down in range(len(costs)):
+            y = down + row * BLOCK
+            sums = _line_costs(a, strip, y, limited) + _line_costs(b, strip, y + 2, limited)
+            sums += _line_costs(c, strip, y + 4, limited) + _line_costs(d, strip, y + 6, limited)
+            if row:
+                sums = sums << 16 * row | view(load(costs, down * ALL_BLOCKS, ALL_BLOCKS), u64)
+            store(costs, down * ALL_BLOCKS, view(sums, u16))
+
+
+@leaf
+def _line(lines: np.ndarray, y: int) -> tuple[Vector, Vector, Vector]:
+    place, size = y * SIDE, SIDE * SIDE // 2
+    return (
+        load(lines, place, SIDE),
+        load(lines, place + size, SIDE),
+        load(lines, place + 2 * size, SIDE),
+    )
+
+
+@leaf
+def _line_costs(line: tuple[Vector, ...], strip: np.ndarray, y: int, limited: bool) -> Vector:
+    theirs, (own, least, most) = load(strip, y * SIDE, SIDE), line
+    return gap_sums(own, min(max(theirs, least), most) if limited else theirs)
+
+
 @inner
-def best_shifts(costs: np.ndarray, prior: np.ndarray, search: Search) -> np.ndarray:
-    """(blocks, 2) shifts, to a fraction of a pixel. `prior` (blocks, 2) is what the flow says."""
-    size = costs.shape[1]
-    shifts, total = np.empty((BLOCKS * BLOCKS, 2), np.float32), np.empty(size, np.uint16)
-    strays, lowest = np.empty(LANES, np.uint16), np.empty(size // LANES, np.int32)
-    for block in range(BLOCKS * BLOCKS):
-        _pooled(costs, block, search, total)
-        py, px = prior[block, 0] + f32(search.rows), prior[block, 1] + f32(SEARCH)
-        for x in range(LANES):
-            strays[x] = i32(f32(search.stiffness) * min(abs(f32(x) - px), f32(FARTHEST)))
-        y = x = 0
-        for row in range(len(lowest)):
-            least = u16(0xFFFF)
-            for i in range(LANES):
-                least = min(least, u16(total[at(row * LANES + i)] + strays[i]))
-            lowest[row] = least + i32(f32(search.stiffness) * abs(f32(row) - py))
-            y = row if lowest[row] < lowest[y] else y
-        for i in range(LANES):
-            x = i if total[y * LANES + i] + strays[i] < total[y * LANES + x] + strays[x] else x
-        best = y * LANES + x
-        down = _vertex(total, best, LANES) if 0 < y < size // LANES - 1 else f32(0)
-        across = _vertex(total, best, 1) if 0 < x < LANES - 1 else f32(0)
-        shifts[block, 0], shifts[block, 1] = f32(y - search.rows) + down, f32(x - SEARCH) + across
+def best_shifts(costs: np.ndarray, flows: np.ndarray, search: Search) -> np.ndarray:
+    """(2, ALL_BLOCKS) shifts, to a fraction of a pixel, from costs round the `middle_shift`."""
+    (columns, rows, _), (dy, dx) = costs.shape, middle_shift(flows)
+    top, left = dy - search.rows, dx - SEARCH
+    strays = np.empty((rows, ALL_BLOCKS), np.uint16)
+    for y in range(rows):
+        store(strays, y * ALL_BLOCKS, _stray(flows[0], top + y, search))
+    lowest = places = place = full(ALL_BLOCKS, u16(0))
+    lowest -= 1
+    for x in range(columns):
+        stray = _stray(flows[1], left + x, search)
+        for y in range(rows):
+            total = (
+                _pooled(costs, x * rows + y, search)
+                + stray
+                + load(strays, y * ALL_BLOCKS, ALL_BLOCKS)
+            )
+            lowest = min(total, lowest)
+            places, place = where(total == lowest, place, places), place + 1
+    shifts = np.empty((2, ALL_BLOCKS), np.float32)
+    for block in range(ALL_BLOCKS):
+        best = i32(lane(places, block))
+        x, y = divmod(best, rows)
+        down = _vertex(costs, block, best, 1, search) if 0 < y < rows - 1 else f32(0)
+        across = _vertex(costs, block, best, rows, search) if 0 < x < columns - 1 else f32(0)
+        shifts[0, block], shifts[1, block] = f32(top + y) + down, f32(left + x) + across
     return shifts
 
 
 @leaf
-def _pooled(costs: np.ndarray, block: int, search: Search, total: np.ndarray) -> None:
-    """Fill `total` with the weighted costs of a block and of those round it."""
-    row, column = block // BLOCKS, block % BLOCKS
-    for i in range(len(total)):
-        total[i] = 0
-    for r in range(max(row - 1, 0), min(row + 2, BLOCKS)):
-        for c in range(max(column - 1, 0), min(column + 2, BLOCKS)):
-            weight = u16((search.own, search.beside, search.corner)[abs(r - row) + abs(c - column)])
-            for i in range(len(total) if weight else 0):
-                total[i] += u16(weight * costs[at(r * BLOCKS + c), i])
+def _stray(flows: np.ndarray, shift: int, search: Search) -> Vector:
+    distance = min(abs(load(flows, 0, ALL_BLOCKS) - shift), FARTHEST)
+    return cast(cast(distance * search.stiffness, i32), u16)
 
 
 @leaf
-def _vertex(costs: np.ndarray, place: int, step: int) -> float:
-    """Where the parabola through three costs is lowest, from the middle one."""
-    before, here, after = f32(costs[place - step]), f32(costs[place]), f32(costs[place + step])
-    bend = max(before + after - f32(2) * here, f32(1))
+def _pooled(costs: np.ndarray, shift: int, search: Search) -> Vector:
+    """The weighted costs of each block and of those round it."""
+    own = min(load(costs, shift * ALL_BLOCKS, ALL_BLOCKS), POINTS * search.cap)
+    upright = view(view(own, u64) << 16, u16) + view(view(own, u64) >> 16, u16)
+    column = own * search.beside + upright * search.corner
+    return (
+        own * search.own + upright * search.beside + from_the_left(column) + from_the_right(column)
+    )
+
+
+@leaf
+def _vertex(costs: np.ndarray, block: int, shift: int, step: int, search: Search) -> float:
+    """Where the parabola through three of a block's costs is lowest, from the middle one."""
+    before = f32(lane(_pooled(costs, shift - step, search), block))
+    after = f32(lane(_pooled(costs, shift + step, search), block))
+    bend = max(before + after - f32(2) * f32(lane(_pooled(costs, shift, search), block)), f32(1))
     return min(max(f32(0.6) * (before - after) / bend, f32(-0.5)), f32(0.5))
 
 
-@inner
-def flow_of_blocks(flow: np.ndarray, dy: int, dx: int) -> np.ndarray:
-    """(blocks, 2): a window's flow in the middle of each block, less (dy, dx)."""
-    out = np.empty((BLOCKS * BLOCKS, 2), np.float32)
-    for block in range(BLOCKS * BLOCKS):
-        middle = (block // BLOCKS * BLOCK + BLOCK // 2) * SIDE + block % BLOCKS * BLOCK + BLOCK // 2
-        out[block, 0], out[block, 1] = flow[0, middle] - f32(dy), flow[1, middle] - f32(dx)
-    return out
-
-
 @leaf
-def by_blocks(values: np.ndarray, out: np.ndarray) -> None:
-    """Give each pixel of a window its block's value."""
-    for y in range(SIDE):
-        for column in range(BLOCKS):
-            value, target = values[y // BLOCK * BLOCKS + column], out[y * SIDE + column * BLOCK :]
-            for x in range(BLOCK):
-                target[x] = value
+def companded(differences: Vector) -> Vector:
+    """Differences of up to ±255 as bytes, with 128 for none and the finest steps near it."""
+    return as_bytes(differences * 8 * inverse_root(abs(differences) + 8) + 128.5)
 
 
-@leaf
-def companded(difference: float) -> np.uint8:
-    """A difference of up to ±255 in a byte, with 128 for none and the finest steps near it."""
-    code = f32(128.5) + f32(8) * difference / np.sqrt(abs(difference) + f32(8))
-    return np.uint8(i32(min(max(code, f32(0)), f32(255))))
+def companded_size(differences: np.ndarray | float) -> np.ndarray:
+    """How far from 128 `companded` puts each."""
+    return np.minimum(8 * np.abs(differences) / np.sqrt(np.abs(differences) + 8) + 0.5, 127).astype(
+        int
+    )

@@ -103,16 +103,11 @@ class Picture:
         return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
 
     def _as_planes(self, samples: np.ndarray) -> np.ndarray:
-        black, white, full, colour, _, curve = self.tone
-        samples, table = np.ascontiguousarray(samples), np.empty((0, 0), np.uint8)
-        if curve:
-            black, (white, table) = 0.0, _curve_table(self.tone)
-        elif colour == "grey" and samples.dtype == np.uint8 and (black, white) == (0, 255):
+        black, white, _, colour, _, curve = self.tone
+        samples, plain = np.ascontiguousarray(samples), (black, white, curve) == (0, 255, None)
+        if plain and colour == "grey" and samples.dtype == np.uint8:
             return samples.reshape(1, *samples.shape[:2])
-        matrix = FROM_YUV if colour == "yuv" else np.eye(3)
-        zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
-        matrix = matrix * (TABLE - 1 if curve else 255) / (white - black)
-        return _levels(samples, np.column_stack([matrix, 0.5 - matrix @ zero]).astype(f32), table)
+        return _levels(samples, viewing(self.tone)[0], _byte_table(self.tone))
 
     def as_stored(self) -> "Picture":
         """The picture without its curve, so that its levels are in proportion to its samples."""
@@ -170,13 +165,26 @@ class FrameWindow(NamedTuple):
 
 
 @lru_cache(4)
-def _curve_table(tone: Tone) -> tuple[float, np.ndarray]:
-    """The greatest sample that a curve needs, and each colour's levels from 0 up to that."""
-    assert tone.curve
-    top = max(tone.full, *tone.curve.blacks, *tone.curve.whites)
-    ramp = np.linspace(0, top, TABLE, dtype=np.float32)[:, None].repeat(tone.colours, axis=1)
-    levels = viewed(ramp, tone._replace(colour="rgb"))
-    return top, np.ascontiguousarray(np.rint(levels.T).clip(0, 255), np.uint8)
+def viewing(tone: Tone) -> tuple[np.ndarray, np.ndarray]:
+    """`viewed`, for kernels: a matrix on the samples and 1, and a table for each colour.
+
+    The matrix gives the levels or, unless the table is empty, their places in it.
+    """
+    black, white, full, colour, _, curve = tone
+    table = np.empty((0, 0), np.float32)
+    if curve:
+        black, white = 0.0, max(full, *curve.blacks, *curve.whites)
+        ramp = np.linspace(0, white, TABLE, dtype=np.float32)[:, None].repeat(tone.colours, axis=1)
+        table = np.ascontiguousarray(viewed(ramp, tone._replace(colour="rgb")).T)
+    matrix = FROM_YUV if colour == "yuv" else np.eye(3)
+    zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
+    matrix = matrix * (TABLE - 1 if curve else 255) / (white - black)
+    return np.column_stack([matrix, -matrix @ zero]).astype(np.float32), table
+
+
+@lru_cache(4)
+def _byte_table(tone: Tone) -> np.ndarray:
+    return np.rint(viewing(tone)[1]).clip(0, 255).astype(np.uint8)
 
 
 def with_luma(planes: np.ndarray) -> np.ndarray:
@@ -207,7 +215,6 @@ def _entry(place: float) -> np.uint16:
 
 @kernel
 def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """`matrix` gives the levels or, unless `table` is empty, their places in it."""
     height, width, colours = samples.shape
     planes = np.empty((colours, height, width), np.uint8)
     rows = samples.reshape(height, width * colours)
@@ -216,6 +223,7 @@ def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray) -> np.nd
         row = rows[y]
         for c in range(colours):
             out, (k0, k1, k2, k3) = planes[c, y], matrix[c]
+            k3 += f32(0.5)
             if colours == 1:
                 for x in range(width):
                     mixed[x] = k0 * f32(row[x]) + k3

@@ -7,7 +7,7 @@ a tile's window begins. Outside the image, the edge repeats.
 import numpy as np
 
 from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
-from restore.numerics.simd import mixed_rows, square_of_four
+from restore.numerics.vectors import Vector, cast, joined, lane, load, view
 
 
 @leaf
@@ -53,15 +53,16 @@ def sample(
         down[i], across[i] = row - f32(i32(row)), column - f32(i32(column))
         words[i] = i32(i32(row) * stride) + i32(column)
     for i in range(count if min(height, width) > 1 else 0):
-        words[i] = square_of_four(image, words[i], width)
+        square = joined(load(image, words[i], 2), load(image, words[i] + width, 2))
+        words[i] = lane(view(square, i32), 0)
     for i in range(count):
-        value, down[i], across[i] = within_word(words[i], down[i], across[i])
+        value, down[i], across[i] = _within_word(words[i], down[i], across[i])
         words[i] = f32(value).view(np.int32)
 
 
 @leaf
-def within_word(word: int, fy: float, fx: float) -> tuple[float, float, float]:
-    """The value and the slopes between the pixels of a `square_of_four`."""
+def _within_word(word: int, fy: float, fx: float) -> tuple[float, float, float]:
+    """The value and the slopes between the pixels of a 2×2 square of bytes."""
     a, b = f32(i32(word & 255)), f32(i32(word >> 8 & 255))
     return _between(a, b, f32(i32(word >> 16 & 255)), f32(i32(word >> 24 & 255)), fy, fx)
 
@@ -106,13 +107,37 @@ def bicubic(
         return _at_the_edge(image, top, left, down, across)
     a, b, c, d = across
     if colours == 1:
-        row = mixed_rows(image, top * width + left, width, down, 4)
-        value = (a * row[0] + b * row[1]) + (c * row[2] + d * row[3])
+        row = mixed(down, _four_rows(image, top * width + left, width))
+        value = (a * lane(row, 0) + b * lane(row, 1)) + (c * lane(row, 2) + d * lane(row, 3))
         return value, value, value
-    rgb = mixed_rows(image, 3 * (top * width + left), 3 * width, down, 12)
-    red = (a * rgb[0] + b * rgb[3]) + (c * rgb[6] + d * rgb[9])
-    green = (a * rgb[1] + b * rgb[4]) + (c * rgb[7] + d * rgb[10])
-    return red, green, (a * rgb[2] + b * rgb[5]) + (c * rgb[8] + d * rgb[11])
+    rgb = mixed(down, _four_colour_rows(image, 3 * (top * width + left), 3 * width))
+    return _colour(rgb, 0, across), _colour(rgb, 1, across), _colour(rgb, 2, across)
+
+
+@leaf
+def _four_rows(image: np.ndarray, place: int, stride: int) -> tuple[Vector, ...]:
+    first, second = load(image, place, 4), load(image, place + stride, 4)
+    return first, second, load(image, place + 2 * stride, 4), load(image, place + 3 * stride, 4)
+
+
+@leaf
+def _four_colour_rows(image: np.ndarray, place: int, stride: int) -> tuple[Vector, ...]:
+    first, second = load(image, place, 12), load(image, place + stride, 12)
+    return first, second, load(image, place + 2 * stride, 12), load(image, place + 3 * stride, 12)
+
+
+@leaf
+def mixed(weights: tuple[float, ...], rows: tuple[Vector, ...]) -> Vector:
+    """The weighted sum of four vectors."""
+    total = cast(rows[0], f32) * weights[0] + cast(rows[1], f32) * weights[1]
+    return total + cast(rows[2], f32) * weights[2] + cast(rows[3], f32) * weights[3]
+
+
+@leaf
+def _colour(rgb: Vector, colour: int, weights: tuple[float, ...]) -> float:
+    a, b, c, d = weights
+    first, second = lane(rgb, colour), lane(rgb, colour + 3)
+    return (a * first + b * second) + (c * lane(rgb, colour + 6) + d * lane(rgb, colour + 9))
 
 
 @leaf

@@ -10,6 +10,8 @@ from restore.numerics.jit import i32, kernel, leaf
 from restore.parallel.tile import Box, Tile
 
 SIDE = 32  # pixels
+PIXELS = SIDE * SIDE
+CENTRE = SIDE // 2 * SIDE + SIDE // 2
 STEP = 4  # pixels; corners lie on this lattice, which is that of the context two levels up
 CORE = SIDE // STEP - 2  # cells; a window's output is used in all but its outermost cells
 SPAN = CORE - 1

@@ -5,19 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.align import follow, motion_at, ring_of, ring_places
-from restore.numerics.jit import f32, inner
+from restore.numerics.cells import CELL, resample_cells
+from restore.numerics.jit import at, f32, inner
 from restore.numerics.patch import Patch, robust_mean, smoothed
-from restore.numerics.warp import bicubic, flow_at, split
+from restore.numerics.warp import flow_at, split
 from restore.remove.grain import COARSE, roughness
 
-CELL_LEVEL = 3  # how well a frame matches is judged on cells of 2**3 working pixels
+JUDGED = 3  # how well a frame matches is judged on squares of 2**3 working pixels
 FAR = 0.25  # the weight of a frame two or three steps away, beside one that is next to this
 QUIET = 1.5  # grey levels; no match is taken to be better than this
-EVEN = 1.35  # of the usual residual; with no cell worse, a frame has one weight all over
+EVEN = 1.35  # of the usual residual; with no square worse, a frame has one weight all over
 OUTLIER = 2.5  # usual residuals; a frame this far from the others' consensus loses half its weight
 GROSS_DIFFERENCE = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
 AGREED = 4.0  # usual residuals; if the nearest two stay this close, no more frames are needed
-TOTAL, COUNT = range(2)  # of the residuals in a cell
+AREA = CELL * CELL
+TOTAL, COUNT = range(2)  # of the residuals in a square
 
 
 class Sources(NamedTuple):
@@ -38,6 +40,16 @@ class Sources(NamedTuple):
     shrink: int  # of the working level, above the frame
 
 
+class Cells(NamedTuple):
+    """Those of the frame's lattice that hold a patch, as `resample_cells` takes them."""
+
+    corners: np.ndarray  # in the rank's window
+    starts: np.ndarray
+    y: np.ndarray  # in the frame, of a pixel of the patch's box near each one's centre
+    x: np.ndarray
+    places: np.ndarray  # of each of the patch's pixels among theirs
+
+
 @inner
 def blend(
     sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
@@ -55,14 +67,14 @@ def blend(
     picks = ring_places(0, clean.size, sources.shrink)
     for n in range(picks.size):
         picks[n] = clean[picks[n]]
-    dragged = False
+    dragged, cells = False, _cells_of(patch, sources.origin)
     for k in range(count):
-        kept[k], misled = _pull(sources, patch, picks, ours, k, theirs[k], weights[k])
+        kept[k], misled = _pull(sources, patch, cells, picks, ours, k, theirs[k], weights[k])
         dragged |= misled and k < 2
         usual = min(usual, _weigh(patch, sources.shrink, ours, theirs[k], clean, weights[k]))
         for c in range(colours):
             for i in range(size):
-                greys[k, i] += theirs[k, c, i] / f32(colours)
+                greys[k, i] += theirs[k, c, i] * f32(1 / colours)
         if abs(sources.offsets[k]) > 1:
             for i in range(size):
                 weights[k, i] *= f32(FAR)
@@ -72,16 +84,18 @@ def blend(
     if used > 2:
         _weigh_by_consensus(greys[:used], weights, beside, usual)
 
-    fill, grain = np.zeros((colours, size), np.float32), f32(0)
-    for i in range(size):
-        total = f32(1e-30)
-        for k in range(used):
-            total += weights[k, i]
-        for k in range(used):
-            share = weights[k, i] / total
-            grain += share * share * kept[k]
-            for c in range(colours):
-                fill[c, i] += share * theirs[k, c, i]
+    fill, grain, total = np.zeros((colours, size), np.float32), f32(0), np.full(size, f32(1e-30))
+    for k in range(used):
+        for i in range(size):
+            total[i] += weights[k, i]
+    for k in range(used):
+        shares, left = weights[k], kept[k]
+        for i in range(size):
+            shares[i] /= total[i]
+            grain += shares[i] * shares[i] * left
+        for c in range(colours):
+            for i in range(size):
+                fill[c, i] += shares[i] * theirs[k, c, i]
     rough, apart = f32(1e9), np.zeros(size, np.float32)
     if count > 1:
         for i in range(patch.ends[0]):
@@ -92,9 +106,34 @@ def blend(
 
 
 @inner
+def _cells_of(patch: Patch, origin: tuple[int, int]) -> Cells:
+    top, left = (patch.top + 1) // CELL, (patch.left + 1) // CELL
+    last_y, last_x = patch.top + patch.places.shape[0] - 2, patch.left + patch.places.shape[1] - 2
+    numbers = np.full((last_y // CELL - top + 1, last_x // CELL - left + 1), -1, np.int32)
+    for i in range(patch.y.size):
+        numbers[at(patch.y[i] // CELL - top), at(patch.x[i] // CELL - left)] = 0
+    count, places = 0, np.empty(patch.y.size, np.uint32)
+    for row, column in np.ndindex(numbers.shape):
+        if not numbers[row, column]:
+            numbers[row, column] = count = count + 1
+    corners, centres = np.empty((2, count), np.int64), np.empty((2, count), np.int32)
+    for row, column in np.ndindex(numbers.shape):
+        if numbers[row, column] > 0:
+            y, x, n = (top + row) * CELL, (left + column) * CELL, numbers[row, column] - 1
+            corners[0, n], corners[1, n] = y - origin[0], x - origin[1]
+            centres[0, n] = min(max(y + CELL // 2, patch.top + 1), last_y)
+            centres[1, n] = min(max(x + CELL // 2, patch.left + 1), last_x)
+    for i in range(patch.y.size):
+        y, x = patch.y[i], patch.x[i]
+        n = numbers[at(y // CELL - top), at(x // CELL - left)] - 1
+        places[i] = n * AREA + y % CELL * CELL + x % CELL
+    return Cells(corners, np.arange(0, count * AREA, AREA), centres[0], centres[1], places)
+
+
+@inner
 def _pull(
-    sources: Sources, patch: Patch, picks: np.ndarray, ours: np.ndarray, k: int, theirs: np.ndarray,
-    seen: np.ndarray,
+    sources: Sources, patch: Patch, cells: Cells, picks: np.ndarray, ours: np.ndarray, k: int,
+    theirs: np.ndarray, seen: np.ndarray,
 ) -> tuple[float, bool]:  # fmt: skip
     """Warp one other frame onto the patch, in this frame's exposure.
 
@@ -108,32 +147,27 @@ def _pull(
         sources.cameras[k],
     )  # fmt: skip
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
-    unit, kept = f32(1) / f32(sources.grey_level), f32(0)
-    # Separate loops: one long chain a pixel would leave the processor waiting.
-    down, across = np.empty(size, np.float32), np.empty(size, np.float32)
-    motion_at(track, patch.y, patch.x, shrink, down, across)
-    for i in range(size):
-        y, x = f32(patch.y[i] - top), f32(patch.x[i] - left)
-        inside = (
-            (down[i] >= -1 - y)
-            & (down[i] < height - y)
-            & (across[i] >= -1 - x)
-            & (across[i] < width - x)
-        )
-        seen[i] = f32(1) if inside else f32(1e-6)
+    unit, kept, count = f32(1) / f32(sources.grey_level), f32(0), len(cells.starts)
+    shifts, samples = (
+        np.empty((2, count), np.float32),
+        np.empty((count * AREA, colours), np.float32),
+    )
+    motion_at(track, cells.y, cells.x, shrink, shifts[0], shifts[1])
+    resample_cells(other, cells.corners, shifts, cells.starts, CELL, samples)
+    for c in range(colours):
+        for i in range(size):
+            theirs[c, i] = samples[cells.places[i], c] * unit
+    seen[:], reach = 1, f32(0)
+    for n in range(count):
+        reach = max(reach, abs(shifts[0, n]), abs(shifts[1, n]))
+    y, x, (rows, columns) = patch.top - top, patch.left - left, patch.places.shape
+    for i in range(size if min(y, x, height - y - rows, width - x - columns) < reach else 0):
+        (dy, dx), y, x = shifts[:, cells.places[i] // AREA], patch.y[i] - top, patch.x[i] - left
+        seen[i] = 1 if -1 - y <= dy < height - y and -1 - x <= dx < width - x else 1e-6
     for i in picks:
-        fy, fx = split(f32(down[i]))[1], split(f32(across[i]))[1]
+        dy, dx = shifts[:, cells.places[i] // AREA]
+        fy, fx = split(dy)[1], split(dx)[1]
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
-    if track.rigid and colours == 1:  # the same loop, with its weights hoisted out
-        dy, dx, grey = down[0], across[0], theirs[0]
-        for i in range(size):
-            grey[i] = bicubic(other, patch.y[i] - top, patch.x[i] - left, dy, dx, False)[0] * unit
-    else:
-        for i in range(size):
-            value = bicubic(other, patch.y[i] - top, patch.x[i] - left, down[i], across[i], False)
-            theirs[0, i] = value[0] * unit
-            if colours == 3:
-                theirs[1, i], theirs[2, i] = value[1] * unit, value[2] * unit
     residuals = np.empty(picks.size, np.float32)
     for c in range(colours):
         for i in range(size):  # a flash makes nothing brighter than white
@@ -152,20 +186,21 @@ def _weigh(
     weights: np.ndarray,
 ) -> float:  # fmt: skip
     """Scale `weights` by how well a frame matches nearby. Returns its usual residual."""
-    up, colours = CELL_LEVEL + shrink, len(ours)
+    up, colours = JUDGED + shrink, len(ours)
     rows, columns = (patch.places.shape[0] >> up) + 2, (patch.places.shape[1] >> up) + 2
     sums = np.zeros((2, rows, columns), np.float32)
     overall, half, share = f32(0), 1 << up >> 1, f32(1 / colours)
+    residuals = np.zeros(ours.shape[1], np.float32)
+    for c in range(colours):
+        for i in range(patch.ends[0], len(residuals)):
+            residuals[at(i)] += min(abs(ours[c, at(i)] - theirs[c, at(i)]), f32(40)) * share
     for i in clean:
-        residual = f32(0)
-        for c in range(colours):
-            residual += min(abs(ours[c, i] - theirs[c, i]), f32(40)) * share
-        gy, gx = (patch.y[i] - patch.top + half) >> up, (patch.x[i] - patch.left + half) >> up
-        sums[TOTAL, gy, gx] += residual
+        gy, gx = at(patch.y[i] - patch.top + half >> up), at(patch.x[i] - patch.left + half >> up)
+        sums[TOTAL, gy, gx] += residuals[i]
         sums[COUNT, gy, gx] += 1
-        overall += residual
+        overall += residuals[i]
     overall /= f32(max(clean.size, 1))
-    prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every cell
+    prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every square
     worst = f32(0)
     for gy in range(rows):
         for gx in range(columns):

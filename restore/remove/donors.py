@@ -1,42 +1,38 @@
-"""The pictures that a window's holes can be filled from, and what the network is shown of them."""
+"""The pictures that a window's holes can be filled from."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.cells import CELL, resample_cells
+from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.matching import (
+    ALL_BLOCKS,
     AREA,
     BLOCK,
     BLOCKS,
-    CENTRE,
-    PIXELS,
     SEARCH,
     Search,
     best_shifts,
     block_costs,
-    by_blocks,
-    companded,
+    block_flows,
     copy_square,
-    flow_of_blocks,
-    in_view,
-    window_flow,
+    middle_shift,
+    prefetch_square,
 )
-from restore.numerics.patch import robust_mean
-from restore.numerics.warp import bicubic, clamp
-from restore.numerics.windows import SIDE
+from restore.numerics.vectors import full, last_thirds, load, second_thirds, store, thirds
+from restore.numerics.windows import PIXELS, SIDE
 
 # A window's pictures: the frame, its first fill, each of the six references aligned smoothly, and
 # the nearest two aligned block by block, for where two things move apart.
 OWN, FIRST, SMOOTH, BLOCKWISE, PICTURES = 0, 1, 2, 8, 10
-# The network's planes: the first fill's luma, the mask, and then for each picture its luma less
-# the first fill's and how far apart their colours are. The first fill has its own colour there.
-LUMA, MASK, DIFFERENCES, PLANES = 0, 1, 2, 22
 
 # The cap keeps a reference's own dirt from counting for much.
 SMOOTHLY = Search(rows=10, cap=40, own=3, beside=2, corner=1, stiffness=14)
 LOCALLY = SMOOTHLY._replace(own=6, beside=1, corner=0, stiffness=5)
-OFFSET_SCALE = 6.0  # grey levels; larger differences say nothing of a donor's exposure
+CELLS = SIDE // CELL
+ALL_CELLS = CELLS * CELLS
+LANES, COLOUR_LANES = 8, 24
 
 
 class WindowSources(NamedTuple):
@@ -54,6 +50,8 @@ class WindowSources(NamedTuple):
     channel: int  # that blocks are matched on
     black: float
     grey_level: float  # in the samples' units
+    matrix: np.ndarray  # this and the table as `viewing` gives them
+    table: np.ndarray
 
 
 @kernel
@@ -81,148 +79,118 @@ def aligned(
     footage: WindowSources, corners: np.ndarray, places: np.ndarray, first: np.ndarray,
     dragged: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """(windows, PICTURES, PIXELS, colours) of samples, and where each shows the frame's place.
+    """(windows, PICTURES, colours, PIXELS) as a viewer sees them, and where each shows the place.
 
     `first` and `dragged` are the `FirstFill`'s.
     """
-    height, width, colours = footage.frame.shape
-    pictures = np.empty((len(corners), PICTURES, PIXELS, colours), np.float32)
-    seen = np.ones((len(corners), PICTURES, PIXELS), np.float32)
-    flow = np.zeros((2, PIXELS), np.float32)
-    ours, usable = np.empty(PIXELS, np.uint8), np.empty(PIXELS, np.uint8)
-    scale = 1 / footage.grey_level
+    colours = footage.frame.shape[2]
+    pictures = np.empty((len(corners), PICTURES, colours, PIXELS), np.float32)
+    seen = np.empty((len(corners), PICTURES, PIXELS), np.uint8)
+    samples, usable = np.empty((PIXELS, colours), np.float32), np.empty(PIXELS, np.uint8)
+    still, scale = np.zeros((2, ALL_CELLS), np.float32), 1 / footage.grey_level
     for n in range(len(corners)):
-        top, left = corners[n, 0], corners[n, 1]
-        y, x = top - footage.origin[0], left - footage.origin[1]
-        flow[:], by_camera = 0, False
-        in_view(flow, top, left, footage.shape, seen[n, OWN])
+        top, left, by_camera = corners[n, 0], corners[n, 1], False
+        ours = _square(footage, footage.frame, top, left, SIDE, scale)
+        _resample(footage, footage.frame, top, left, still, samples, seen[n, OWN])
+        _view(footage, samples, pictures[n, OWN])
         for i in range(PIXELS):
-            row, column, place = (
-                clamp(y + i // SIDE, height),
-                clamp(x + i % SIDE, width),
-                places[n, i],
-            )
-            by_camera |= place >= 0 and dragged[place]
-            usable[i] = place < 0 and seen[n, OWN, i] > 0
-            for c in range(colours):
-                value = pictures[n, OWN, i, c] = footage.frame[row, column, c]
-                pictures[n, FIRST, i, c] = value if place < 0 else first[place, c]
-        copy_square(
-            footage.frame[:, :, footage.channel], y, x, SIDE, scale, -scale * footage.black, ours
-        )
+            usable[i], seen[n, FIRST, i] = (places[n, i] < 0) & seen[n, OWN, i], 1
+        for i in range(PIXELS):
+            place = places[n, i]
+            if place >= 0:
+                by_camera |= dragged[at(place)]
+                for c in range(colours):
+                    samples[i, c] = first[at(place), c]
+        _view(footage, samples, pictures[n, FIRST])
         for slot in range(len(footage.others)):
-            if by_camera:
-                flow[0], flow[1] = footage.cameras[slot, 0], footage.cameras[slot, 1]
-            else:
-                window_flow(footage.fields[slot], footage.spacing, footage.unit, top, left, flow)
-            _align(footage, slot, top, left, flow, ours, usable, pictures[n], seen[n])
+            flows = block_flows(footage.fields[slot], footage.spacing, footage.unit, top, left)
+            for axis in range(2 if by_camera else 0):
+                store(flows[axis], 0, full(ALL_BLOCKS, footage.cameras[slot, axis]))
+            other, (dy, dx) = footage.others[slot], middle_shift(flows)
+            y, x, gain = top + dy - SEARCH, left + dx - SEARCH, scale * footage.gains[slot]
+            costs = block_costs(ours, usable, _square(footage, other, y, x, AREA, gain), SMOOTHLY)
+            for picture in range(SMOOTH + slot, PICTURES, BLOCKWISE - SMOOTH):
+                shifts = best_shifts(costs, flows, SMOOTHLY if picture < BLOCKWISE else LOCALLY)
+                shifts = _of_cells(shifts, picture < BLOCKWISE)
+                _resample(footage, other, top, left, shifts, samples, seen[n, picture])
+                _view(footage, samples, pictures[n, picture])
     return pictures, seen
 
 
 @inner
-def _align(
-    footage: WindowSources, slot: int, top: int, left: int, flow: np.ndarray, ours: np.ndarray,
-    usable: np.ndarray, pictures: np.ndarray, seen: np.ndarray,
-) -> None:  # fmt: skip
-    other = footage.others[slot]
-    dy, dx = round(flow[0, CENTRE]), round(flow[1, CENTRE])
-    y, x = top - footage.origin[0], left - footage.origin[1]
-    area, scale = np.empty(AREA * AREA, np.uint8), footage.gains[slot] / footage.grey_level
-    plane = other[:, :, footage.channel]
-    copy_square(plane, y + dy - SEARCH, x + dx - SEARCH, AREA, scale, -scale * footage.black, area)
-    costs, prior = block_costs(ours, usable, area, SMOOTHLY), flow_of_blocks(flow, dy, dx)
-    for picture in range(SMOOTH + slot, PICTURES, BLOCKWISE - SMOOTH):
-        shifts = best_shifts(costs, prior, SMOOTHLY if picture < BLOCKWISE else LOCALLY)
-        for axis in range(2):
-            moved = np.empty(BLOCKS * BLOCKS, np.float32)
-            for block in range(moved.size):
-                moved[block] = shifts[block, axis] + f32(dx if axis else dy)
-            if picture < BLOCKWISE:
-                _between_blocks(moved, flow[axis])
-            else:
-                by_blocks(moved, flow[axis])
-        in_view(flow, top, left, footage.shape, seen[picture])
-        target = pictures[picture]
-        for i in range(PIXELS):
-            value = bicubic(other, y + (i >> 5), x + (i & 31), flow[0, i], flow[1, i], False)
-            target[i, 0] = value[0]
-            if target.shape[1] == 3:
-                target[i, 1], target[i, 2] = value[1], value[2]
-
-
-@inner
-def _between_blocks(values: np.ndarray, out: np.ndarray) -> None:
-    """Interpolate between the centres of a window's blocks."""
-    lines = np.empty((BLOCKS, SIDE), np.float32)
-    for x in range(SIDE):
-        place = min(max((x + 0.5) / BLOCK - 0.5, 0.0), BLOCKS - 1.001)
-        for row in range(BLOCKS):
-            a, b = values[row * BLOCKS + int(place)], values[row * BLOCKS + int(place) + 1]
-            lines[row, x] = a + f32(place - int(place)) * (b - a)
-    for y in range(SIDE):
-        place = min(max((y + 0.5) / BLOCK - 0.5, 0.0), BLOCKS - 1.001)
-        above, below, share = lines[int(place)], lines[int(place) + 1], f32(place - int(place))
-        for x in range(SIDE):
-            out[y * SIDE + x] = above[x] + share * (below[x] - above[x])
-
-
-@kernel
-def features(
-    pictures: np.ndarray, seen: np.ndarray, places: np.ndarray, gains: np.ndarray
+def _square(
+    footage: WindowSources, samples: np.ndarray, top: int, left: int, side: int, gain: float
 ) -> np.ndarray:
-    """The network's uint8 (windows, PLANES, SIDE, SIDE), from `pictures` as a viewer sees them.
-
-    The donors get this frame's exposure, in place, and the first fill where they show nothing.
-    """
-    count, _, _, colours = pictures.shape
-    planes, gaps = np.full((count, PLANES, PIXELS), 128, np.uint8), np.empty(PIXELS, np.float32)
-    for n in range(count):
-        first, out = pictures[n, FIRST], planes[n]
-        for picture in range(SMOOTH, PICTURES):
-            gain = gains[(picture - SMOOTH) % len(gains)]
-            _match_exposure(pictures[n, picture], first, seen[n, picture], places[n], gain, gaps)
-        for i in range(PIXELS):
-            luma = (first[i, 0] + f32(2) * first[i, colours // 2] + first[i, colours - 1]) / f32(4)
-            out[LUMA, i] = np.int32(min(max(luma, f32(0)), f32(255)))
-            out[MASK, i] = 192 if places[n, i] >= 0 else 128 if seen[n, OWN, i] else 64
-        for picture in range(PICTURES):
-            theirs, plane = pictures[n, picture], DIFFERENCES + 2 * picture
-            _compare(
-                theirs, first, f32(picture != FIRST), seen[n, picture], out[plane], out[plane + 1]
-            )
-    return planes.reshape(count, PLANES, SIDE, SIDE)
+    y, x = top - footage.origin[0], left - footage.origin[1]
+    prefetch_square(samples, y, x, side)
+    return copy_square(samples, footage.channel, y, x, side, f32(gain), f32(-gain * footage.black))
 
 
 @inner
-def _match_exposure(
-    donor: np.ndarray, first: np.ndarray, seen: np.ndarray, places: np.ndarray, gain: float,
-    gaps: np.ndarray,
-) -> None:  # fmt: skip
-    for c in range(donor.shape[1]):
-        count = 0
-        for i in range(0, PIXELS, 5):
-            gaps[count] = first[i, c] - gain * donor[i, c]
-            count += places[i] < 0 and seen[i] > 0
-        offset = robust_mean(gaps[:count], OFFSET_SCALE)
-        for i in range(PIXELS):
-            donor[i, c] = first[i, c] + seen[i] * (gain * donor[i, c] + offset - first[i, c])
+def _of_cells(shifts: np.ndarray, smoothly: bool) -> np.ndarray:
+    """(2, ALL_CELLS): each block's shift, or those interpolated between the blocks' centres."""
+    out, lines = np.empty((2, ALL_CELLS), np.float32), np.empty((BLOCKS, CELLS), np.float32)
+    for axis in range(2):
+        for x in range(CELLS):
+            column, share = _between_blocks(x, smoothly)
+            for row in range(BLOCKS):
+                a, b = (
+                    shifts[axis, column * BLOCKS + row],
+                    shifts[axis, (column + 1) * BLOCKS + row],
+                )
+                lines[row, x] = a + share * (b - a)
+        for y in range(CELLS):
+            row, share = _between_blocks(y, smoothly)
+            above, below = load(lines[row], 0, CELLS), load(lines[row + 1], 0, CELLS)
+            store(out[axis], y * CELLS, above + (below - above) * share)
+    return out
+
+
+@leaf
+def _between_blocks(cell: int, smoothly: bool) -> tuple[int, float]:
+    """The block before a cell, and the share of the next."""
+    place = (f32(cell) + f32(0.5)) * f32(CELL / BLOCK) - f32(0.5)
+    place = min(max(place, f32(0)), f32(BLOCKS - 1)) if smoothly else f32(cell * CELL // BLOCK)
+    before = min(int(place), BLOCKS - 2)
+    return before, place - f32(before)
 
 
 @inner
-def _compare(
-    theirs: np.ndarray, first: np.ndarray, share: float, seen: np.ndarray, lumas: np.ndarray,
-    colours: np.ndarray,
+def _resample(
+    footage: WindowSources, image: np.ndarray, top: int, left: int, shifts: np.ndarray,
+    out: np.ndarray, seen: np.ndarray,
 ) -> None:  # fmt: skip
-    """Write how a picture differs from `share` of the first fill; colour is 0 where unseen."""
-    a, b = theirs.ravel(), first.ravel()
-    if theirs.shape[1] == 1:
-        for i in range(PIXELS):
-            lumas[i], colours[i] = companded(a[i] - b[i]), np.int32(f32(128) * seen[i])
-        return
-    for i in range(PIXELS):
-        red, green = a[3 * i] - share * b[3 * i], a[3 * i + 1] - share * b[3 * i + 1]
-        blue = a[3 * i + 2] - share * b[3 * i + 2]
-        lumas[i] = companded(share * (red + f32(2) * green + blue) / f32(4))
-        colours[i] = companded(max(red, green, blue) - min(red, green, blue)) * np.uint8(
-            seen[i] > 0
-        )
+    """`seen` is whether a pixel and its match both lie in the frame."""
+    corners, starts = np.empty((2, ALL_CELLS), np.int64), np.empty(ALL_CELLS, np.int64)
+    (height, width), (y0, x0), reach = footage.shape, footage.origin, f32(0)
+    for n in range(ALL_CELLS):
+        y, x = n // CELLS * CELL, n % CELLS * CELL
+        corners[0, n], corners[1, n], starts[n] = top + y - y0, left + x - x0, y * SIDE + x
+        reach = max(reach, abs(shifts[0, n]), abs(shifts[1, n]))
+    resample_cells(image, corners, shifts, starts, SIDE, out)
+    seen[:] = 1
+    for i in range(
+        PIXELS if min(top, left, height - top - SIDE, width - left - SIDE) < reach else 0
+    ):
+        y, x, n = top + i // SIDE, left + i % SIDE, i // SIDE // CELL * CELLS + i % SIDE // CELL
+        inside = 0 <= y < height and 0 <= x < width
+        seen[i] = inside and -1 < y + shifts[0, n] < height and -1 < x + shifts[1, n] < width
+
+
+@inner
+def _view(footage: WindowSources, samples: np.ndarray, out: np.ndarray) -> None:
+    """(colours, PIXELS) as `levels.viewed` has them, from (PIXELS, colours)."""
+    table = footage.table
+    for c in range(len(out)):
+        k0, k1, k2, k3 = footage.matrix[c]
+        for i in range(0, PIXELS, LANES):
+            if len(out) == 1:
+                levels = load(samples, i, LANES) * k0
+            else:
+                rgb = load(samples, 3 * i, COLOUR_LANES)
+                levels = thirds(rgb) * k0 + second_thirds(rgb) * k1 + last_thirds(rgb) * k2
+            store(out, c * PIXELS + i, levels + k3)
+        for i in range(PIXELS if table.size else 0):  # its first and last steps run on
+            entry = i32(min(max(out[c, i], f32(0)), f32(table.shape[1] - 2)))
+            low, high = table[c, at(entry)], table[c, at(entry + 1)]
+            out[c, i] = low + (out[c, i] - f32(entry)) * (high - low)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from restore.numerics.align import FLOW_REACH, SLACK
-from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.cells import READ
+from restore.numerics.jit import at, f32, inner, kernel
 from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
 from restore.numerics.picture import FrameWindow
 from restore.parallel.tile import Box
@@ -30,7 +31,7 @@ def reach(frames: FrameWindow, motion: Motion, region: Box) -> int:
     """How far outside a region its fill may read."""
     level = frames.frame.working.level
     read = region.grown(RING + (FLOW_REACH << max(level, motion.level)))
-    return RING + (SLACK << level) + motion.longest_within(read) + 3
+    return RING + (SLACK << level) + motion.longest_within(read) + READ
 
 
 def fill(
@@ -80,6 +81,7 @@ def _fill(
     convergence: np.ndarray,
 ) -> None:
     (top, left), colours = holes.origin, sources.frame.shape[2]
+    unit = f32(1 / sources.grey_level)
     for region in range(len(holes.spans)):
         runs = holes.runs[holes.spans[region, 0] : holes.spans[region, 1]]
         ys, xs = pixels_of(runs)
@@ -87,13 +89,13 @@ def _fill(
             ys[i], xs[i] = ys[i] + top, xs[i] + left
         patch = surround(ys, xs, RING, shape)
         size, beside = patch.y.size, neighbours(patch)
-        ours, clean, count = np.empty((colours, size), np.float32), np.empty(size, np.int64), 0
-        for i in range(size):
-            y, x = patch.y[i] - top, patch.x[i] - left
-            for c in range(colours):
-                ours[c, i] = f32(sources.frame[y, x, c]) / f32(sources.grey_level)
-            if not holes.masked[y, x]:
-                clean[count], count = i, count + 1
+        ours, clean, count = np.empty((colours, size), np.float32), np.empty(size, np.uint32), 0
+        for c in range(colours):
+            for i in range(size):
+                ours[c, i] = sources.frame[at(patch.y[i] - top), at(patch.x[i] - left), c] * unit
+        for i in range(patch.ends[0], size):
+            clean[at(count)] = i
+            count += not holes.masked[at(patch.y[at(i)] - top), at(patch.x[at(i)] - left)]
         clean = clean[:count]
 
         picture, kept, rough, apart, dragged = blend(sources, patch, beside, ours, clean)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import inner, kernel
+from restore.numerics.jit import at, inner, kernel
 from restore.numerics.regions import Regions
 from restore.parallel.tile import Box
 from restore.records import Mask
@@ -37,12 +37,13 @@ class Holes(NamedTuple):
 @inner
 def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndarray) -> None:
     """Copy a region's (colours, pixels) to its places in the repair, in the samples' units."""
-    i = 0
-    for run in range(len(runs)):
-        for place in range(runs[run, PLACE], runs[run, PLACE] + runs[run, STOP] - runs[run, START]):
-            for c in range(len(levels)):
-                values[place, c] = levels[c, i] * grey_level
-            i += 1
+    for c in range(len(levels)):
+        before, own = 0, levels[c]
+        for run in range(len(runs)):
+            length, first = runs[run, STOP] - runs[run, START], runs[run, PLACE]
+            for i in range(length):
+                values[at(first + i), c] = own[at(before + i)] * grey_level
+            before += length
 
 
 @kernel

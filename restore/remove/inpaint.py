@@ -43,7 +43,7 @@ def inpaint(
     colours, hole = len(u), patch.ends[0]
     target, start = u.copy(), u.copy()
     around = _stencil(patch) if how.nine or how.blur else beside
-    count = 8 if how.nine else 4
+    count, order = 8 if how.nine else 4, _wavefronts(patch)
     b, links = np.empty(patch.ends[2], np.float32), np.empty((hole, count + 1), np.float32)
     sweeps, omega = min(int(depth) + 2, 60), f32(2 / (1 + 2.2 / (depth + 1.5)))
     for round_ in range(how.rounds):
@@ -61,7 +61,7 @@ def inpaint(
             links[i, count] = omega / centre
         update = 0.0
         for c in range(colours):
-            _sweep(u[c], target[c], around, links, f32(fidelity), omega, sweeps)
+            _sweep(u[c], target[c], order, around, links, f32(fidelity), omega, sweeps)
             if how.blur:
                 _blur(u[c], around, hole)
             for i in range(hole):
@@ -86,15 +86,34 @@ def _stencil(patch: Patch) -> np.ndarray:
 
 
 @inner
+def _wavefronts(patch: Patch) -> np.ndarray:
+    """An order of the hole's pixels that gives what raster order does, but in which a pixel seldom
+    has to wait for the one before.
+    """
+    starts = np.zeros(2 * patch.places.shape[0] + patch.places.shape[1], np.uint32)
+    fronts, order = np.empty(patch.ends[0], np.uint32), np.empty(patch.ends[0], np.uint32)
+    for i in range(len(order)):
+        fronts[i] = 2 * (patch.y[i] - patch.top) + patch.x[i] - patch.left
+    for front in fronts:
+        starts[front + 1] += 1
+    for front in range(1, len(starts)):
+        starts[front] += starts[front - 1]
+    for i in range(len(order)):
+        order[starts[fronts[i]]] = i
+        starts[fronts[i]] += 1
+    return order
+
+
+@inner
 def _sweep(
-    u: np.ndarray, target: np.ndarray, around: np.ndarray, links: np.ndarray, fidelity: float,
-    omega: float, sweeps: int,
+    u: np.ndarray, target: np.ndarray, order: np.ndarray, around: np.ndarray, links: np.ndarray,
+    fidelity: float, omega: float, sweeps: int,
 ) -> None:  # fmt: skip
     """Solve each pixel's equation for its centre value, over-relaxed, to and fro by turns."""
     hole, count = links.shape[0], links.shape[1] - 1
     for sweep in range(sweeps):
         for n in range(hole):
-            i = at(hole - 1 - n if sweep % 2 else n)
+            i = order[at(hole - 1 - n if sweep % 2 else n)]
             total = (
                 fidelity * target[i] + links[i, 0] * u[around[0, i]] + links[i, 1] * u[around[1, i]]
             )

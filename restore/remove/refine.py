@@ -9,21 +9,15 @@ import numpy as np
 
 from restore import runs as rows
 from restore.levels import unviewed, viewed
-from restore.numerics.jit import f32, kernel
-from restore.numerics.matching import PIXELS, SEARCH, slots
+from restore.numerics.convolution import GROUP
+from restore.numerics.jit import at, f32, kernel
+from restore.numerics.matching import SEARCH, slots
 from restore.numerics.network import BATCH, network
-from restore.numerics.picture import FrameWindow
-from restore.numerics.windows import SIDE, centred_in, cover, no_cells, taper
+from restore.numerics.picture import FrameWindow, viewing
+from restore.numerics.windows import PIXELS, SIDE, centred_in, cover, no_cells, taper
 from restore.records import Mask, Motion
-from restore.remove.donors import (
-    FIRST,
-    OWN,
-    PICTURES,
-    WindowSources,
-    aligned,
-    features,
-    places_in_mask,
-)
+from restore.remove.donors import FIRST, OWN, PICTURES, WindowSources, aligned, places_in_mask
+from restore.remove.features import features
 
 DOUBTFUL = 17.0  # grey levels by which a fill's sources differ from one another, or from the frame
 FIRST_WEIGHT = 4.0  # of the first fill, beside up to 100 for a window, so that windows fade in
@@ -31,6 +25,7 @@ FIRST_WEIGHT = 4.0  # of the first fill, beside up to 100 for a window, so that 
 # which half-transparent dirt has dulled, and what to add to the luma.
 SATURATION, LIFT, OUTPUTS = PICTURES, PICTURES + 1, PICTURES + 2
 SATURATION_UNIT, LIFT_UNIT = 0.25, 8.0
+QUANTUM = 2.0**-10  # the windows' terms are multiples of this, so their sum is exact in any order
 # Shares of the grain's variance that are left in the first fill, and in one interpolated donor.
 FIRST_GRAIN, DONOR_GRAIN = 0.35, 0.7
 
@@ -50,28 +45,28 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
     corners = doubtful_windows(frames, mask, first)
     if not len(corners):
         return first.picture + first.grain
-    source, mine = footage(frames, motion), np.flatnonzero(centred_in(corners, tile))
-    parts = [(mine[:0], mine[:0], np.empty((0, tone.colours + 2), np.float32))]
-    for start in range(0, len(mine), BATCH):
-        some = mine[start : start + BATCH]
-        pictures, places, planes = donors(frames, source, mask, first, corners[some])
-        window, pixel = np.nonzero(places >= 0)
-        parts.append(
-            (some[window], places[window, pixel], _mixed(pictures, places, network("fill")(planes)))
-        )
-    gathered = [part for ranks in tile.comm.allgather(parts) for part in ranks]
-    window, places, mixes = map(np.concatenate, zip(*gathered, strict=True))
-    order = np.argsort(window, kind="stable")  # so that any grid adds in the same order
-    # Levels, the share of the grain that they have, and the weight that both are multiplied by.
-    sums = np.column_stack([np.bincount(places[order], each[order]) for each in mixes.T]).astype(
-        np.float32
+    source, mine, fill = (
+        footage(frames, motion),
+        corners[centred_in(corners, tile)],
+        network("fill"),
     )
-    values, mixed = first.picture + first.grain, np.flatnonzero(sums[:, -1])
+    # Levels, the share of the grain that they have, and the weight that both are multiplied by.
+    sums = np.zeros((mask.pixels, tone.colours + 2))
+    for start in range(0, len(mine), BATCH):
+        pictures, places, planes = donors(source, mask, first, mine[start : start + BATCH])
+        _mix(pictures, places, fill(planes), fill.values, np.exp(fill.values), sums)
+    mixed = np.flatnonzero(sums[:, -1])
+    if tile.comm.size > 1:
+        for rank, (places, part) in enumerate(tile.comm.allgather((mixed, sums[mixed]))):
+            if rank != tile.comm.rank:
+                sums[places] += part
+        mixed = np.flatnonzero(sums[:, -1])
+    values = first.picture + first.grain
     before = np.full(
         (len(mixed), tone.colours + 2), [*[0] * tone.colours, FIRST_GRAIN, 1], np.float32
     )
     before[:, :-2] = viewed(first.picture[mixed], tone)
-    sums = sums[mixed] + FIRST_WEIGHT * before
+    sums = sums[mixed].astype(np.float32) + FIRST_WEIGHT * before
     means = sums[:, :-1] / sums[:, -1:]
     lacking = np.sqrt(np.maximum(1 - means[:, -1:], 0) / (1 - FIRST_GRAIN))
     values[mixed] = unviewed(means[:, :-1], tone) + lacking * first.grain[mixed]
@@ -96,48 +91,47 @@ def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
         windows[tile.comm.rank][::2], tile.frame.shape, motion.fields[chosen],
         float(1 << motion.level), motion.unit, motion.cameras[chosen], np.array(gains, np.float32),
         int(tone.colour == "rgb"), float(tone.black), (tone.white - tone.black) / 255,
+        *viewing(tone),
     )  # fmt: skip
 
 
 def donors(
-    frames: FrameWindow, source: WindowSources, mask: Mask, first: FirstFill, corners: np.ndarray
+    source: WindowSources, mask: Mask, first: FirstFill, corners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The windows' pictures as a viewer sees them, their pixels' places, and the input planes."""
     places = places_in_mask(mask.runs, corners)
-    samples, seen = aligned(source, corners, places, first.picture, first.dragged)
-    pictures = np.ascontiguousarray(viewed(samples, frames.references.tone))
+    pictures, seen = aligned(source, corners, places, first.picture, first.dragged)
     return pictures, places, features(pictures, seen, places, source.gains)
 
 
 @kernel
-def _mixed(pictures: np.ndarray, places: np.ndarray, output: np.ndarray) -> np.ndarray:
-    """(masked pixels, colours + 2), window after window; see `refined`."""
-    count, _, _, colours = pictures.shape
-    mixes, weights = (
-        np.zeros(((places >= 0).sum(), colours + 2), np.float32),
-        np.empty(PICTURES, np.float32),
-    )
-    outputs, row = output.reshape(count, OUTPUTS, PIXELS), -1
-    for n in range(count):
+def _mix(
+    pictures: np.ndarray, places: np.ndarray, output: np.ndarray, values: np.ndarray,
+    exponentials: np.ndarray, sums: np.ndarray,
+) -> None:  # fmt: skip
+    """Add windows to the `sums` of `refined`. `output` holds places in the next two."""
+    colours, weights = pictures.shape[2], np.empty(PICTURES, np.float32)
+    for n in range(len(pictures)):
         for i in range(PIXELS):
             if places[n, i] < 0:
                 continue
-            row, total, weight = row + 1, f32(0), f32(taper(i // SIDE) * taper(i % SIDE))
+            y, x, place = i // SIDE, i % SIDE, at(places[n, i])
+            said, own = output[n, :, at(y + 1), at(x + 1)], pictures[n, OWN, :, i]
+            total, grain, weight = f32(0), f32(0), f32(taper(y) * taper(x) / QUANTUM)
             for k in range(PICTURES):
-                weights[k] = np.exp(outputs[n, k, i])
-                total += weights[k]
-            own = pictures[n, OWN, i]
-            luma = (own[0] + f32(2) * own[colours // 2] + own[colours - 1]) / f32(4)
+                weights[k] = exponentials[said[k // GROUP, k % GROUP]]
+                kept = f32(1 if k == OWN else FIRST_GRAIN if k == FIRST else DONOR_GRAIN)
+                total, grain = total + weights[k], grain + kept * weights[k] * weights[k]
+            share, luma = f32(1) / total, (own[0] + f32(2) * own[colours // 2] + own[-1]) / f32(4)
+            saturation = (
+                f32(SATURATION_UNIT) * values[said[SATURATION // GROUP, SATURATION % GROUP]]
+            )
+            lift = f32(LIFT_UNIT) * values[said[LIFT // GROUP, LIFT % GROUP]]
             for c in range(colours):
-                level = (
-                    f32(SATURATION_UNIT) * outputs[n, SATURATION, i] * (own[c] - luma)
-                    + f32(LIFT_UNIT) * outputs[n, LIFT, i]
-                )
+                level = f32(0)
                 for k in range(PICTURES):
-                    level += weights[k] / total * pictures[n, k, i, c]
-                mixes[row, c] = weight * level
-            for k in range(PICTURES):
-                grain = f32(1 if k == OWN else FIRST_GRAIN if k == FIRST else DONOR_GRAIN)
-                mixes[row, colours] += weight * grain * (weights[k] / total) ** 2
-            mixes[row, colours + 1] = weight
-    return mixes
+                    level += weights[k] * pictures[n, k, c, i]
+                level = share * level + saturation * (own[c] - luma) + lift
+                sums[place, c] += np.rint(weight * level) * QUANTUM
+            sums[place, colours] += np.rint(weight * grain * share * share) * QUANTUM
+            sums[place, colours + 1] += weight * QUANTUM

@@ -12,9 +12,9 @@ from torch.nn import functional
 
 from restore import runs as rows
 from restore.detect.candidates import PLACE
-from restore.detect.film import examine, groups
+from restore.detect.classifier import groups
+from restore.detect.film import examine
 from restore.settings import DetectSettings
-from training.export import save_float
 from training.prints import AMBIGUOUS, PrintMaker, frame_windows
 
 WIDTH = 112
@@ -133,4 +133,15 @@ def fit(tables: Sequence[np.ndarray], path: Path) -> None:
             nn.utils.clip_grad_norm_(network.parameters(), 0.3, foreach=True)
             optimiser.step()
             schedule.step()
-    save_float(network, {"features": sets[0][None, :, FEATURES].numpy()}, path, free=1)
+    save(network, path)
+
+
+def save(network: Network, path: Path) -> None:
+    """As restore/detect/classifier.py takes it."""
+    arrays = {"mean": network.mean, "spread": network.spread}
+    arrays["reaches"] = network.reaches.exp().flatten()
+    for name, layer in network.named_modules():
+        if isinstance(layer, nn.Linear):
+            arrays[name] = torch.vstack([layer.weight.T, layer.bias])
+    plain: dict[str, Any] = {name: array.detach().numpy() for name, array in arrays.items()}
+    np.savez_compressed(path, **plain)

@@ -9,8 +9,9 @@ from torch import nn
 from torch.nn import functional
 
 from restore.detect import features as planes
+from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
-from restore.detect.spikes import Sensitivity, seeds
+from restore.detect.spikes import seeds
 from restore.numerics.pyramid import halve
 from restore.numerics.windows import SIDE, STEP, cover, no_cells
 from training.layers import block, doubled
@@ -82,7 +83,8 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
             ]
             corners += STEP * rng.integers(-1, 2, corners.shape)
             if len(corners):
-                near, wide = planes.features(refs, pyramid.context(level), corners)
+                shown = planes.features(refs, pyramid.context(level), corners)
+                near, wide = shown[:, : planes.PLANES], shown[:, planes.PLANES :]
                 numbers = crops(label, corners)
                 yield {
                     "near": near,

@@ -1,90 +1,86 @@
-"""A trained network as an ONNX file, in integer arithmetic."""
+"""A trained network as the integers that restore/numerics/network.py runs."""
 
-import copy
-import tempfile
-import warnings
-from collections.abc import Iterator, Sequence
+import json
+import operator
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnx
 import torch
-from onnxruntime import quantization
-from torch import nn
+from torch import fx, nn
 
+from restore.numerics.network import INPUT, Coding
 from restore.numerics.windows import SIDE
 
-SCALE, ZERO = 1 / 32, 128  # of the bytes that a network takes; see loop.CENTRED
-NARROWEST = SIDE // 8  # pixels; the layer from which each U-Net doubles its way back
+LARGEST_WEIGHT = 64  # seven bits, so that two products with bytes add up in sixteen
 TRAINED_WEIGHT = 0.09  # about the root mean square at which weight decay holds a kernel
 
 
-def save_float(
-    network: nn.Module, example: dict[str, np.ndarray], path: Path, free: int = 0
-) -> None:
-    """`example` has a batch of each input, by name. Their axis `free` may have any length."""
-    inputs = tuple(map(torch.from_numpy, example.values()))
-    axes = {name: {free: "count"} for name in example}
-    with warnings.catch_warnings(action="ignore"):  # the newer exporter needs further packages
-        torch.onnx.export(
-            network.eval(), inputs, path, input_names=list(example), dynamic_axes=axes, dynamo=False
-        )
+class _Ranges(fx.Interpreter):
+    """Notes the shape of each node's output, and the range that it has had."""
 
-
-class _Reader(quantization.CalibrationDataReader):
-    def __init__(self, batches: Iterator[dict[str, np.ndarray]]) -> None:
-        self.batches = batches
-
-    def get_next(self) -> dict[str, np.ndarray] | None:
-        return next(self.batches, None)
+    def run_node(self, node: fx.Node) -> Any:
+        output = super().run_node(node)
+        low, high = node.meta.get("range", (0.0, 0.0))
+        node.meta["range"] = min(low, float(output.min())), max(high, float(output.max()))
+        node.meta["shape"] = output.shape
+        return output
 
 
 def save_integer(
     network: nn.Module, names: Sequence[str], batches: Sequence[dict[str, np.ndarray]], path: Path
 ) -> None:
-    """With bytes for inputs. `batches` show the range that each layer needs."""
-    inputs = (
-        {name: (batch[name] - np.float32(ZERO)) * np.float32(SCALE) for name in names}
-        for batch in batches
-    )
-    as_given = [{"scale": np.array(SCALE, np.float32), "zero_point": np.array(ZERO, np.uint8)}]
-    with tempfile.TemporaryDirectory() as scratch:
-        plain = Path(scratch, "float.onnx")
-        save_float(network, next(inputs), plain)
-        quantization.quantize_static(
-            plain, path, _Reader(inputs), quantization.QuantFormat.QOperator, per_channel=True,
-            reduce_range=True,  # seven bits, or sums overflow on processors without VNNI
-            activation_type=quantization.QuantType.QUInt8,
-            extra_options={"TensorQuantOverrides": dict.fromkeys(names, as_given)},
-        )  # fmt: skip
-    model = onnx.load(path)
-    for given in model.graph.input:
-        (node,) = (node for node in model.graph.node if given.name in node.input)
-        node.op_type, given.type.tensor_type.elem_type = "Identity", onnx.TensorProto.UINT8
-        del node.input[1:], node.attribute[:]
-    onnx.save(without_resizing(model), path)
+    """`batches` have the bytes of the inputs with these names, and show each layer's range."""
+    traced = fx.symbolic_trace(network.eval())
+    with torch.no_grad():
+        for batch in batches:
+            inputs = (torch.from_numpy(batch[name]).float() - INPUT.zero for name in names)
+            _Ranges(traced).run(*(each * INPUT.scale for each in inputs))
+    modules: dict[Any, Any] = dict(traced.named_modules())
+    given = [node for node in traced.graph.nodes if node.op == "placeholder"]
+    tensors = {node: k for k, node in enumerate(given)}
+    corners: dict[fx.Node, int] = {}  # of crops
+    layers: list[dict[str, Any]] = []
+    arrays: dict[str, Any] = {}
+    for node in list(traced.graph.nodes)[len(given) :]:
+        module, source = modules.get(node.target), node.args[0]
+        if isinstance(module, nn.Conv2d):
+            norm = modules.get(node.next.target)
+            arrays |= _folded(
+                node.target, module, norm if isinstance(norm, nn.BatchNorm2d) else None
+            )
+            corner = corners.get(source, 0) - int(module.padding[0])
+            place = {"corner": corner, "stride": module.stride[0], "side": node.meta["shape"][2]}
+            layers.append({"inputs": [tensors[source]], "name": node.target, **place})
+        elif node.target is operator.add:
+            sides = [SIDE] * len(given) + [layer["side"] for layer in layers]
+            pair = sorted((tensors[each] for each in node.args), key=sides.__getitem__)
+            layers.append({"inputs": pair, "side": node.meta["shape"][2]})
+        else:  # it is part of the layer before, or of the next: a sum does its own enlarging
+            tensors[node] = tensors[source]
+            if node.target is operator.getitem:
+                corners[node] = node.args[1][2].start
+            if not isinstance(module, nn.ReLU):
+                continue
+        tensors.setdefault(node, len(given) + len(layers) - 1)
+        layers[-1]["coding"] = _coding(*node.meta["range"])
+    graph = {"inputs": [node.meta["shape"][1] for node in given], "layers": layers}
+    np.savez_compressed(path, graph=json.dumps(graph), **arrays)
 
 
-def without_resizing(model: onnx.ModelProto) -> onnx.ModelProto:
-    """Double a layer by gathering whole pixels: onnxruntime's Resize copies byte by byte."""
-    nodes, make, side = [], onnx.helper.make_node, NARROWEST
-    for node in map(copy.deepcopy, model.graph.node):
-        if node.op_type != "Resize":
-            nodes.append(node)
-            continue
-        side *= 2
-        places, last, wide, tall = (f"{node.name}/{k}" for k in range(4))
-        model.graph.initializer.append(onnx.numpy_helper.from_array(np.arange(side) // 2, places))
-        nodes += [
-            make("Transpose", node.input[:1], [last], perm=[0, 2, 3, 1]),
-            make("Gather", [last, places], [wide], axis=2),
-            make("Gather", [wide, places], [tall], axis=1),
-            make("Transpose", [tall], node.output, perm=[0, 3, 1, 2]),
-        ]
-    del model.graph.node[:]
-    model.graph.node.extend(nodes)
-    return model
+def _coding(low: float, high: float) -> Coding:
+    scale = max(high - low, 1e-6) / 255
+    return Coding(scale, round(-low / scale))
+
+
+def _folded(name: str, convolution: nn.Conv2d, norm: Any) -> dict[str, np.ndarray]:
+    fused = nn.utils.fuse_conv_bn_eval(convolution, norm) if norm else convolution
+    assert fused.bias is not None
+    weights, biases = (each.detach().numpy() for each in (fused.weight, fused.bias))
+    scales = np.abs(weights).max((1, 2, 3)).clip(1e-9) / LARGEST_WEIGHT
+    counts = np.rint(weights / scales[:, None, None, None]).astype(np.int8)
+    return {f"{name}.weights": counts, f"{name}.scales": scales, f"{name}.biases": biases}
 
 
 def load_integer(network: nn.Module, inputs: Sequence[torch.Tensor], path: Path) -> None:
@@ -92,18 +88,15 @@ def load_integer(network: nn.Module, inputs: Sequence[torch.Tensor], path: Path)
 
     The file has each normalisation folded into its convolution; `inputs` serve to part them again.
     """
-    graph = onnx.load(path).graph
-    values = {
-        each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in graph.initializer
-    }
     modules: dict[str, Any] = dict(network.named_modules())
-    for node in graph.node:
-        if node.op_type != "QLinearConv":
+    arrays = np.load(path)
+    for name, convolution in modules.items():
+        if not isinstance(convolution, nn.Conv2d):
             continue
-        parent, _, place = node.name.split("/")[-2].rpartition(".")
-        convolution = modules[f"{parent}.{place}" if parent else place]
-        given, counts, scale, offsets = (values[node.input[k]] for k in (1, 3, 4, 8))
-        weight, bias = counts * scale.view(-1, 1, 1, 1), offsets * scale * given
+        counts, scales, bias = (
+            torch.from_numpy(arrays[f"{name}.{part}"]) for part in ("weights", "scales", "biases")
+        )
+        weight, (parent, _, place) = counts * scales.view(-1, 1, 1, 1), name.rpartition(".")
         if convolution.bias is not None:
             convolution.load_state_dict({"weight": weight, "bias": bias})
             continue

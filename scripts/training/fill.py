@@ -10,8 +10,9 @@ from torch import nn
 from restore import runs as rows
 from restore.numerics.regions import mask_of
 from restore.numerics.windows import SIDE
-from restore.remove import donors as planes
+from restore.remove import features as planes
 from restore.remove import refine
+from restore.remove.donors import OWN, PICTURES, SMOOTH
 from restore.remove.repair import first_fill
 from restore.settings import RemoveSettings
 from restore.simulate.random import clouds, log_uniform
@@ -69,18 +70,16 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
         corners = rng.permutation(refine.doubtful_windows(frames, mask, first))[:MOST_WINDOWS]
         if not len(corners):
             continue
-        pictures, _, inputs = refine.donors(
-            frames, refine.footage(frames, motion), mask, first, corners
-        )
+        pictures, _, inputs = refine.donors(refine.footage(frames, motion), mask, first, corners)
         # One colour of each window stands for all three.
         every, colour = np.arange(len(corners)), rng.integers(truth.shape[3], size=len(corners))
-        own = pictures[:, planes.OWN]
-        luma = (own[..., 0] + 2 * own[..., own.shape[2] // 2] + own[..., -1]) / 4
+        own = pictures[:, OWN]
+        luma = (own[:, 0] + 2 * own[:, own.shape[1] // 2] + own[:, -1]) / 4
         shape = len(corners), -1, SIDE, SIDE
         yield {
             "planes": inputs,
-            "pictures": quantise(pictures[every, :, :, colour]).reshape(shape),
-            "chroma": quantise(128 + own[every, :, colour] - luma).reshape(shape),
+            "pictures": quantise(pictures[every, :, colour]).reshape(shape),
+            "chroma": quantise(128 + own[every, colour] - luma).reshape(shape),
             "truth": crops(truth[index], corners)[every, :, :, colour].reshape(shape),
         }
 
@@ -89,11 +88,9 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
 BACKWARDS = {
     "planes": swapped(
         planes.PLANES,
-        [(planes.DIFFERENCES + 2 * k, 2) for k in range(planes.SMOOTH, planes.PICTURES, 2)],
+        [(planes.DIFFERENCES + 2 * k, 2) for k in range(SMOOTH, PICTURES, 2)],
     ),
-    "pictures": swapped(
-        planes.PICTURES, [(k, 1) for k in range(planes.SMOOTH, planes.PICTURES, 2)]
-    ),
+    "pictures": swapped(PICTURES, [(k, 1) for k in range(SMOOTH, PICTURES, 2)]),
 }
 
 
@@ -104,7 +101,7 @@ def loss(output: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         each.permute(0, 2, 3, 1)[masked]
         for each in (output, batch["pictures"], batch["chroma"], batch["truth"])
     )
-    mixed = (said[:, : planes.PICTURES].softmax(1) * pictures).sum(1) + refine.LIFT_UNIT * said[
+    mixed = (said[:, :PICTURES].softmax(1) * pictures).sum(1) + refine.LIFT_UNIT * said[
         :, refine.LIFT
     ]
     mixed = mixed + refine.SATURATION_UNIT * said[:, refine.SATURATION] * (chroma[:, 0] - 128)

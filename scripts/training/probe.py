@@ -31,7 +31,7 @@ SHAPE, OFFSETS = (128, 160), (-1, 1, -2, 2, -3, 3)
 
 
 def digest(name: str) -> str:
-    return hashlib.sha256((WEIGHTS / f"{name}.onnx").read_bytes()).hexdigest()[:16]
+    return hashlib.sha256((WEIGHTS / f"{name}.npz").read_bytes()).hexdigest()[:16]
 
 
 def _frames() -> tuple[FrameWindow, np.ndarray]:
@@ -66,12 +66,12 @@ def shown(name: str) -> np.ndarray:
         return 10 * np.stack([region_features.mean(0), region_features.std(0)])
     if name == "detector":
         pyramid = Pyramid(frames, motion)
-        planes = np.concatenate(features(pyramid.at(0), pyramid.context(0), corners), axis=1)
+        planes = features(pyramid.at(0), pyramid.context(0), corners)
     else:
         runs = rows.from_image(ndimage.binary_dilation(dirt))
         mask = mask_of(runs, np.ones(len(runs), np.float32))
         first, _ = first_fill(frames, motion, mask, RemoveSettings())
-        planes = refine.donors(frames, refine.footage(frames, motion), mask, first, corners)[2]
+        planes = refine.donors(refine.footage(frames, motion), mask, first, corners)[2]
     return np.stack([planes.mean((0, 2, 3)), planes.std((0, 2, 3))])
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis.extra.numpy import array_shapes, arrays
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from restore import runs as rows
@@ -12,11 +13,13 @@ from restore.detect.classic import opening
 from restore.flow.solve import Solution, chained
 from restore.numerics import matching
 from restore.numerics.align import Ring, best_shift
+from restore.numerics.cells import resample_cells
 from restore.numerics.picture import Picture
+from restore.numerics.points import LANES, point_costs
 from restore.numerics.pyramid import binomial, depth, doubled, pyramid
 from restore.numerics.regions import connect
-from restore.numerics.simd import LANES, ROWS, outside_both, sad_sums
 from restore.numerics.solver import bordered, diffusivity, link_weights, pull
+from restore.numerics.vectors import store
 from restore.numerics.warp import bicubic, full_size, sample, warp
 from restore.numerics.windows import SIDE, STEP, cover, no_cells
 from restore.parallel.tile import Tile
@@ -175,53 +178,67 @@ def test_union_and_difference_of_runs(mask):
     assert np.array_equal(rows.without(ours, theirs)[0], rows.from_image(mask & ~other))
 
 
-def test_sum_gaps():
+def test_point_costs():
     rng = np.random.default_rng(3)
     image, levels = rng.integers(0, 256, (20, 50), np.uint8), rng.integers(0, 256, 9, np.uint8)
-    offsets, sums = rng.integers(0, 400, 9), np.zeros((ROWS, LANES), np.uint16)
-    compiled(lambda s, i, o, v: sad_sums(s, 0, i, 7, o, v, 90, 50))(sums, image, offsets, levels)
-    places = 7 + 50 * np.arange(ROWS)[:, None, None] + np.arange(LANES)[:, None] + offsets
-    assert np.array_equal(
-        sums, np.abs(image.ravel()[places] - levels.astype(int)).clip(0, 90).sum(2)
+    offsets, sums = rng.integers(0, 400, 9), np.zeros(LANES, np.uint16)
+    compiled(lambda s, i, o, v: store(s, 0, point_costs(i, 7, o, v, 90)))(
+        sums, image, offsets, levels
     )
+    seen = image.ravel()[7 + np.arange(LANES)[:, None] + offsets]
+    assert np.array_equal(sums, np.abs(seen - levels.astype(int)).clip(0, 90).sum(1))
 
 
-def test_outside_both():
-    images = np.random.default_rng(4).integers(0, 256, (3, 2, 50), np.uint8)
-    lights = tuple(np.float32([1.25, -9, 0.5, 30]))
-    screen = compiled(lambda images, lines, lights: outside_both(images, lines, lights, 20))
-    for starts in [(3, 9, 14), (0, -7, 30), (40, -60, 80)]:  # within the row, and past its ends
-        ours, a, b = (
-            image[1, (start + np.arange(LANES)).clip(0, 49)].astype(float)
-            for image, start in zip(images, starts, strict=True)
-        )
-        a, b = np.floor(1.25 * a) - 9, np.floor(0.5 * b) + 30
-        outside = (ours > np.maximum(a, b) + 20) | (ours < np.minimum(a, b) - 20)
-        lines = tuple((50, 50, start) for start in starts)
-        assert screen(tuple(images), lines, lights) == outside @ (1 << np.arange(LANES))
+@pytest.mark.parametrize("colours", [1, 3])
+def test_cells_are_resampled_as_their_pixels_would_be(colours):
+    rng = np.random.default_rng(4)
+    image, count = rng.integers(0, 1024, (30, 34, colours), np.uint16), 40
+    corners, shifts = rng.integers(-3, 30, (2, count)), rng.normal(0, 3, (2, count)).astype("f4")
+    out, starts = np.empty((4, count, 4, colours), np.float32), 4 * np.arange(count)
+    compiled(lambda *given: resample_cells(*given))(
+        image, corners, shifts, starts, 4 * count, out.reshape(-1, colours)
+    )
+    pixel = compiled(lambda image, y, x, dy, dx: bicubic(image, y, x, dy, dx, False))
+    for y, n, x in np.ndindex(out.shape[:3]):
+        twin = pixel(image, *corners[:, n] + (y, x), *shifts[:, n])[:colours]
+        assert out[y, n, x] == pytest.approx(twin, abs=0.01)
 
 
-def test_a_windows_flow_is_interpolated():
-    field = np.random.default_rng(5).integers(-99, 99, (2, 9, 11), np.int16)
-    out = np.empty((2, SIDE * SIDE), np.float32)
-    compiled(lambda field, out: matching.window_flow(field, 4.0, 0.25, -4, 20, out))(field, out)
-    places = (np.indices((SIDE, SIDE)).reshape(2, -1) + np.array([[-4], [20]])) / 4
-    twin = [ndimage.map_coordinates(f / 4, places, order=1, mode="nearest") for f in field[::-1]]
-    np.testing.assert_allclose(out, twin, atol=1e-3)
+@pytest.mark.parametrize("limited", [False, True])
+def test_block_costs(limited):
+    rng = np.random.default_rng(5)
+    ours, area = rng.integers(0, 256, (32, 32), np.uint8), rng.integers(0, 256, (64, 64), np.uint8)
+    usable = rng.integers(0, 2, (32, 32), np.uint8) if limited else np.empty((0, 0), np.uint8)
+    how = matching.Search(rows=10, cap=40, own=1, beside=0, corner=0, stiffness=0)
+    costs = compiled(lambda *given: matching.block_costs(*given))(ours, usable, area, how)
+    gaps = np.abs(sliding_window_view(area.astype(int), (32, 32))[6:26, :32] - ours)
+    gaps = (gaps.clip(max=40) * usable if limited else gaps) * (
+        np.indices((32, 32)).sum(0) % 2 == 0
+    )
+    twin = gaps.reshape(20, 32, 4, 8, 4, 8).sum((3, 5)).transpose(1, 0, 3, 2)
+    assert np.array_equal(costs, twin.reshape(32, 20, 16))
 
 
 def test_each_block_finds_its_own_match():
     area = ndimage.gaussian_filter(np.random.default_rng(6).uniform(0, 255, (64, 64)), 0.7)
     area = area.astype(np.uint8)
     ours = np.hstack([area[16 - 9 :, 16 + 12 :][:32, :16], area[16 + 4 :, 32 - 5 :][:32, :16]])
-    how = matching.Search(rows=16, cap=255, own=4, beside=1, corner=0, stiffness=1)
+    how = matching.Search(rows=16, cap=250, own=4, beside=1, corner=0, stiffness=1)
     match = compiled(
-        lambda ours, area, prior, how: matching.best_shifts(
-            matching.block_costs(ours, np.ones_like(ours), area, how), prior, how
+        lambda ours, area, flows, how: matching.best_shifts(
+            matching.block_costs(ours, ours[:0], area, how), flows, how
         )
     )
-    shifts = match(ours.ravel(), area.ravel(), np.zeros((16, 2), np.float32), how)
-    np.testing.assert_allclose(shifts, 4 * [(-9, 12), (-9, 12), (4, -5), (4, -5)], atol=0.3)
+    shifts = match(ours, area, np.zeros((2, 16), np.float32), how)
+    np.testing.assert_allclose(shifts.T, 8 * [(-9, 12)] + 8 * [(4, -5)], atol=0.3)
+
+
+@pytest.mark.parametrize("corner", [(3, 9), (-5, -40), (30, 31)])
+def test_a_square_is_copied_with_its_edge_repeated(corner):
+    image = np.random.default_rng(7).integers(0, 1024, (50, 80, 3), np.uint16)
+    copy = compiled(lambda image, y, x: matching.copy_square(image, 1, y, x, 64, 0.5, -9.0))
+    y, x = ((corner[k] + np.arange(64)).clip(0, image.shape[k] - 1) for k in (0, 1))
+    assert np.array_equal(copy(image, *corner), (image[y][:, x, 1] / 2 - 8.5).clip(0, 255) // 1)
 
 
 @seeded
