@@ -11,7 +11,7 @@ from restore.detect.fast_objects import BEST, PAIR, SPEED
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
-from restore.detect.spikes import Seeds, seeds
+from restore.detect.spikes import Seeds, full_size_grain, seeds
 from restore.numerics.matching import companded_size
 from restore.numerics.picture import FrameWindow
 from restore.numerics.windows import SIDE, STEP, no_cells
@@ -25,6 +25,7 @@ WORKING = Sensitivity(levels=6.0, deviations=2.4, rank=0.2, lasting=1.5)
 FULL_SIZE = Sensitivity(levels=6.0, deviations=2.3, rank=0.5, lasting=0.0)
 LIKELY = 2.0  # log-odds of a pixel
 PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom anything but dust
+BUSIEST = 1.5  # times the most misfit round such a spike, that of a block which may hold one
 DUSTY = 1 / 90  # specks to each pixel of a frame's side
 LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
 SPECK, FIBRE = 6, 5  # working pixels: an area and a thickness that are better seen at full size
@@ -107,15 +108,15 @@ def _fine_dust(
     """
     settled = ((coarse.odds > SETTLED) & (coarse.area > SPECK)) | (coarse.thickness > FIBRE)
     found, doubtful = (_cells_of(coarse, chosen, judged) for chosen in (settled, ~settled))
-    spikes, outliner = seeds(pyramid, 0, how, found), Outliner(pyramid, 0)
-    zoom = 1 << pyramid.working
+    how = how._replace(deviations=how.deviations * full_size_grain(pyramid))
+    outliner, zoom = Outliner(pyramid, 0), 1 << pyramid.working
     height, width = outliner.covered.shape
     known = found.repeat(zoom, 1)[:, :width].repeat(zoom, 0)[:height]
-    cells = spikes.y // (zoom * STEP), spikes.x // (zoom * STEP)
-    quiet = 2 * spikes.misfit < spikes.contrast.min(initial=255)
-    plain = ~judged[cells] & quiet & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
-    if not _is_dusty(outliner, spikes.where(plain), known):
-        spikes = spikes.where(doubtful[cells])
+    quiet = (how.levels + how.deviations * float(pyramid.exposure.noise.min())) / 2
+    spikes = seeds(pyramid, 0, how._replace(busiest=BUSIEST * quiet), found | judged)
+    plain = (spikes.misfit < quiet) & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
+    dusty = _is_dusty(outliner, spikes.where(plain), known)
+    spikes = seeds(pyramid, 0, how, found if dusty else found | ~doubtful)
     return outliner.look(spikes.y, spikes.x, known)
 
 

@@ -49,16 +49,19 @@ class Windows(NamedTuple):
     findings: np.ndarray  # int16 (findings, COLUMNS)
 
 
+NO_WINDOWS = Windows(
+    np.empty((0, 2), np.int64), np.empty((0, PIXELS), np.int16), np.empty(0, np.int64),
+    np.empty((0, COLUMNS), np.int16),
+)  # fmt: skip
+
+
 class Outliner:
     """The network's windows on one level, and what it found in them, whole on every rank."""
 
     def __init__(self, pyramid: Pyramid, level: int) -> None:
         self.pyramid, self.level, self.shape = pyramid, level, pyramid.at(level).shape
         self.covered = no_cells(self.shape)
-        self.windows = Windows(
-            np.empty((0, 2), np.int64), np.empty((0, PIXELS), np.int16), np.empty(0, np.int64),
-            np.empty((0, COLUMNS), np.int16),
-        )  # fmt: skip
+        self.windows = NO_WINDOWS
 
     def look(self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None) -> Pixels:
         """Add windows on these seeds, and return all pixels so far that may be dirt.
@@ -86,9 +89,15 @@ class Outliner:
         for start in range(0, len(mine), BATCH):
             some = mine[start : start + BATCH]
             planes = features(pyramid.at(level), pyramid.context(level), some)
-            parts.append((some, *_findings(some, planes, detector(planes), table, self.shape)))
-        gathered = (part for ranks in pyramid.tile(level).comm.allgather(parts) for part in ranks)
-        self.windows = Windows(*map(np.concatenate, zip(self.windows, *gathered, strict=True)))
+            found = _findings(some, planes, detector(planes), table, self.shape)
+            parts.append(Windows(some, *found))
+        if (comm := pyramid.tile(level).comm).size > 1:
+            parts = comm.allgather(_joined(NO_WINDOWS, *parts))
+        self.windows = _joined(self.windows, *parts)
+
+
+def _joined(*parts: Windows) -> Windows:
+    return Windows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from restore.detect.pyramid import NEAR, PyramidLevel
 from restore.numerics.exposure import exposure_at
-from restore.numerics.instructions import fraction_of
-from restore.numerics.jit import at, f32, i16, inner, leaf, u8
+from restore.numerics.instructions import fraction_of, gap_sums
+from restore.numerics.jit import at, f32, i16, i32, inner, leaf, u8
 from restore.numerics.vectors import (
     Vector,
     bits,
@@ -17,10 +17,12 @@ from restore.numerics.vectors import (
     prefetch,
     rearrangement,
     store,
+    total,
 )
 from restore.numerics.warp import clamp, field_at
 
 ROWS, LANES = 8, 32  # of the blocks, on the frame's own lattice, that share a shift
+BLOCK = ROWS * LANES
 AHEAD = 4 * LANES  # pixels that are prefetched
 # The slots that straddle dirt of two or three frames; then the far two after it, and before it.
 LASTING_PAIRS = ((2, 3), (0, 5), (4, 1), (3, 5), (2, 4))
@@ -41,6 +43,7 @@ class Sensitivity(NamedTuple):
     deviations: float
     rank: float  # share of that by which it outdoes every pixel beside them; else it is an edge
     lasting: float  # times that for dirt that an adjacent frame has too; 0 for no such search
+    busiest: float = 0.0  # if not 0, only luma is searched, in blocks with no greater mean misfit
 
 
 class Block(NamedTuple):
@@ -65,6 +68,12 @@ def threshold(refs: PyramidLevel, how: Sensitivity, level: int) -> float:
 
 
 @leaf
+def searched(refs: PyramidLevel, how: Sensitivity) -> int:
+    """The number of colours."""
+    return 1 if how.busiest else len(refs.frame)
+
+
+@leaf
 def is_used(refs: PyramidLevel, pair: int) -> bool:
     """Two slots on one side serve only where the shot ends sooner on the other."""
     back, ahead = abs(refs.offsets[-2]), abs(refs.offsets[-1])
@@ -74,12 +83,12 @@ def is_used(refs: PyramidLevel, pair: int) -> bool:
 @leaf
 def mark(refs: PyramidLevel, how: Sensitivity, top: int, left: int, block: Block) -> bool:
     """Fill a block, and say whether it has any marks."""
-    exposures, shifts, lines, marks = block
+    (exposures, shifts, lines, marks), colours = block, searched(refs, how)
     cy, cx = min(top + ROWS // 2, refs.shape[0] - 1), min(left + LANES // 2, refs.shape[1] - 1)
     for slot in range(len(refs.others) if how.lasting else NEAR):
         dy, dx = field_at(refs.fields[slot], refs.spacing, refs.unit, cy, cx)
         shifts[slot, DOWN], shifts[slot, ACROSS] = np.floor(dy + f32(0.5)), np.floor(dx + f32(0.5))
-        for c in range(len(refs.frame) if slot < NEAR else 1):
+        for c in range(colours if slot < NEAR else 1):
             gain, bias = exposure_at(refs.exposure, slot, c, cy, cx, refs.zoom)
             exposures[slot, c, GAIN], exposures[slot, c, BIAS] = gain, bias
     (y0, x0), (_, height, width) = refs.origin, refs.frame.shape
@@ -87,11 +96,13 @@ def mark(refs: PyramidLevel, how: Sensitivity, top: int, left: int, block: Block
     y, x, found = top - y0, left - x0, 0
     for row in range(ROWS):
         marks[SINGLE, row] = marks[LASTING, row] = 0
-    for c in range(len(refs.frame) - 1, -1, -1):  # luma last, which the search below goes on with
+    for c in range(colours - 1, -1, -1):  # luma last, which the search below goes on with
         _copy(refs.frame[c], y, x, f32(1), f32(0), lines[OWN])
         for slot in range(len(refs.others) if how.lasting and not c else NEAR):
             (gain, bias), (dy, dx) = exposures[slot, c], shifts[slot]
             _copy(refs.others[slot][c], y + dy, x + dx, gain, bias, lines[slot])
+        if how.busiest and min(_misfit(lines, 0), _misfit(lines, 1)) > how.busiest:
+            return False
         for row in range(ROWS):
             single = _outside(lines, 0, 1, row, int(least))
             # On the working level a blotch may bend the flow within a block, and be lost by this.
@@ -101,6 +112,12 @@ def mark(refs: PyramidLevel, how: Sensitivity, top: int, left: int, block: Block
     if how.lasting:
         found |= _mark_lasting(refs, y, x, int(f32(how.lasting) * least), block)
     return found != 0
+
+
+@leaf
+def _misfit(lines: np.ndarray, slot: int) -> float:
+    sums = gap_sums(load(lines[OWN], LANES, BLOCK), load(lines[slot], LANES, BLOCK))
+    return f32(i32(total(sums))) / f32(BLOCK)
 
 
 @leaf

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.exposure import Exposure, measure_exposure
-from restore.numerics.matching import SEARCH, slots
+from restore.numerics.matching import halos_for_windows, slots
 from restore.numerics.picture import FrameWindow, Picture, with_luma
 from restore.numerics.pyramid import halve
-from restore.numerics.windows import SIDE, centred_in
+from restore.numerics.windows import own_windows
 from restore.parallel.tile import Tile
 from restore.records import Motion
 
@@ -17,7 +17,7 @@ NEAR = 2  # slots
 
 
 class PyramidLevel(NamedTuple):
-    """Planes are uint8 (1 or 3, rows, columns): luma, then red and blue."""
+    """Planes are uint8 (1 or 3, rows, columns): luma, then red and blue, which far slots may lack."""
 
     frame: np.ndarray
     others: tuple[np.ndarray, ...]  # by slot
@@ -55,7 +55,7 @@ class Pyramid:
         """This rank's windows. They crowd where it is busy, so ranks take turns if they can."""
         tile = self.tile(level)
         if level < self.working:
-            return centred_in(corners, tile)
+            return own_windows(corners, tile)
         return np.arange(len(corners)) % tile.comm.size == tile.comm.rank
 
     def at(self, level: int) -> PyramidLevel:
@@ -70,8 +70,9 @@ class Pyramid:
             origin, shape = (0, 0), planes[0].shape[1:]
         else:
             tile = self.pictures[0].tile
-            windows = tile.lasting_halos(self.motion.longest + SIDE + SEARCH)
-            planes = [picture.luma_red_blue_within(windows) for picture in self.pictures]
+            windows = halos_for_windows(tile, self.motion.longest)
+            near = self.pictures[: 1 + NEAR]
+            planes = [each.luma_first_within(windows, each in near) for each in self.pictures]
             origin, shape = windows[tile.comm.rank][::2], tile.frame.shape
         scale = 1 << level
         return PyramidLevel(
@@ -106,6 +107,6 @@ def _planes(picture: Picture, level: int) -> np.ndarray:
             shape = (finer.shape[1] + 1) // 2, (finer.shape[2] + 1) // 2
             halved = [halve(plane[..., None], (0, 0), shape)[..., 0] for plane in finer]
             return (np.stack(halved) + 0.5).astype(np.uint8)
-        return with_luma(working.planes)
+        return with_luma(working)
 
     return picture.derived(("detect", level), make)

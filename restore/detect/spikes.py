@@ -19,6 +19,7 @@ from restore.detect.prefilter import (
     empty_block,
     is_used,
     mark,
+    searched,
     threshold,
 )
 from restore.detect.pyramid import NEAR, Pyramid, PyramidLevel
@@ -52,7 +53,7 @@ class Seeds(NamedTuple):
     y: np.ndarray
     x: np.ndarray
     contrast: np.ndarray  # grey levels
-    misfit: np.ndarray  # grey levels between the frames round about; 0 except in a large frame
+    misfit: np.ndarray  # grey levels between the frames round about; 0 unless `busiest` is set
 
     def where(self, chosen: np.ndarray) -> "Seeds":
         return Seeds(*(column[chosen] for column in self))
@@ -62,9 +63,6 @@ def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> 
     """All ranks' spikes on a level, outside the cells of the working level that `known` flags."""
     tile, refs = pyramid.tile(level), pyramid.at(level)
     cell = STEP.bit_length() - 1 + pyramid.working - level
-    if level < pyramid.working:  # the grain was measured after halving, which smooths it
-        coarser = full_size_grain(pyramid) / np.sort(refs.exposure.noise)[127:129].mean()
-        how = how._replace(deviations=how.deviations * float(coarser))
     keys = np.sort(
         np.concatenate(tile.comm.allgather(_spikes(refs, how, tile.box[:], known, cell)))
     )
@@ -73,10 +71,11 @@ def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> 
 
 
 def full_size_grain(pyramid: Pyramid) -> float:
-    """The standard deviation of the residuals, in grey levels."""
+    """Over the working level's, which halving has smoothed."""
     tile = pyramid.tile(0)
     counts = np.sum(tile.comm.allgather(_changes(pyramid.at(0), tile.box[:])), axis=0).cumsum(1)
-    return float(min(np.interp(each[-1] / 2, each, np.arange(256) + 0.5) for each in counts))
+    grain = min(np.interp(each[-1] / 2, each, np.arange(256) + 0.5) for each in counts)
+    return float(grain / np.sort(pyramid.exposure.noise)[127:129].mean())
 
 
 @kernel
@@ -112,7 +111,7 @@ def _spikes(
     found, count, block = np.empty(4096, np.int64), 0, empty_block(refs)
     for y in range(top - top % ROWS, bottom, ROWS):
         for x in range(left - left % LANES, right, LANES):
-            if not mark(refs, how, y, x, block):
+            if _is_known(known, cell, y, x) or not mark(refs, how, y, x, block):
                 continue
             if count + ROWS * LANES > len(found):
                 found = np.concatenate((found, found))
@@ -132,12 +131,22 @@ def _spikes(
 
 
 @leaf
+def _is_known(known: np.ndarray, cell: int, top: int, left: int) -> bool:
+    """Whether all of a block is."""
+    for row in range(top >> cell, min((top + ROWS - 1 >> cell) + 1, len(known))):
+        for column in range(left >> cell, min((left + LANES - 1 >> cell) + 1, known.shape[1])):
+            if not known[at(row), at(column)]:
+                return False
+    return True
+
+
+@leaf
 def _key(
     refs: PyramidLevel, how: Sensitivity, y: int, x: int, single: int, lasting: int, block: Block
 ) -> int:
     """Negative if a marked pixel is a spike."""
     contrast = _examine(refs, how, y, x, single, lasting, block.exposures)
-    misfit = _misfit(refs, block, y, x) if contrast and refs.zoom < 1 else 0
+    misfit = _misfit(refs, block, y, x) if contrast and how.busiest else 0
     return (-contrast << CONTRAST) + (y << Y) + (x << X) + misfit
 
 
@@ -182,7 +191,7 @@ def _examine(
     exposures: np.ndarray,
 ) -> int:
     """A marked pixel's contrast if it is a spike, else 0."""
-    for c in range(len(refs.frame) if single else 0):
+    for c in range(searched(refs, how) if single else 0):
         contrast = _contrast(refs, how, 0, 1, c, y, x, exposures, False)
         if contrast:
             return contrast

@@ -1,15 +1,17 @@
-"""`bicubic` for squares of 4×4 pixels that share a shift, which is several times as fast."""
+"""`bicubic` for squares of 4×4 pixels. Those that move as one take a fraction of the time."""
 
 import numpy as np
 
-from restore.numerics.jit import at, inner, leaf
+from restore.numerics.jit import at, f32, inner, leaf
 from restore.numerics.vectors import load, prefetch, store
 from restore.numerics.warp import bicubic, catmull_rom, mixed, split
 
 CELL = 4  # pixels on a side
 READ = 2 * CELL  # pixels of a row that are read for a cell, one more than it needs
 CHUNK = 16  # cells that are interpolated down, before any is across
-AT_THE_EDGE = -1  # for a cell's fraction across, once it is done pixel by pixel
+ENDS = 4
+RIGID = 0.3  # pixels by which a cell's shifts may differ; more would show its edges
+DONE = -1  # for a cell's fraction across, once it is done pixel by pixel
 
 
 @inner
@@ -17,8 +19,9 @@ def resample_cells(
     image: np.ndarray, corners: np.ndarray, shifts: np.ndarray, starts: np.ndarray, pitch: int,
     out: np.ndarray,
 ) -> None:  # fmt: skip
-    """Sample (rows, columns, colours) for cells. `corners` and `shifts` are (2, cells), down first.
+    """Sample (rows, columns, colours) for cells, whose first pixels are (2, cells) `corners`.
 
+    `shifts` are (2, cells, ENDS): down and across, at each cell's corner pixels in raster order.
     `out` is (pixels, colours). A cell's first row goes to `starts`, and the others `pitch` apart.
     """
     height, width, colours = image.shape
@@ -27,19 +30,34 @@ def resample_cells(
         count = min(CHUNK, len(starts) - first)
         for k in range(count):
             n = at(first + k)
-            (dy, down), (dx, across[k]) = split(shifts[0, n]), split(shifts[1, n])
+            (dy, tall), (dx, wide) = _middle(shifts[0, n]), _middle(shifts[1, n])
+            (dy, down), (dx, across[k]) = split(dy), split(dx)
             y, x = corners[0, n] + dy - 1, corners[1, n] + dx - 1
-            if 0 <= y <= height - CELL - 3 and 0 <= x <= width - READ:
+            if max(tall, wide) < RIGID and 0 <= y <= height - CELL - 3 and 0 <= x <= width - READ:
                 for part in range(0, READ * colours, READ):
                     _down(image, (y * width + x) * colours + part, down, lines[k], part)
             else:
-                across[k] = AT_THE_EDGE
+                across[k] = DONE
                 _by_pixels(image, corners[:, n], shifts[:, n], out[starts[n] :], pitch)
         for k in range(count):
-            if across[k] != AT_THE_EDGE and colours == 1:  # the same loops, of a known length
+            if across[k] != DONE and colours == 1:  # the same loops, of a known length
                 _across(lines[k], across[k], 1, out, starts[at(first + k)], pitch)
-            elif across[k] != AT_THE_EDGE:
+            elif across[k] != DONE:
                 _across(lines[k], across[k], 3, out, starts[at(first + k)], pitch)
+
+
+@leaf
+def _middle(ends: np.ndarray) -> tuple[float, float]:
+    """The middle of their range, and its length."""
+    low, high = min(ends[0], ends[1], ends[2], ends[3]), max(ends[0], ends[1], ends[2], ends[3])
+    return (low + high) * f32(0.5), high - low
+
+
+@leaf
+def _within(ends: np.ndarray, y: int, x: int) -> float:
+    down, across = f32(y / (CELL - 1)), f32(x / (CELL - 1))
+    top, bottom = ends[0] + across * (ends[1] - ends[0]), ends[2] + across * (ends[3] - ends[2])
+    return top + down * (bottom - top)
 
 
 @leaf
@@ -69,11 +87,12 @@ def _across(
 
 @inner
 def _by_pixels(
-    image: np.ndarray, corner: np.ndarray, shift: np.ndarray, out: np.ndarray, pitch: int
+    image: np.ndarray, corner: np.ndarray, shifts: np.ndarray, out: np.ndarray, pitch: int
 ) -> None:
     for y in range(CELL):
         for x in range(CELL):
-            value = bicubic(image, corner[0] + y, corner[1] + x, shift[0], shift[1], False)
+            dy, dx = _within(shifts[0], y, x), _within(shifts[1], y, x)
+            value = bicubic(image, corner[0] + y, corner[1] + x, dy, dx, False)
             out[y * pitch + x, 0] = value[0]
             if out.shape[1] == 3:
                 out[y * pitch + x, 1], out[y * pitch + x, 2] = value[1], value[2]

@@ -1,16 +1,19 @@
 """The layers of the integer networks, which take one window at a time through one block of memory.
 
 A tensor is uint8 (groups, side + 2, columns, GROUP): its channels go in groups, and its border is
-the padding. Runs of products are summed in 16 bits, which is far faster than in 32. Weights have
-seven bits and most activations are small, so such a sum seldom reaches its limit; there it stops.
+the padding.
+
+Products are summed in 16 bits, which is far faster than in 32. For that, weights have seven bits,
+and each step's sum loses its lowest two. A total stops at its limit. One step's sum could wrap, but
+only where four large weights of one sign all meet nearly the greatest activation.
 """
 
 from typing import Any
 
 import numpy as np
 
-from restore.numerics.instructions import as_bytes, byte_products, limited_sum, word_products
-from restore.numerics.jit import at, f32, i16, i32, inner, kernel, leaf, u8, u16
+from restore.numerics.instructions import as_bytes, byte_products, word_products
+from restore.numerics.jit import f32, i16, i32, inner, kernel, leaf, u8, u16
 from restore.numerics.vectors import (
     Vector,
     cast,
@@ -18,6 +21,7 @@ from restore.numerics.vectors import (
     interleaved,
     joined,
     lane,
+    limited_sum,
     load,
     rearrangement,
     shuffle,
@@ -32,7 +36,8 @@ PRODUCTS, SUMS = OUTPUTS * HALF, OUTPUTS * 2  # of half a step
 STRIP = 4  # pixels, which share the reading of a step's weights
 BYTES, STRIP_SUMS = STRIP * GROUP, 2 * STRIP * GROUP  # of a strip of one group
 ZERO = 128  # the byte of an input that stands for nothing; in other tensors it is 0
-RUN, INPUT_RUN = 18, 4  # steps that are summed in 16 bits; an input's bytes are less often small
+DROPPED = 2  # bits; the greatest totals seen in the trained networks then use 0.7 of the range
+LOST = 2.4  # what a step's two sums lose by that, on average
 
 INPUT, CONVOLUTION, SUM = range(3)
 LAYER = np.dtype(
@@ -71,10 +76,11 @@ def zero_sums(steps: np.ndarray) -> np.ndarray:
     return (ZERO * steps.reshape(-1, 2, SUMS, 2).sum((1, 3))).astype(np.int16)
 
 
-def as_terms(gains: np.ndarray, biases: np.ndarray) -> np.ndarray:
+def as_terms(gains: np.ndarray, biases: np.ndarray, steps: int) -> np.ndarray:
     """(groups, 2, GROUP). An output is its sum times a gain, plus a bias, rounded to a byte."""
-    terms = np.pad([gains, biases + 0.5], [(0, 0), (0, -len(gains) % OUTPUTS)])
-    return terms.reshape(2, -1, GROUP).swapaxes(0, 1).astype(np.float32)
+    terms = [gains * (1 << DROPPED), biases + gains * steps * LOST + 0.5]
+    padded = np.pad(terms, [(0, 0), (0, -len(gains) % OUTPUTS)])
+    return padded.reshape(2, -1, GROUP).swapaxes(0, 1).astype(np.float32)
 
 
 @kernel
@@ -159,47 +165,41 @@ def _two_groups(
     zeros: np.ndarray, terms: np.ndarray, memory: np.ndarray, of_input: bool,
 ) -> None:  # fmt: skip
     """`places` are those of the first output's inputs, step by step."""
-    pitch, run, side = layer.stride * GROUP, INPUT_RUN if of_input else RUN, layer.side
+    pitch, side, ones = layer.stride * GROUP, layer.side, full(STRIP_SUMS, i16(1))
     apart = _place(layer, 1, 0, 0) - _place(layer, 0, 0, 0)
     for y in range(side):
         row, target = y * source.columns, _place(layer, group, y, 0)
         for x in range(0, side, STRIP):
-            inputs = memory[at((row + x) * pitch) :]
-            first, second = _sums(inputs, pitch, places, 0, weights, zeros, of_input)
-            for start in range(run, len(places), run):
-                more = _sums(inputs, pitch, places, start, weights, zeros, of_input)
-                first, second = first + more[0], second + more[1]
-            store(memory, target + x * GROUP, _activated(first, terms[0]))
-            store(memory, target + x * GROUP + apart, _activated(second, terms[1]))
+            a = b = c = d = zero = full(SUMS, i16(0))
+            for step in range(len(places)):
+                if of_input:
+                    zero = load(zeros, step * SUMS, SUMS)
+                low = load(weights, 2 * step * PRODUCTS, PRODUCTS)
+                own = low, load(weights, (2 * step + 1) * PRODUCTS, PRODUCTS), zero
+                place = places[step] + (row + x) * pitch
+                a = limited_sum(a, _step(memory, place, own))
+                b = limited_sum(b, _step(memory, place + pitch, own))
+                c = limited_sum(c, _step(memory, place + 2 * pitch, own))
+                d = limited_sum(d, _step(memory, place + 3 * pitch, own))
+            early, late, place = joined(a, b), joined(c, d), target + x * GROUP
+            store(
+                memory, place, _activated(word_products(first_groups(early, late), ones), terms[0])
+            )
+            sums = word_products(second_groups(early, late), ones)
+            store(memory, place + apart, _activated(sums, terms[1]))
 
 
 @leaf
-def _sums(
-    inputs: np.ndarray, pitch: int, places: np.ndarray, start: int, weights: np.ndarray,
-    zeros: np.ndarray, of_input: bool,
-) -> tuple[Vector, Vector]:  # fmt: skip
-    """A strip's int32 sums for two groups of outputs, over the run of steps from `start`."""
-    a = b = c = d = zero = full(SUMS, i16(0))
-    for step in range(start, min(start + (INPUT_RUN if of_input else RUN), len(places))):
-        low = load(weights, 2 * step * PRODUCTS, PRODUCTS)
-        high, place = load(weights, (2 * step + 1) * PRODUCTS, PRODUCTS), places[at(step)]
-        if of_input:
-            zero = load(zeros, step * SUMS, SUMS)
-        a = limited_sum(a, _products(inputs, place, low, high) - zero)
-        b = limited_sum(b, _products(inputs, place + pitch, low, high) - zero)
-        c = limited_sum(c, _products(inputs, place + 2 * pitch, low, high) - zero)
-        d = limited_sum(d, _products(inputs, place + 3 * pitch, low, high) - zero)
-    ones, early, late = full(STRIP_SUMS, i16(1)), joined(a, b), joined(c, d)
-    first, second = first_groups(early, late), second_groups(early, late)
-    return word_products(first, ones), word_products(second, ones)
-
-
-@leaf
-def _products(inputs: np.ndarray, place: int, low: Vector, high: Vector) -> Vector:
+def _step(memory: np.ndarray, place: int, weights: tuple[Vector, ...]) -> Vector:
     """Two sums for each output, of one pixel's group of channels."""
-    first = view(full(OUTPUTS, lane(view(load(inputs, place, HALF), i32), 0)), u8)
-    second = view(full(OUTPUTS, lane(view(load(inputs, place + HALF, HALF), i32), 0)), u8)
-    return byte_products(first, low) + byte_products(second, high)
+    low, high, zero = weights
+    sums = byte_products(_four_bytes(memory, place), low)
+    return sums + byte_products(_four_bytes(memory, place + HALF), high) - zero >> DROPPED
+
+
+@leaf
+def _four_bytes(memory: np.ndarray, place: int) -> Vector:
+    return view(full(OUTPUTS, lane(view(load(memory, place, HALF), i32), 0)), u8)
 
 
 @leaf

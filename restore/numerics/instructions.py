@@ -105,11 +105,6 @@ def fraction_of(a: Vector, b: Vector) -> Vector:
     return cast(cast(a, i32) * cast(b, i32) + (1 << 14) >> 15, i16)
 
 
-@_instruction("sadd.sat.v16i16", types.int16)
-def limited_sum(a: Vector, b: Vector) -> Vector:
-    return _as_int16(cast(a, i32) + cast(b, i32))
-
-
 @_instruction("x86.avx2.psad.bw", types.uint64)
 def gap_sums(a: Vector, b: Vector) -> Vector:
     """The sum of each eight neighbouring `gaps` between bytes, as uint64."""

@@ -23,6 +23,7 @@ from restore.numerics.vectors import (
 )
 from restore.numerics.warp import clamp, field_at
 from restore.numerics.windows import SIDE
+from restore.parallel.tile import Box, Tile
 
 BLOCK = 8  # pixels
 BLOCKS = SIDE // BLOCK
@@ -50,6 +51,11 @@ def slots(offsets: tuple[int, ...]) -> list[int]:
         next((offsets.index(s) for s in wanted if s in offsets), len(offsets) - 1)
         for wanted in SLOTS
     ]
+
+
+def halos_for_windows(tile: Tile, longest: int) -> list[Box]:
+    """All that the ranks' own windows may read of frames that move by up to `longest` pixels."""
+    return tile.lasting_halos(tile.overlap + longest + SIDE + SEARCH)
 
 
 class Search(NamedTuple):

@@ -70,7 +70,8 @@ class Network:
             arrays[f"{layer['name']}.{part}"] for part in ("weights", "scales", "biases")
         )
         gains = self._codings[source].scale * scales / coding.scale
-        terms = as_terms(gains, biases / coding.scale + coding.zero)
+        steps = -(-weights.shape[1] // GROUP) * weights[0, 0].size
+        terms = as_terms(gains, biases / coding.scale + coding.zero, steps)
         self._append(
             coding, len(terms), layer["side"], kind=convolution.CONVOLUTION, source=source,
             size=weights.shape[2], corner=layer["corner"], stride=layer["stride"],
@@ -82,8 +83,9 @@ class Network:
         (small, large), coding = layer["inputs"], Coding(*layer["coding"])
         groups = int(self._layers[large]["groups"])
         self._append(coding, groups, layer["side"], kind=convolution.SUM, source=small, other=large)
-        gains = np.array([self._codings[k].scale for k in (small, large)]) / coding.scale
-        self._terms.append(as_terms(gains, np.zeros(2)))
+        gains = np.zeros((1, 2, GROUP), np.float32)
+        gains[0, 0, :2] = [self._codings[k].scale / coding.scale for k in (small, large)]
+        self._terms.append(gains)
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:

@@ -9,8 +9,10 @@ import numpy as np
 
 from restore.levels import FROM_YUV, GAMMA, viewed
 from restore.numerics.exposure import median_gain
-from restore.numerics.jit import f32, kernel, leaf
+from restore.numerics.instructions import as_bytes
+from restore.numerics.jit import f32, i32, kernel, leaf, u16
 from restore.numerics.pyramid import depth, halve
+from restore.numerics.vectors import cast, last_thirds, load, second_thirds, store, thirds
 from restore.parallel.tile import Box, Tile
 from restore.records import Edits, ReferenceFrames, Tone
 from restore.runs import coordinates
@@ -19,6 +21,8 @@ T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
 TABLE = 1 << 16  # entries in the table of a curve; one for each 16-bit sample
+RGB, LUMA_RED_BLUE, LUMA = range(3)  # the planes of a picture in colour
+LANES, COLOUR_LANES = 16, 48
 
 
 def perceived(samples: np.ndarray) -> np.ndarray:
@@ -66,7 +70,7 @@ class Picture:
         self.samples = np.require(perceived(pixels[..., : tone.colours]), requirements=["C", "W"])
         self._windows: Sequence[Box] = tile.boxes
         self._window = self.samples
-        self._luma_red_blue: tuple[Sequence[Box], np.ndarray] | None = None
+        self._luma_first: tuple[Sequence[Box], np.ndarray] | None = None
         self._derived: dict[Any, Any] = {}
 
     @cached_property
@@ -76,15 +80,18 @@ class Picture:
 
     @cached_property
     def luma(self) -> np.ndarray:
-        return _as_luma(self.planes)
+        return self._as_planes(self.samples, LUMA)[0]
 
-    def luma_red_blue_within(self, windows: Sequence[Box]) -> np.ndarray:
-        """Like `planes`, with luma in place of green, of this rank's box of `windows`."""
-        tile = self.tile
-        held, planes = self._luma_red_blue or (tile.boxes, with_luma(self._as_planes(self.samples)))
-        if windows != held:
-            planes = tile.fetch(tile.box.of(planes, held[tile.comm.rank]), windows)
-        self._luma_red_blue = windows, planes
+    def luma_first_within(self, windows: Sequence[Box], coloured: bool) -> np.ndarray:
+        """Planes of luma and, if `coloured`, of red and blue, in this rank's box of `windows`."""
+        count = self.tone.colours if coloured else 1
+        held, planes = self._luma_first or (None, np.empty(0))
+        if windows != held or len(planes) < count:
+            layout = LUMA_RED_BLUE if coloured else LUMA
+            planes = self._as_planes(self.samples_within(windows), layout)
+        elif len(planes) > count:  # red and blue are most of what a far frame would keep
+            planes = planes[:count].copy()
+        self._luma_first = windows, planes
         return planes
 
     @cached_property
@@ -96,18 +103,18 @@ class Picture:
             wide = _exchanged(samples, partial(tile.halo, width=1))
             samples, tile, level = halve(wide, first, coarse.shape), tile.halved, level + 1
         planes = tile.whole(self._as_planes(samples))
-        luma = _as_luma(planes)
+        luma = planes[0] if len(planes) == 1 else _luma(planes)
         step = max(len(luma) // 20, 1)
         sparse, lines = luma[::step, ::step].astype(np.float32), luma[1::step].astype(np.int16)
         steps = np.abs(np.diff(lines)).sum() + np.abs(lines - luma[:-1:step]).sum()
         return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
 
-    def _as_planes(self, samples: np.ndarray) -> np.ndarray:
+    def _as_planes(self, samples: np.ndarray, layout: int = RGB) -> np.ndarray:
         black, white, _, colour, _, curve = self.tone
         samples, plain = np.ascontiguousarray(samples), (black, white, curve) == (0, 255, None)
         if plain and colour == "grey" and samples.dtype == np.uint8:
             return samples.reshape(1, *samples.shape[:2])
-        return _levels(samples, viewing(self.tone)[0], _byte_table(self.tone))
+        return _levels(samples, viewing(self.tone)[0], _byte_table(self.tone), layout)
 
     def as_stored(self) -> "Picture":
         """The picture without its curve, so that its levels are in proportion to its samples."""
@@ -187,13 +194,10 @@ def _byte_table(tone: Tone) -> np.ndarray:
     return np.rint(viewing(tone)[1]).clip(0, 255).astype(np.uint8)
 
 
-def with_luma(planes: np.ndarray) -> np.ndarray:
+def with_luma(working: Working) -> np.ndarray:
     """Luma, red and blue; grey as it is."""
-    return planes if len(planes) == 1 else np.stack([_luma(planes), planes[0], planes[2]])
-
-
-def _as_luma(planes: np.ndarray) -> np.ndarray:
-    return planes[0] if len(planes) == 1 else _luma(planes)
+    planes = working.planes
+    return planes if len(planes) == 1 else np.stack([working.luma, planes[0], planes[2]])
 
 
 def _exchanged(samples: np.ndarray, exchange: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -203,50 +207,66 @@ def _exchanged(samples: np.ndarray, exchange: Callable[[np.ndarray], np.ndarray]
     return window.view(samples.dtype).reshape(*window.shape, colours)
 
 
-@leaf
-def _byte(level: float) -> np.uint8:
-    return np.uint8(np.int32(min(max(level, f32(0)), f32(255))))
-
-
-@leaf
-def _entry(place: float) -> np.uint16:
-    return np.uint16(np.int32(min(max(place, f32(0)), f32(TABLE - 1))))
-
-
 @kernel
-def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray, layout: int) -> np.ndarray:
     height, width, colours = samples.shape
-    planes = np.empty((colours, height, width), np.uint8)
-    rows = samples.reshape(height, width * colours)
-    mixed, places = np.empty(width, np.float32), np.empty(width, np.uint16)
+    planes = np.empty((1 if layout == LUMA else colours, height, width), np.uint8)
+    rows, padded = samples.reshape(height, width * colours), width + -width % LANES
+    levels, places = np.empty((colours, padded), np.uint8), np.empty((colours, padded), np.uint16)
+    last = np.zeros(COLOUR_LANES, samples.dtype)
     for y in range(height):
-        row = rows[y]
-        for c in range(colours):
-            out, (k0, k1, k2, k3) = planes[c, y], matrix[c]
-            k3 += f32(0.5)
-            if colours == 1:
-                for x in range(width):
-                    mixed[x] = k0 * f32(row[x]) + k3
-            else:
-                for x in range(width):
-                    some = k0 * f32(row[3 * x]) + k1 * f32(row[3 * x + 1])
-                    mixed[x] = some + k2 * f32(row[3 * x + 2]) + k3
-            if table.size:
-                for x in range(width):
-                    places[x] = _entry(mixed[x])
-                for x in range(width):
-                    out[x] = table[c, places[x]]
-            else:
-                for x in range(width):
-                    out[x] = _byte(mixed[x])
+        for x in range(0, width - LANES + 1, LANES):
+            _mix(rows[y], x * colours, matrix, table.size > 0, levels, places, x)
+        x = width - width % LANES
+        for i in range(x * colours, width * colours):
+            last[i - x * colours] = rows[y, i]
+        if x < width:
+            _mix(last, 0, matrix, table.size > 0, levels, places, x)
+        for c in range(colours if table.size else 0):
+            for x in range(width):
+                levels[c, x] = table[c, places[c, x]]
+        for plane in range(len(planes)):
+            if colours == 3 and layout != RGB and not plane:
+                _weigh(levels[0], levels[1], levels[2], planes[0, y])
+                continue
+            given, out = levels[0 if layout != RGB and plane == 1 else plane], planes[plane, y]
+            for x in range(width):
+                out[x] = given[x]
     return planes
+
+
+@leaf
+def _mix(
+    row: np.ndarray, start: int, matrix: np.ndarray, looked_up: bool, levels: np.ndarray,
+    places: np.ndarray, x: int,
+) -> None:  # fmt: skip
+    """Write LANES pixels' levels, or their places in the table."""
+    if len(levels) == 1:
+        first = second = third = cast(load(row, start, LANES), f32)
+    else:
+        rgb = load(row, start, COLOUR_LANES)
+        first, second = cast(thirds(rgb), f32), cast(second_thirds(rgb), f32)
+        third = cast(last_thirds(rgb), f32)
+    for c in range(len(levels)):
+        mixed = first * matrix[c, 0]
+        if len(levels) > 1:
+            mixed = mixed + second * matrix[c, 1] + third * matrix[c, 2]
+        mixed += matrix[c, 3] + f32(0.5)
+        if looked_up:
+            store(places[c], x, cast(cast(min(max(mixed, 0), TABLE - 1), i32), u16))
+        else:
+            store(levels[c], x, as_bytes(min(mixed, 255)))
+
+
+@leaf
+def _weigh(red: np.ndarray, green: np.ndarray, blue: np.ndarray, luma: np.ndarray) -> None:
+    for x in range(luma.size):
+        luma[x] = np.uint16(red[x] + 2 * green[x] + blue[x] + 2) >> 2
 
 
 @kernel
 def _luma(planes: np.ndarray) -> np.ndarray:
     luma = np.empty(planes.shape[1:], np.uint8)
     for y in range(len(luma)):
-        red, green, blue, out = planes[0, y], planes[1, y], planes[2, y], luma[y]
-        for x in range(out.size):
-            out[x] = np.uint16(red[x] + 2 * green[x] + blue[x] + 2) >> 2
+        _weigh(planes[0, y], planes[1, y], planes[2, y], luma[y])
     return luma

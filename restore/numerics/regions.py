@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from restore import runs as rows
+from restore.numerics.balance import owners
 from restore.numerics.jit import kernel, leaf
 from restore.parallel.tile import Box, Tile
 from restore.records import Mask
 
-STEP = 64  # pixels; windows grow in such steps
 ROW, START, STOP = range(3)  # columns of runs
 TOP, BOTTOM, LEFT, RIGHT = range(4)  # of boxes
+OUTWARDS = np.array([-1, 1, -1, 1])
 
 
 class Regions(NamedTuple):
@@ -50,30 +51,28 @@ def certain_mask(runs: np.ndarray) -> Mask:
 
 
 def share_out(
-    boxes: np.ndarray, tile: Tile, reach: Callable[[Box], int]
-) -> tuple[np.ndarray, list[Box]]:
-    """The regions centred in this rank's block, and the window that each rank needs for its own.
+    boxes: np.ndarray, areas: np.ndarray, tile: Tile, reach: Callable[[Box], int]
+) -> tuple[np.ndarray, int]:
+    """This rank's regions, and the width of a halo that serves every rank for its own.
 
-    A window holds everything within `reach` of the rank's regions, so a kernel can take its edges
-    for the frame's and get the same result on any grid.
+    That holds everything within `reach` of them, so a kernel can take its edges for the frame's and
+    get the same result on any grid.
     """
     if tile.comm.size == 1:
-        return np.arange(len(boxes)), [tile.box]
-    p = np.searchsorted(tile.row_cuts, (boxes[:, TOP] + boxes[:, BOTTOM]) // 2, "right") - 1
-    q = np.searchsorted(tile.column_cuts, (boxes[:, LEFT] + boxes[:, RIGHT]) // 2, "right") - 1
-    owners = p * (len(tile.column_cuts) - 1) + q
-    windows = list(tile.boxes)
-    # Most regions could not read outside their block even with the frame's longest reach.
-    outwards = np.array([-1, 1, -1, 1])
-    farthest = (boxes + reach(tile.frame) * outwards).clip(0, np.repeat(tile.frame.shape, 2))
-    near = ((farthest - np.array(tile.boxes)[owners]) * outwards > 0).any(1)
-    for rank, region in zip(owners[near], map(Box._make, boxes[near].tolist()), strict=True):
-        top, bottom, left, right = needed = region.grown(reach(region)).meet(tile.frame)
-        if needed != needed.meet(windows[rank]):
-            # In coarse steps, so that the windows of one frame often serve the next.
-            ends = top // STEP, -(-bottom // STEP), left // STEP, -(-right // STEP)
-            windows[rank] = windows[rank].join(Box(*(STEP * end for end in ends)).meet(tile.frame))
-    return np.flatnonzero(owners == tile.comm.rank), windows
+        return np.arange(len(boxes)), 0
+    ranks = owners((boxes[:, ::2] + boxes[:, 1::2]) // 2, areas, tile)
+    blocks, sides = np.array(tile.boxes)[ranks], np.repeat(tile.frame.shape, 2)
+
+    def beyond(some: np.ndarray | slice, margin: int) -> np.ndarray:
+        grown = (boxes[some] + margin * OUTWARDS).clip(0, sides)
+        return ((grown - blocks[some]) * OUTWARDS).max(-1)
+
+    # Few regions could set the width even with the frame's longest reach.
+    bounds, width = beyond(np.s_[:], reach(tile.frame)), tile.overlap
+    for region in np.argsort(-bounds):
+        if bounds[region] > width:
+            width = max(width, int(beyond(region, reach(Box(*boxes[region].tolist())))))
+    return np.flatnonzero(ranks == tile.comm.rank), width
 
 
 @leaf

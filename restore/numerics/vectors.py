@@ -246,6 +246,13 @@ def lowest_bit(typing: Any, number: Any) -> Any:
     return number(number), lambda _, builder, __, values: builder.cttz(*values, cgutils.true_bit)
 
 
+@primitive
+def limited_sum(typing: Any, a: Any, b: Any) -> Any:
+    """Of signed integers. It stops at the ends of their range."""
+    name = f"llvm.sadd.sat.{suffix(a.llvm)}"
+    return a(a, a), lambda _, builder, __, values: call(builder, name, a.llvm, *values)
+
+
 def shuffle(order: Callable[[int], Iterable[int]]) -> Any:
     """A function of two vectors, whose lanes are numbered on from the first through the second.
 

@@ -6,8 +6,9 @@ does not depend on the process grid.
 
 import numpy as np
 
+from restore.numerics.balance import owners
 from restore.numerics.jit import i32, kernel, leaf
-from restore.parallel.tile import Box, Tile
+from restore.parallel.tile import Tile
 
 SIDE = 32  # pixels
 PIXELS = SIDE * SIDE
@@ -55,11 +56,9 @@ def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
     return corners[:count]
 
 
-def centred_in(corners: np.ndarray, tile: Tile) -> np.ndarray:
-    """Which windows belong to this rank's block."""
-    y, x = np.clip(corners + SIDE // 2, 0, np.subtract(tile.frame.shape, 1)).T
-    box: Box = tile.box
-    return (box.top <= y) & (y < box.bottom) & (box.left <= x) & (x < box.right)
+def own_windows(corners: np.ndarray, tile: Tile) -> np.ndarray:
+    """Which windows fall to this rank."""
+    return owners(corners + SIDE // 2, np.ones(len(corners)), tile) == tile.comm.rank
 
 
 @leaf

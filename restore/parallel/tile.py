@@ -9,6 +9,7 @@ import numpy as np
 from restore.parallel.communicator import Communicator
 
 SPARE_HALO = 64  # pixels
+OVERLAP = 0.3  # of the side of a block
 
 
 class Box(NamedTuple):
@@ -91,6 +92,12 @@ class Tile:
     def unsplit(self) -> "Tile":
         return Tile.alone(self.frame.shape)
 
+    @cached_property
+    def overlap(self) -> int:
+        """How far outside its block a rank may take on work: one block is often far the busiest."""
+        cuts = [each for each in (self.row_cuts, self.column_cuts) if len(each) > 2]
+        return int(OVERLAP * min((each[-1] // (len(each) - 1) for each in cuts), default=0))
+
     def halo_box(self, width: int) -> Box:
         return self.box.grown(width).meet(self.frame)
 
@@ -101,10 +108,6 @@ class Tile:
         if not width <= self._kept_width <= 2 * width + 4 * SPARE_HALO:
             self._kept_width = width + SPARE_HALO
         return [box.grown(self._kept_width).meet(self.frame) for box in self.boxes]
-
-    def width_of(self, windows: Sequence[Box]) -> int:
-        """The narrowest halo that holds each rank's window."""
-        return int(np.max(np.subtract(windows, self.boxes) * (-1, 1, -1, 1)))
 
     def halo(self, block: np.ndarray, width: int) -> np.ndarray:
         """The block and `width` pixels round it, corners included, as far as the frame goes."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.align import follow, motion_at, ring_of, ring_places
-from restore.numerics.cells import CELL, resample_cells
+from restore.numerics.cells import CELL, ENDS, resample_cells
 from restore.numerics.jit import at, f32, inner
 from restore.numerics.patch import Patch, robust_mean, smoothed
 from restore.numerics.warp import flow_at, split
@@ -45,7 +45,7 @@ class Cells(NamedTuple):
 
     corners: np.ndarray  # in the rank's window
     starts: np.ndarray
-    y: np.ndarray  # in the frame, of a pixel of the patch's box near each one's centre
+    y: np.ndarray  # in the frame, of each one's corner pixels or the nearest in the patch's box
     x: np.ndarray
     places: np.ndarray  # of each of the patch's pixels among theirs
 
@@ -116,18 +116,19 @@ def _cells_of(patch: Patch, origin: tuple[int, int]) -> Cells:
     for row, column in np.ndindex(numbers.shape):
         if not numbers[row, column]:
             numbers[row, column] = count = count + 1
-    corners, centres = np.empty((2, count), np.int64), np.empty((2, count), np.int32)
+    corners, ends = np.empty((2, count), np.int64), np.empty((2, count * ENDS), np.int32)
     for row, column in np.ndindex(numbers.shape):
         if numbers[row, column] > 0:
             y, x, n = (top + row) * CELL, (left + column) * CELL, numbers[row, column] - 1
             corners[0, n], corners[1, n] = y - origin[0], x - origin[1]
-            centres[0, n] = min(max(y + CELL // 2, patch.top + 1), last_y)
-            centres[1, n] = min(max(x + CELL // 2, patch.left + 1), last_x)
+            for k in range(ENDS):
+                ends[0, n * ENDS + k] = min(max(y + k // 2 * (CELL - 1), patch.top + 1), last_y)
+                ends[1, n * ENDS + k] = min(max(x + k % 2 * (CELL - 1), patch.left + 1), last_x)
     for i in range(patch.y.size):
         y, x = patch.y[i], patch.x[i]
         n = numbers[at(y // CELL - top), at(x // CELL - left)] - 1
         places[i] = n * AREA + y % CELL * CELL + x % CELL
-    return Cells(corners, np.arange(0, count * AREA, AREA), centres[0], centres[1], places)
+    return Cells(corners, np.arange(0, count * AREA, AREA), ends[0], ends[1], places)
 
 
 @inner
@@ -149,23 +150,23 @@ def _pull(
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
     unit, kept, count = f32(1) / f32(sources.grey_level), f32(0), len(cells.starts)
     shifts, samples = (
-        np.empty((2, count), np.float32),
+        np.empty((2, count, ENDS), np.float32),
         np.empty((count * AREA, colours), np.float32),
     )
-    motion_at(track, cells.y, cells.x, shrink, shifts[0], shifts[1])
+    motion_at(track, cells.y, cells.x, shrink, shifts[0].ravel(), shifts[1].ravel())
     resample_cells(other, cells.corners, shifts, cells.starts, CELL, samples)
     for c in range(colours):
         for i in range(size):
             theirs[c, i] = samples[cells.places[i], c] * unit
     seen[:], reach = 1, f32(0)
     for n in range(count):
-        reach = max(reach, abs(shifts[0, n]), abs(shifts[1, n]))
+        reach = max(reach, abs(shifts[0, n, 0]), abs(shifts[1, n, 0]))
     y, x, (rows, columns) = patch.top - top, patch.left - left, patch.places.shape
     for i in range(size if min(y, x, height - y - rows, width - x - columns) < reach else 0):
-        (dy, dx), y, x = shifts[:, cells.places[i] // AREA], patch.y[i] - top, patch.x[i] - left
+        (dy, dx), y, x = shifts[:, cells.places[i] // AREA, 0], patch.y[i] - top, patch.x[i] - left
         seen[i] = 1 if -1 - y <= dy < height - y and -1 - x <= dx < width - x else 1e-6
     for i in picks:
-        dy, dx = shifts[:, cells.places[i] // AREA]
+        dy, dx = shifts[:, cells.places[i] // AREA, 0]
         fy, fx = split(dy)[1], split(dx)[1]
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
     residuals = np.empty(picks.size, np.float32)

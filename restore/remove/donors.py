@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.cells import CELL, resample_cells
+from restore.numerics.cells import CELL, ENDS, resample_cells
 from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.matching import (
     ALL_BLOCKS,
@@ -20,7 +20,16 @@ from restore.numerics.matching import (
     middle_shift,
     prefetch_square,
 )
-from restore.numerics.vectors import full, last_thirds, load, second_thirds, store, thirds
+from restore.numerics.vectors import (
+    counting,
+    full,
+    last_thirds,
+    load,
+    second_thirds,
+    store,
+    thirds,
+    where,
+)
 from restore.numerics.windows import PIXELS, SIDE
 
 # A window's pictures: the frame, its first fill, each of the six references aligned smoothly, and
@@ -31,7 +40,7 @@ OWN, FIRST, SMOOTH, BLOCKWISE, PICTURES = 0, 1, 2, 8, 10
 SMOOTHLY = Search(rows=10, cap=40, own=3, beside=2, corner=1, stiffness=14)
 LOCALLY = SMOOTHLY._replace(own=6, beside=1, corner=0, stiffness=5)
 CELLS = SIDE // CELL
-ALL_CELLS = CELLS * CELLS
+ALL_CELLS, ROW_ENDS = CELLS * CELLS, CELLS * ENDS
 LANES, COLOUR_LANES = 8, 24
 
 
@@ -87,7 +96,7 @@ def aligned(
     pictures = np.empty((len(corners), PICTURES, colours, PIXELS), np.float32)
     seen = np.empty((len(corners), PICTURES, PIXELS), np.uint8)
     samples, usable = np.empty((PIXELS, colours), np.float32), np.empty(PIXELS, np.uint8)
-    still, scale = np.zeros((2, ALL_CELLS), np.float32), 1 / footage.grey_level
+    still, scale = np.zeros((2, ALL_CELLS, ENDS), np.float32), 1 / footage.grey_level
     for n in range(len(corners)):
         top, left, by_camera = corners[n, 0], corners[n, 1], False
         ours = _square(footage, footage.frame, top, left, SIDE, scale)
@@ -128,29 +137,35 @@ def _square(
 
 @inner
 def _of_cells(shifts: np.ndarray, smoothly: bool) -> np.ndarray:
-    """(2, ALL_CELLS): each block's shift, or those interpolated between the blocks' centres."""
-    out, lines = np.empty((2, ALL_CELLS), np.float32), np.empty((BLOCKS, CELLS), np.float32)
+    """For `resample_cells`: each block's shift, or those interpolated between the blocks' centres."""
+    out = np.empty((2, ALL_CELLS, ENDS), np.float32)
+    lines = np.empty((BLOCKS, CELLS, ENDS), np.float32)
     for axis in range(2):
-        for x in range(CELLS):
-            column, share = _between_blocks(x, smoothly)
+        for k in range(2 * CELLS):
+            column, share = _between_blocks(k, smoothly)
             for row in range(BLOCKS):
                 a, b = (
                     shifts[axis, column * BLOCKS + row],
                     shifts[axis, (column + 1) * BLOCKS + row],
                 )
-                lines[row, x] = a + share * (b - a)
+                lines[row, k // 2, k % 2] = lines[row, k // 2, 2 + k % 2] = a + share * (b - a)
         for y in range(CELLS):
-            row, share = _between_blocks(y, smoothly)
-            above, below = load(lines[row], 0, CELLS), load(lines[row + 1], 0, CELLS)
-            store(out[axis], y * CELLS, above + (below - above) * share)
+            (row, top), bottom = (
+                _between_blocks(2 * y, smoothly),
+                _between_blocks(2 * y + 1, smoothly)[1],
+            )
+            above, below = load(lines[row], 0, ROW_ENDS), load(lines[row + 1], 0, ROW_ENDS)
+            shares = where(counting(ROW_ENDS) & 2 > 0, full(ROW_ENDS, bottom), top)
+            store(out[axis], y * ROW_ENDS, above + (below - above) * shares)
     return out
 
 
 @leaf
-def _between_blocks(cell: int, smoothly: bool) -> tuple[int, float]:
-    """The block before a cell, and the share of the next."""
-    place = (f32(cell) + f32(0.5)) * f32(CELL / BLOCK) - f32(0.5)
-    place = min(max(place, f32(0)), f32(BLOCKS - 1)) if smoothly else f32(cell * CELL // BLOCK)
+def _between_blocks(end: int, smoothly: bool) -> tuple[int, float]:
+    """Of the first and last pixels of the cells: the block before one, and the share of the next."""
+    pixel = end // 2 * CELL + end % 2 * (CELL - 1)
+    place = (f32(pixel) + f32(0.5)) / f32(BLOCK) - f32(0.5)
+    place = min(max(place, f32(0)), f32(BLOCKS - 1)) if smoothly else f32(pixel // BLOCK)
     before = min(int(place), BLOCKS - 2)
     return before, place - f32(before)
 
@@ -166,7 +181,7 @@ def _resample(
     for n in range(ALL_CELLS):
         y, x = n // CELLS * CELL, n % CELLS * CELL
         corners[0, n], corners[1, n], starts[n] = top + y - y0, left + x - x0, y * SIDE + x
-        reach = max(reach, abs(shifts[0, n]), abs(shifts[1, n]))
+        reach = max(reach, abs(shifts[0, n, 0]), abs(shifts[1, n, 0]))
     resample_cells(image, corners, shifts, starts, SIDE, out)
     seen[:] = 1
     for i in range(
@@ -174,7 +189,7 @@ def _resample(
     ):
         y, x, n = top + i // SIDE, left + i % SIDE, i // SIDE // CELL * CELLS + i % SIDE // CELL
         inside = 0 <= y < height and 0 <= x < width
-        seen[i] = inside and -1 < y + shifts[0, n] < height and -1 < x + shifts[1, n] < width
+        seen[i] = inside and -1 < y + shifts[0, n, 0] < height and -1 < x + shifts[1, n, 0] < width
 
 
 @inner

@@ -11,10 +11,10 @@ from restore import runs as rows
 from restore.levels import unviewed, viewed
 from restore.numerics.convolution import GROUP
 from restore.numerics.jit import at, f32, kernel
-from restore.numerics.matching import SEARCH, slots
+from restore.numerics.matching import halos_for_windows, slots
 from restore.numerics.network import BATCH, network
 from restore.numerics.picture import FrameWindow, viewing
-from restore.numerics.windows import PIXELS, SIDE, centred_in, cover, no_cells, taper
+from restore.numerics.windows import PIXELS, SIDE, cover, no_cells, own_windows, taper
 from restore.records import Mask, Motion
 from restore.remove.donors import FIRST, OWN, PICTURES, WindowSources, aligned, places_in_mask
 from restore.remove.features import features
@@ -47,7 +47,7 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
         return first.picture + first.grain
     source, mine, fill = (
         footage(frames, motion),
-        corners[centred_in(corners, tile)],
+        corners[own_windows(corners, tile)],
         network("fill"),
     )
     # Levels, the share of the grain that they have, and the weight that both are multiplied by.
@@ -82,7 +82,7 @@ def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.nd
 
 def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
     tile, tone, chosen = frames.frame.tile, frames.references.tone, slots(frames.references.offsets)
-    windows = tile.lasting_halos(motion.longest + SIDE + SEARCH)
+    windows = halos_for_windows(tile, motion.longest)
     others = [frames.others[k] for k in chosen]
     gains = [frames.frame.working.gain_over(other.working) for other in others]
     return WindowSources(

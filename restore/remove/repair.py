@@ -67,11 +67,12 @@ def _known_dirt(mask: Mask, edits: Edits) -> np.ndarray:
 def first_fill(
     frames: FrameWindow, motion: Motion, mask: Mask, settings: RemoveSettings
 ) -> tuple[FirstFill, list[float]]:
-    """Each blotch filled by the rank that holds its centre, and the fixed point's updates."""
+    """Each blotch filled by one rank, and the fixed point's updates."""
     frame, method = frames.frame, classic if settings.method == "classic" else film
     regions, colours = connect(mask.runs), frame.tone.colours
-    mine, windows = share_out(regions.boxes, frame.tile, partial(method.reach, frames, motion))
-    windows = frame.tile.lasting_halos(frame.tile.width_of(windows))
+    areas = np.bincount(regions.labels, mask.runs[:, 2] - mask.runs[:, 1], len(regions.boxes))
+    mine, width = share_out(regions.boxes, areas, frame.tile, partial(method.reach, frames, motion))
+    windows = frame.tile.lasting_halos(width)
     holes = Holes.within(windows[frame.tile.comm.rank], mask, regions, mine)
     how = Inpainting(
         PENALTIES.index(settings.penalty),

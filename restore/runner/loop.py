@@ -151,6 +151,8 @@ class _Worker:
                 inputs.frames  # noqa: B018 (read now, so that it is not timed)
             if self.read_ahead and stage == stages[0]:
                 self.read_ahead.expect(coming)
+            if self.read_ahead and stage == stages[-1]:  # by now the last export has left memory
+                self.read_ahead.fetch(coming)
             stamp = self.plan.stamp(stage, index)
             self.comm.allgather(None)  # so that no rank's time includes another's reading
             start = time.perf_counter()

@@ -34,11 +34,14 @@ class ReadAhead:
         self._coming = {n: each for n, each in self._coming.items() if n in indices}
 
     def expect(self, indices: Collection[int]) -> None:
-        """Start on the first of these frames that is not held yet."""
-        index = min(set(indices) - self._held.keys(), default=None)
-        if index is None or self._coming:
-            return
-        if self.background.spare_core:
-            self._coming[index] = self.background.read(partial(self.store.frame, index))
-        else:
+        """Have the system start on the first of these frames that is not held yet."""
+        if (index := self._next(indices)) is not None:
             self.store.will_read(index)
+
+    def fetch(self, indices: Collection[int]) -> None:
+        """Read that frame on a spare core."""
+        if self.background.spare_core and (index := self._next(indices)) is not None:
+            self._coming[index] = self.background.read(partial(self.store.frame, index))
+
+    def _next(self, indices: Collection[int]) -> int | None:
+        return None if self._coming else min(set(indices) - self._held.keys(), default=None)

@@ -95,11 +95,13 @@ def _dry_run(part: Part) -> None:
     clip[0, 26:39, 26:33] = 0.6 * full  # so that the fill is in doubt
     speck, tone = from_box(30, 35, 30, 35), Tone(0.0, 0.99 * full, full, part.colour)
     if part.name == SHARED:
+        from restore.numerics.balance import least_loaded
         from restore.numerics.picture import Picture
         from restore.numerics.pyramid import halve
         from restore.numerics.regions import connect
 
         connect(speck)
+        least_loaded(np.ones((1, 1), bool), np.ones(1), np.arange(1))
         frame = Picture(clip[1], Tile.alone((SIDE, SIDE)), tone)
         halved = halve(frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
         for picture in (frame, Picture(halved, Tile.alone(halved.shape), tone)):

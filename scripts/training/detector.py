@@ -11,7 +11,7 @@ from torch.nn import functional
 from restore.detect import features as planes
 from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
-from restore.detect.spikes import seeds
+from restore.detect.spikes import full_size_grain, seeds
 from restore.numerics.pyramid import halve
 from restore.numerics.windows import SIDE, STEP, cover, no_cells
 from training.layers import block, doubled
@@ -70,12 +70,10 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
             # A blotch counts for more than its area if it is small, and for less if it is large.
             areas = np.bincount(label[error > VISIBLE], minlength=label.max() + 1)
             worth = ((USUAL_AREA / (areas + 1)) ** 0.5).clip(0.35, 3.5).astype(np.float32)
-            found = seeds(
-                pyramid,
-                level,
-                GENEROUS if level == pyramid.working else FINE,
-                no_cells(frames.frame.working.luma.shape),
-            )
+            how = GENEROUS
+            if level < pyramid.working:
+                how = FINE._replace(deviations=FINE.deviations * full_size_grain(pyramid))
+            found = seeds(pyramid, level, how, no_cells(frames.frame.working.luma.shape))
             places = np.concatenate([np.column_stack(found[:2]), np.argwhere(error > 20)[::4]])
             y, x = rng.permutation(places).T.astype(np.int32)
             corners = rng.permutation(cover(y.copy(), x.copy(), no_cells(refs.shape)))[

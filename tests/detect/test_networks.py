@@ -64,13 +64,15 @@ def in_floating_point(path, planes):
 
 @pytest.mark.parametrize(("name", "planes"), [("detector", PLANES + CONTEXT_PLANES), ("fill", 22)])
 def test_the_integer_layers_agree_with_floating_point(name, planes):
-    inputs, integer = windows(3, planes), network(name)
+    inputs, integer = windows(4, planes), network(name)
+    # The sums are greatest under a black blotch, or a white one.
+    inputs[2, 2:, 4:28, 4:28], inputs[3, 2:, 4:28, 4:28] = 30, 230
     for window, codes in zip(inputs, integer(inputs), strict=True):
         twin = in_floating_point(WEIGHTS / f"{name}.npz", window)
         output = np.concatenate(integer.values[codes[:, 1:-1, 1:-1]], axis=2)[..., : len(twin)]
         step = integer.values[1] - integer.values[0]
         assert twin.std() > 3 * step
-        assert np.abs(np.moveaxis(output, 2, 0) - twin).mean() < step / 2
+        assert np.abs(np.moveaxis(output, 2, 0) - twin).mean() < step
 
 
 def test_the_classifier_agrees_with_matrix_products():

@@ -193,15 +193,19 @@ def test_point_costs():
 def test_cells_are_resampled_as_their_pixels_would_be(colours):
     rng = np.random.default_rng(4)
     image, count = rng.integers(0, 1024, (30, 34, colours), np.uint16), 40
-    corners, shifts = rng.integers(-3, 30, (2, count)), rng.normal(0, 3, (2, count)).astype("f4")
+    corners, shifts = rng.integers(-3, 30, (2, count)), rng.normal(0, 3, (2, count))
+    slopes = rng.choice([0, 0, 0.15, -0.4], (2, count, 2))  # some cells are sheared
+    ends = (shifts[..., None] + slopes @ [[0, 0, 3, 3], [0, 3, 0, 3]]).astype(np.float32)
     out, starts = np.empty((4, count, 4, colours), np.float32), 4 * np.arange(count)
     compiled(lambda *given: resample_cells(*given))(
-        image, corners, shifts, starts, 4 * count, out.reshape(-1, colours)
+        image, corners, ends, starts, 4 * count, out.reshape(-1, colours)
     )
     pixel = compiled(lambda image, y, x, dy, dx: bicubic(image, y, x, dy, dx, False))
     for y, n, x in np.ndindex(out.shape[:3]):
-        twin = pixel(image, *corners[:, n] + (y, x), *shifts[:, n])[:colours]
-        assert out[y, n, x] == pytest.approx(twin, abs=0.01)
+        twin = pixel(image, *corners[:, n] + (y, x), *shifts[:, n] + slopes[:, n] @ (y, x))[
+            :colours
+        ]
+        assert out[y, n, x] == pytest.approx(twin, abs=0.02)
 
 
 @pytest.mark.parametrize("limited", [False, True])

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from restore.numerics import instructions
+from restore.numerics import instructions, vectors
 from restore.numerics.vectors import bits, cast, interleaved, load, store, thirds, total, where
 
 RNG = np.random.default_rng(0)
@@ -72,7 +72,13 @@ def test_instruction(name):
     a, b = extremes(first), extremes(second)
     expected = twin(a.astype(int), b.astype(int))
     assert np.array_equal(
-        lanes_of(getattr(instructions, name), a, b, expected.astype(result)), expected
+        lanes_of(
+            getattr(instructions, name, None) or getattr(vectors, name),
+            a,
+            b,
+            expected.astype(result),
+        ),
+        expected,
     )
 
 

@@ -11,6 +11,7 @@ import pytest
 from clips import TIME_OUT, blot, error, load, pan, restore, save
 
 import restore as api
+from restore.numerics.balance import owners
 from restore.numerics.regions import share_out
 from restore.parallel.chunk_queue import WorkStealing
 from restore.parallel.communicator import Communicator
@@ -145,17 +146,28 @@ def test_an_idle_worker_takes_over_from_a_slow_one():
 
 def test_a_window_follows_the_motion_near_its_own_blotches():
     fields = np.zeros((1, 2, 125, 125), np.int16)
-    fields[0, 1, 100:, :20] = 400  # far from the first blotch, and under the second
+    fields[0, 1, 100:, :20] = 600  # far from the first blotch, and under the second
     motion, tile = Motion(fields, 1.0, 3, 0.0, []), Tile(Communicator(), (0, 500, 1000), (0, 1000))
     tile.comm.size = 2
-    boxes = np.array([[480, 495, 600, 620], [850, 860, 40, 50]])
-    windows = share_out(boxes, tile, lambda box: 10 + motion.longest_within(box))[1]
-    assert windows == [(0, 512, 0, 1000), (384, 1000, 0, 1000)]
+    boxes = np.array([[640, 655, 600, 620], [850, 860, 40, 50]])
+    widths = [
+        share_out(box[None], np.ones(1), tile, lambda box: 10 + motion.longest_within(box))[1]
+        for box in boxes
+    ]
+    assert widths == [655 + 11 - 500, 500 - (850 - 611)]
+
+
+def test_a_rank_takes_on_work_from_the_edge_of_a_busier_block():
+    tile = Tile(Communicator(), (0, 500, 1000), (0, 1000))
+    tile.comm.size = 2
+    rows = np.array([20, 510, 560, 640, 700, 800, 900, 1200])
+    ranks = owners(np.column_stack([rows, rows]), np.ones(len(rows)), tile)
+    assert ranks.tolist() == [0, 0, 0, 0, 1, 1, 1, 1]
 
 
 def test_a_halo_keeps_its_width_until_it_is_too_narrow_or_far_too_wide():
     tile = Tile(Communicator(), (0, 2000, 4000), (0, 1000))
     needs = (50, 90, 0, 900, 700, 50)
-    widths = [tile.width_of(tile.lasting_halos(need)) for need in needs]
+    widths = [tile.lasting_halos(need)[0].bottom - 2000 for need in needs]
     assert all(width >= need for width, need in zip(widths, needs, strict=True))
     assert widths[0] == widths[1] == widths[2] == widths[5] < widths[3] == widths[4]
