@@ -1,6 +1,5 @@
 """Running a command: starting its ranks, and turning whatever stops it into one message."""
 
-import ctypes
 import os
 import signal
 import sys
@@ -12,12 +11,10 @@ from contextlib import suppress
 from typing import NoReturn
 
 from restore.errors import InputError, RestoreError, Stopped
-from restore.parallel import launch, slurm
-from restore.parallel.grid import Grid
+from restore.parallel import heap, launch, slurm
 
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 REPEAT_INTERRUPT = 1.0  # seconds after which a Ctrl-C that has had no effect is raised again
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # glibc's mallopt parameters
 
 
 def command() -> NoReturn:
@@ -59,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     # A request to stop waits until there is a job to hear it.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
-    _keep_freed_memory(getattr(args, "grid", None))
+    grid = getattr(args, "grid", None)
+    heap.keep_freed_memory(split=grid is not None and grid.rows * grid.columns > 1)
     from restore.cli import commands
 
     if args.command in commands.SERIAL:
@@ -132,13 +130,3 @@ def _keep_to_one_core() -> None:
     """Ranks are the parallelism."""
     for library in THREAD_POOLS:
         os.environ[f"{library}_NUM_THREADS"] = "1"
-
-
-def _keep_freed_memory(grid: Grid | None) -> None:
-    """It is slow to fault in again. But frames are split to save memory, so blocks go back."""
-    split = grid is not None and grid.rows * grid.columns > 1
-    with suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 1 << 22 if split else 1 << 25)  # the latter is glibc's most
-        mallopt(M_TRIM_THRESHOLD, 1 << 25 if split else 1 << 27)
-        mallopt(M_ARENA_MAX, 1)  # or the threads that read and write each keep their own

@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.numerics.exposure import Exposure, measure_exposure
 from restore.numerics.matching import halos_for_windows, slots
-from restore.numerics.picture import FrameWindow, Picture, with_luma
+from restore.numerics.picture import FrameWindow, Picture
 from restore.numerics.pyramid import halve
 from restore.numerics.windows import own_windows
 from restore.parallel.tile import Tile
@@ -17,7 +17,7 @@ NEAR = 2  # slots
 
 
 class PyramidLevel(NamedTuple):
-    """Planes are uint8 (1 or 3, rows, columns): luma, then red and blue, which far slots may lack."""
+    """Planes are uint8 (1 or 3, rows, columns): luma, red and blue. Far slots need only luma."""
 
     frame: np.ndarray
     others: tuple[np.ndarray, ...]  # by slot
@@ -107,6 +107,6 @@ def _planes(picture: Picture, level: int) -> np.ndarray:
             shape = (finer.shape[1] + 1) // 2, (finer.shape[2] + 1) // 2
             halved = [halve(plane[..., None], (0, 0), shape)[..., 0] for plane in finer]
             return (np.stack(halved) + 0.5).astype(np.uint8)
-        return with_luma(working)
+        return working.planes[:3]
 
     return picture.derived(("detect", level), make)

@@ -98,21 +98,25 @@ def _is_thumbnail(
 
 def _number(folder: str, names: list[str]) -> dict[int, str]:
     """The frame number is the run of digits that changes most: not the 2 of `0001_2k.tif`."""
-    runs = [_DIGITS.findall(name.rpartition(".")[0]) for name in names]
-    columns = [list(map(int, column)) for column in zip(*runs, strict=True)]
+    first = _runs(names[0])
+    columns = [[int(_runs(name)[k]) for name in names] for k in range(len(first))]
     variety = [len(set(column)) for column in columns]
     if sum(count > 1 for count in variety) > 1 and (frames := _with_times(names, columns)):
         return frames
     place = max(range(len(variety)), key=lambda i: (variety[i], i))
-    fixed = runs[0][:place] + runs[0][place + 1 :]
     frames = {}
-    for name, run in zip(names, runs, strict=True):
-        number = int(run.pop(place))
-        if run != fixed:
+    for name, number in zip(names, columns[place], strict=True):
+        run = _runs(name)
+        if run[:place] != first[:place] or run[place + 1 :] != first[place + 1 :]:
             raise _two_sequences(folder, names[0], name)
         if frames.setdefault(number, name) != name:
             raise InputError(f"{folder}: {frames[number]} and {name} are both frame {number}")
     return frames
+
+
+def _runs(name: str) -> list[str]:
+    """Of digits. They are not kept, as a long film's would take more memory than its names."""
+    return _DIGITS.findall(name.rpartition(".")[0])
 
 
 def _with_times(names: list[str], columns: list[list[int]]) -> dict[int, str]:

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
 TABLE = 1 << 16  # entries in the table of a curve; one for each 16-bit sample
-RGB, LUMA_RED_BLUE, LUMA = range(3)  # the planes of a picture in colour
+RGB = [1, 3, 2]  # among the planes of a picture in colour: luma, red, blue and green
 LANES, COLOUR_LANES = 16, 48
 
 
@@ -50,7 +50,7 @@ class Working(NamedTuple):
     halo is the whole level, of at most a megabyte a plane.
     """
 
-    planes: np.ndarray
+    planes: np.ndarray  # luma and, in colour, red, blue and green
     luma: np.ndarray
     level: int
     tile: Tile
@@ -76,19 +76,21 @@ class Picture:
     @cached_property
     def planes(self) -> np.ndarray:
         """Grey or R, G and B as the uint8 levels that a viewer sees, (colours, rows, columns)."""
-        return self._as_planes(self.samples)
+        return as_rgb(self._as_planes(self.samples))
 
-    @cached_property
+    @property
     def luma(self) -> np.ndarray:
-        return self._as_planes(self.samples, LUMA)[0]
+        """Of the rank's block."""
+        windows, planes = self._luma_first or (self._windows, None)
+        planes = self.luma_first_within(windows, False) if planes is None else planes
+        return np.ascontiguousarray(self.tile.box.of(planes[0], windows[self.tile.comm.rank]))
 
     def luma_first_within(self, windows: Sequence[Box], coloured: bool) -> np.ndarray:
         """Planes of luma and, if `coloured`, of red and blue, in this rank's box of `windows`."""
         count = self.tone.colours if coloured else 1
         held, planes = self._luma_first or (None, np.empty(0))
         if windows != held or len(planes) < count:
-            layout = LUMA_RED_BLUE if coloured else LUMA
-            planes = self._as_planes(self.samples_within(windows), layout)
+            planes = self._as_planes(self.samples_within(windows), count)
         elif len(planes) > count:  # red and blue are most of what a far frame would keep
             planes = planes[:count].copy()
         self._luma_first = windows, planes
@@ -103,18 +105,23 @@ class Picture:
             wide = _exchanged(samples, partial(tile.halo, width=1))
             samples, tile, level = halve(wide, first, coarse.shape), tile.halved, level + 1
         planes = tile.whole(self._as_planes(samples))
-        luma = planes[0] if len(planes) == 1 else _luma(planes)
+        luma = planes[0]
         step = max(len(luma) // 20, 1)
         sparse, lines = luma[::step, ::step].astype(np.float32), luma[1::step].astype(np.int16)
         steps = np.abs(np.diff(lines)).sum() + np.abs(lines - luma[:-1:step]).sum()
         return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
 
-    def _as_planes(self, samples: np.ndarray, layout: int = RGB) -> np.ndarray:
+    def _as_planes(self, samples: np.ndarray, count: int = 4) -> np.ndarray:
         black, white, _, colour, _, curve = self.tone
         samples, plain = np.ascontiguousarray(samples), (black, white, curve) == (0, 255, None)
         if plain and colour == "grey" and samples.dtype == np.uint8:
             return samples.reshape(1, *samples.shape[:2])
-        return _levels(samples, viewing(self.tone)[0], _byte_table(self.tone), layout)
+        return _levels(
+            samples,
+            viewing(self.tone)[0],
+            _byte_table(self.tone),
+            count if samples.shape[2] > 1 else 1,
+        )
 
     def as_stored(self) -> "Picture":
         """The picture without its curve, so that its levels are in proportion to its samples."""
@@ -194,10 +201,9 @@ def _byte_table(tone: Tone) -> np.ndarray:
     return np.rint(viewing(tone)[1]).clip(0, 255).astype(np.uint8)
 
 
-def with_luma(working: Working) -> np.ndarray:
-    """Luma, red and blue; grey as it is."""
-    planes = working.planes
-    return planes if len(planes) == 1 else np.stack([working.luma, planes[0], planes[2]])
+def as_rgb(planes: np.ndarray) -> np.ndarray:
+    """Grey as it is."""
+    return planes if len(planes) == 1 else planes[RGB]
 
 
 def _exchanged(samples: np.ndarray, exchange: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -208,9 +214,10 @@ def _exchanged(samples: np.ndarray, exchange: Callable[[np.ndarray], np.ndarray]
 
 
 @kernel
-def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray, layout: int) -> np.ndarray:
+def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` planes."""
     height, width, colours = samples.shape
-    planes = np.empty((1 if layout == LUMA else colours, height, width), np.uint8)
+    planes = np.empty((count, height, width), np.uint8)
     rows, padded = samples.reshape(height, width * colours), width + -width % LANES
     levels, places = np.empty((colours, padded), np.uint8), np.empty((colours, padded), np.uint16)
     last = np.zeros(COLOUR_LANES, samples.dtype)
@@ -225,13 +232,16 @@ def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray, layout: 
         for c in range(colours if table.size else 0):
             for x in range(width):
                 levels[c, x] = table[c, places[c, x]]
-        for plane in range(len(planes)):
-            if colours == 3 and layout != RGB and not plane:
-                _weigh(levels[0], levels[1], levels[2], planes[0, y])
-                continue
-            given, out = levels[0 if layout != RGB and plane == 1 else plane], planes[plane, y]
-            for x in range(width):
-                out[x] = given[x]
+        for plane in range(count):
+            out = planes[plane, y]
+            if colours == 3 and not plane:
+                red, green, blue = levels[0], levels[1], levels[2]
+                for x in range(width):
+                    out[x] = np.uint16(red[x] + 2 * green[x] + blue[x] + 2) >> 2
+            else:
+                given = levels[(0, 0, 2, 1)[plane]]
+                for x in range(width):
+                    out[x] = given[x]
     return planes
 
 
@@ -256,17 +266,3 @@ def _mix(
             store(places[c], x, cast(cast(min(max(mixed, 0), TABLE - 1), i32), u16))
         else:
             store(levels[c], x, as_bytes(min(mixed, 255)))
-
-
-@leaf
-def _weigh(red: np.ndarray, green: np.ndarray, blue: np.ndarray, luma: np.ndarray) -> None:
-    for x in range(luma.size):
-        luma[x] = np.uint16(red[x] + 2 * green[x] + blue[x] + 2) >> 2
-
-
-@kernel
-def _luma(planes: np.ndarray) -> np.ndarray:
-    luma = np.empty(planes.shape[1:], np.uint8)
-    for y in range(len(luma)):
-        _weigh(planes[0, y], planes[1, y], planes[2, y], luma[y])
-    return luma

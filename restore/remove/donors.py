@@ -137,7 +137,7 @@ def _square(
 
 @inner
 def _of_cells(shifts: np.ndarray, smoothly: bool) -> np.ndarray:
-    """For `resample_cells`: each block's shift, or those interpolated between the blocks' centres."""
+    """For `resample_cells`: each block's shift, or those interpolated between their centres."""
     out = np.empty((2, ALL_CELLS, ENDS), np.float32)
     lines = np.empty((BLOCKS, CELLS, ENDS), np.float32)
     for axis in range(2):
@@ -162,7 +162,7 @@ def _of_cells(shifts: np.ndarray, smoothly: bool) -> np.ndarray:
 
 @leaf
 def _between_blocks(end: int, smoothly: bool) -> tuple[int, float]:
-    """Of the first and last pixels of the cells: the block before one, and the share of the next."""
+    """For the cells' first and last pixels in turn: the block before, and the next one's share."""
     pixel = end // 2 * CELL + end % 2 * (CELL - 1)
     place = (f32(pixel) + f32(0.5)) / f32(BLOCK) - f32(0.5)
     place = min(max(place, f32(0)), f32(BLOCKS - 1)) if smoothly else f32(pixel // BLOCK)

@@ -20,11 +20,16 @@ class FrameCache:
     def __call__(self, references: ReferenceFrames) -> FrameWindow:
         indices = references.frame, *references.others
         keys = [(index, references.tone, references.area) for index in indices]
-        self._held = {key: picture for key, picture in self._held.items() if key[0] in indices}
+        self.keep(references)
         for key in sorted(set(keys) - self._held.keys()):
             self._held[key] = self._picture(*key)
         frame, *others = (self._held[key] for key in keys)
         return FrameWindow(frame, tuple(others), references)
+
+    def keep(self, references: ReferenceFrames) -> None:
+        """Let go of all other frames."""
+        indices = references.frame, *references.others
+        self._held = {key: picture for key, picture in self._held.items() if key[0] in indices}
 
     def _picture(self, index: int, tone: Tone, area: Area | None) -> Picture:
         if area is None:

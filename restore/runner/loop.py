@@ -124,6 +124,8 @@ class _Worker:
                         given.add(saved[stage].notes[index]["stamp"])
                     self._compute(index, following, stages, records, given, writers)
                     if index in exported:
+                        if following is not None:  # to make room for the export's copy
+                            self.cache.keep(self.plan.timeline.references(following, "film"))
                         self._export(index, records[DETECT], records[REMOVE])
                 if self.comm.is_root:
                     self.job.advance(1)

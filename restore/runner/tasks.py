@@ -8,6 +8,7 @@ from pathlib import Path
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.video.interlace import refuse_interlaced
+from restore.parallel.heap import return_freed_memory
 from restore.plan.pending import Pending, clear_pending, read_pending
 from restore.plan.plan import Plan, plain_tone
 from restore.plan.status import Tally
@@ -54,6 +55,7 @@ def ingest_film(
             job.say(f"{path}: holds a copy of the frames despite --link, since {why}")
         require_space([(path, reel_bytes(film, max(len(film) - stored, 0), linked)), *besides])
         held.append(reel := old or Reel.create(path, film, linked))
+        return_freed_memory()  # HDF5 has taken 10 kB a chunk to write the header
         check_same_film(reel, film)
         indices = (
             options.indices(film, reel.chunk_length) if is_surveyed(reel) else range(len(film))

@@ -138,8 +138,8 @@ def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trace]:
     """The paths of greatest gain down the bands, starting and ending anywhere."""
     count, width = gains.shape
     totals, parents = _best_paths(gains, 1 if scale < 2 else 2, BEND / scale)
-    peaks = (totals == ndimage.maximum_filter(totals, 5)) & (totals > LEAST_EVIDENCE)
-    ends = np.argwhere(peaks)[np.argsort(-totals[peaks], kind="stable")]
+    ends = np.column_stack(np.divmod(np.flatnonzero(_peaks(totals)), width))
+    ends = ends[np.argsort(-totals[*ends.T], kind="stable")]
     found: list[Trace] = []
     taken = np.zeros(gains.shape, bool)
     for last, column in ends.tolist():
@@ -158,7 +158,7 @@ def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trace]:
 @kernel
 def _best_paths(gains: np.ndarray, reach: int, price: float) -> tuple[np.ndarray, np.ndarray]:
     """The gain of the best path to each place, and its column in the band above; -1 at a start."""
-    (count, width), totals, parents = gains.shape, gains.copy(), np.full(gains.shape, -1)
+    (count, width), totals, parents = gains.shape, gains.copy(), np.full(gains.shape, -1, np.int32)
     for band in range(1, count):
         above = totals[band - 1]
         for x in range(width):
@@ -171,6 +171,20 @@ def _best_paths(gains: np.ndarray, reach: int, price: float) -> tuple[np.ndarray
             totals[band, x] += best
             parents[band, x] = parent
     return totals, parents
+
+
+@kernel
+def _peaks(totals: np.ndarray) -> np.ndarray:
+    """Where the evidence is enough, and the most within two bands and two columns."""
+    (count, width), peaks = totals.shape, np.zeros(totals.shape, np.bool_)
+    for band in range(count):
+        for x in range(width):
+            own = most = totals[band, x]
+            for y in range(max(band - 2, 0), min(band + 3, count) if own > LEAST_EVIDENCE else 0):
+                for column in range(max(x - 2, 0), min(x + 3, width)):
+                    most = max(most, totals[y, column])
+            peaks[band, x] = own > LEAST_EVIDENCE and own == most
+    return peaks
 
 
 @kernel

@@ -37,8 +37,8 @@ OPAQUE, CLEAR = 0.1, 0.25  # share of such edges that shows through a post, and 
 
 def is_upright(trace: Trace, bands: Bands) -> bool:
     """A prefilter, which spares the fitting of most lines in the picture."""
-    low, high = np.quantile(trace.columns, [0.2, 0.8])
     count = len(trace.columns)
+    low, high = np.interp([0.2, 0.8], np.arange(count) / (count - 1), np.sort(trace.columns))
     return bool(high - low <= 0.6 * MOST_LEAN * count * bands.depth + 1)
 
 

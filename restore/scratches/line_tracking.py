@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from restore.numerics.jit import kernel
+from restore.numerics.jit import at, f32, kernel
 from restore.numerics.warp import clamp
 from restore.records import Motion
 from restore.scratches.bands import Bands
@@ -46,10 +46,11 @@ class LineTracker:
         self.texture = (np.sqrt(energy) - 1.5 * np.sqrt(np.quantile(energy, 0.25))).clip(0.01, 12)
         rows = bands.rows.astype(int)[:, None] >> motion.level
         self.flows = motion.vectors[:, :, rows, self.columns >> motion.level]
-        self.orders = [np.argsort(flow[0], axis=None, kind="stable") for flow in self.flows]
+        self.across = [flow[0].ravel() for flow in self.flows]
+        self.orders = [np.argsort(across) for across in self.across]
         self.cameras = [
-            _median(flow[0].ravel()[order], self.texture.ravel()[order])
-            for flow, order in zip(self.flows, self.orders, strict=True)
+            _median(across, self.texture.ravel().astype(float), order)
+            for across, order in zip(self.across, self.orders, strict=True)
         ]
         self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
 
@@ -59,27 +60,29 @@ class LineTracker:
         trust = extent.expected / (line.errors**2 + (0.2 * extent.expected) ** 2)
         trust = (trust * (extent.support > 0))[along] + 1e-9
         centres, half = line.centres[along], round(FINE * line.reach)
-        own, sides = _pooled(bands, along, centres, trust, half), self._sides(line, along)
+        own, sides = _pooled(bands.steps, along, centres, trust, half), self._sides(line, along)
+        both = sum(sides) / sum(side.sum() for side in sides)
         found = np.empty((3, len(self.others)))
         for n, (other, flow) in enumerate(zip(self.others, self.flows, strict=True)):
-            order = self.orders[n]
-            moves = [_median(flow[0].ravel()[order], side.ravel()[order]) for side in sides]
-            down = np.average(flow[1], weights=sum(sides))
+            moves = [_median(self.across[n], side.ravel(), self.orders[n]) for side in sides]
+            down = (flow[1] * both).sum()
             far = round(FINE * (PARALLAX * max(map(abs, moves)) + WANDER * bands.scale))
             # A post goes up and down with the picture, and a scratch does not.
             shift, misfit = min(
                 (
-                    _match(own, _pooled(other, along + drop, centres, trust, half + far), moves)
+                    _match(
+                        own, _pooled(other.steps, along + drop, centres, trust, half + far), moves
+                    )
                     for drop in sorted({0, round(down / bands.depth)})
                 ),
                 key=lambda match: match[1],
             )
-            beside = np.clip(shift, min(moves), max(moves))
+            beside = min(max(shift, min(moves)), max(moves))
             move = _nearest(shift, beside, self.cameras[n])
             move = _nearest(shift, move, self._alongside(line, bands, other, move))
             found[:, n] = shift, misfit, move
         whole, rest = (
-            np.square(_pooled(each, along, centres, trust, half + 4 * FINE)).sum()
+            np.square(_pooled(each.steps, along, centres, trust, half + 4 * FINE)).sum()
             for each in (bands, subtracted(bands, line, along))
         )
         return LineTrack(self.offsets, found[0], found[1], found[2], rest / (whole + 1e-9))
@@ -111,24 +114,37 @@ def _step_misfits(
     ours: np.ndarray, theirs: np.ndarray, columns: np.ndarray, lags: np.ndarray
 ) -> np.ndarray:
     """For each lag, the summed square of the difference between two frames' steps."""
-    misfits = np.zeros(len(lags))
-    for band in range(len(ours)):
+    misfits, width, most = np.zeros(len(lags)), ours.shape[1], f32(PLAIN_STEP)
+    for n in range(len(lags)):
+        sums, lag = np.zeros(width, np.float32), min(max(lags[n], -width), width)
+        start, stop = max(-lag, 0), min(width - lag, width)
+        for band in range(len(ours)):
+            own, other, part = ours[band, start:stop], theirs[band, start + lag :], sums[start:stop]
+            for x in range(len(part)):
+                apart = min(max(other[x], -most), most) - min(max(own[x], -most), most)
+                part[x] += apart * apart
+            for first, last, end in ((0, start, 0), (stop, width, width - 1)):
+                for x in range(first, last):
+                    edge = min(max(theirs[band, end], -most), most)
+                    sums[x] += (edge - min(max(ours[band, x], -most), most)) ** 2
         for x in columns:
-            own = min(max(ours[band, x], -PLAIN_STEP), PLAIN_STEP)
-            for n in range(len(lags)):
-                other = theirs[band, clamp(x + lags[n], ours.shape[1])]
-                misfits[n] += (min(max(other, -PLAIN_STEP), PLAIN_STEP) - own) ** 2
+            misfits[n] += sums[x]
     return misfits
 
 
+@kernel
 def _pooled(
-    bands: Bands, along: np.ndarray, centres: np.ndarray, weights: np.ndarray, half: int
+    steps: np.ndarray, along: np.ndarray, centres: np.ndarray, weights: np.ndarray, half: int
 ) -> np.ndarray:
     """The mean steps across a course, at `half` fine samples to each side."""
-    x = centres[:, None] + 0.5 + np.arange(-half, half + 1) / FINE
-    places = np.broadcast_arrays(along[:, None], x)
-    steps = ndimage.map_coordinates(bands.steps, places, order=1, mode="nearest")
-    return (steps * weights[:, None]).sum(0) / np.abs(weights).sum()
+    out, total, (bands, width) = np.zeros(2 * half + 1), np.abs(weights).sum(), steps.shape
+    for n in range(len(along)):
+        row, weight = steps[clamp(along[n], bands)], weights[n] / total
+        for i in range(len(out)):
+            x = min(max(centres[n] + 0.5 + (i - half) / FINE, 0.0), width - 1.0)
+            left, right = row[at(x)], row[at(min(int(x) + 1, width - 1))]
+            out[i] += weight * (left + (x - int(x)) * (right - left))
+    return out
 
 
 def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[float, float]:
@@ -145,11 +161,17 @@ def _nearest(shift: float, *moves: float) -> float:
     return min(moves, key=lambda move: abs(move - shift))
 
 
-def _vertex(before: float, at: float, after: float) -> float:
+def _vertex(before: float, here: float, after: float) -> float:
     """Where the parabola through three values is least, from the middle one."""
-    return float(np.clip((before - after) / (2 * abs(before - 2 * at + after) + 1e-9), -1, 1))
+    return min(max((before - after) / (2 * abs(before - 2 * here + after) + 1e-9), -1), 1)
 
 
-def _median(values: np.ndarray, weights: np.ndarray) -> float:
-    sums = np.cumsum(weights)
-    return float(values[np.searchsorted(sums, sums[-1] / 2)])
+@kernel
+def _median(values: np.ndarray, weights: np.ndarray, order: np.ndarray) -> float:
+    """Weighted. `order` sorts the values."""
+    left = weights.sum() / 2
+    for place in order:
+        left -= weights[place]
+        if left <= 0:
+            break
+    return float(values[place])

@@ -1,15 +1,24 @@
 """The course and the profile of a line, measured to a fraction of a pixel."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from restore.numerics.jit import kernel
 from restore.parallel.tile import Box
 from restore.scratches.bands import QUIET, WIDEST, Bands, Trace, band_tops
+from restore.scratches.fitting import (
+    FINE,
+    course_through,
+    fits,
+    smoothed,
+    straightened,
+    subtract,
+    surroundings,
+)
 
 BLURS = (0.0, 0.15, 0.3, 0.6)  # of the width: from a box to a bell
 WIDTHS = 14  # tried, from one pixel to a little over the widest
@@ -43,10 +52,9 @@ class Line(NamedTuple):
 
         Its sign can change: a grey or a green scratch is bright on shadows and dark on the sky.
         """
-        usual = float(np.median(self.contrasts[first:stop]))
-        return _expected(
-            self.contrasts, self.errors, self.grounds.astype(float), first, stop, usual
-        )
+        ordered = np.sort(self.contrasts[first:stop])
+        usual = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+        return _expected(self.contrasts, self.errors, self.grounds, first, stop, usual)
 
 
 @kernel
@@ -128,22 +136,6 @@ def profile(away: np.ndarray, width: float, blur: float) -> np.ndarray:
     return box(away) / box(np.zeros(1))
 
 
-def smoothed(values: np.ndarray, weights: np.ndarray, bend: float, slope: float) -> np.ndarray:
-    """Whittaker's smoother: near the weighted values, at a price on slope and on bend."""
-    count = len(values)
-    matrix = np.zeros((3, count))
-    matrix[0] = weights + 1e-9
-    for price, taps in ((slope, (-1, 1)), (bend, (1, -2, 1))):
-        places = max(count - len(taps) + 1, 0)
-        for i, first in enumerate(taps):
-            for lag, second in enumerate(taps[i:]):
-                matrix[lag, i : i + places] += price * first * second
-    mean = values.mean()
-    return mean + linalg.solveh_banded(
-        matrix, weights * (values - mean), lower=True, check_finite=False
-    )
-
-
 def fits_of(bands: Bands, trace: Trace) -> Iterator[Line]:
     """Ever closer fits to the steps across each band. Picture has none in common between bands."""
     along = np.arange(len(bands.rows))
@@ -151,33 +143,31 @@ def fits_of(bands: Bands, trace: Trace) -> Iterator[Line]:
     inside = (along >= first) & (along < stop)
     centres = np.interp(along, along[inside], trace.columns)
     centres = smoothed(centres, inside * 1.0, STIFFNESS / 5, 0.1)
-    widths = np.geomspace(1, 1.3 * WIDEST * bands.scale, WIDTHS)
-    shapes = [
-        (w, b * w) for w in widths for b in BLURS if w * np.hypot(1, 2 * b) <= 1.01 * widths[-1]
-    ]
-    half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), trace.sign)
+    (shapes, tables), unshifted = _shapes(bands.scale), np.zeros(1)
+    half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), float(trace.sign))
+    stiffness = STIFFNESS / bands.scale**2, LEANING / bands.scale**2
 
     for turn in range(ROUNDS):
-        steps, away, noise, _ = _window(bands, centres, half)
-        misfits = _fits(steps, np.diff(_profiles(away, shapes), axis=-1), signs)[1]
-        width, blur = shapes[(np.log(misfits + noise) * inside).sum(1).argmin()]
+        noise = _noise_and_grounds(bands, centres, half)[0]
+        misfits = fits(bands.steps, centres, half, tables, unshifted, signs)[1]
+        shape = np.log(misfits[:, first:stop] + noise[first:stop]).sum(1).argmin()
+        (width, blur), table = shapes[shape], tables[shape : shape + 1]
         shifts = SHIFTS * max(1, width / WIDEST) / (1 + turn)
-        tried = np.diff(_profiles(away - shifts[:, None, None], [(width, blur)])[0], axis=-1)
-        contrasts, misfits = _fits(steps, tried, signs)
+        contrasts, misfits, _, sharpness = fits(bands.steps, centres, half, table, shifts, signs)
         best = misfits.argmin(0)
         contrast, variance = contrasts[best, along], misfits[best, along] + noise
-        sharpness = np.square(np.diff(tried[len(shifts) // 2], axis=-1)).sum(-1)
-        weights = 1 / (variance / (contrast**2 * sharpness + 1e-9) + MISFIT**2)
+        weights = 1 / (variance / (contrast**2 * sharpness[len(shifts) // 2] + 1e-9) + MISFIT**2)
         weights *= np.where(inside, 1, 0.3 * (turn > 0) * (np.abs(shifts[best]) < shifts[-1]))
-        bent = _through(centres + shifts[best], weights, centres, bands.scale)
+        bent = course_through(centres + shifts[best], weights, centres, *stiffness)
         costs = np.log(misfits + noise) * np.where(inside, 1, 0.5 * (turn > 0))
-        centres = _straightened(bent, inside, costs, centres + shifts[:, None])
+        centres = straightened(bent, first, stop, costs, centres + shifts[:, None], BENT)
 
         half = int(reach_of(width, blur)) + 3
-        steps, away, noise, grounds = _window(bands, centres, half)
-        model = np.diff(_profiles(away, [(width, blur)])[0], axis=-1)
-        contrasts, misfits = _fits(steps, model, 0 * signs)
-        errors = np.sqrt((misfits + noise) / np.square(model).sum(-1))
+        noise, grounds = _noise_and_grounds(bands, centres, half)
+        (contrasts,), (misfits,), (power,), _ = fits(
+            bands.steps, centres, half, table, unshifted, 0 * signs
+        )
+        errors = np.sqrt((misfits + noise) / power)
         line = Line(centres, width, blur, contrasts, errors, grounds, first, stop, trace.sign)
         yield line
         signs = np.where(inside, trace.sign, np.sign(line.expected(first, stop)))
@@ -185,78 +175,30 @@ def fits_of(bands: Bands, trace: Trace) -> Iterator[Line]:
 
 def subtracted(bands: Bands, line: Line, along: np.ndarray) -> Bands:
     """The bands without a line's steps."""
-    away = np.arange(-1, bands.steps.shape[1]) - line.centres[along, None]
-    model = _profiles(away, [(line.width, line.blur)])[0]
     steps = bands.steps.copy()
-    steps[along] -= line.contrasts[along, None] * np.diff(model, axis=1)
+    subtract(steps, along, line.centres, line.contrasts, _table(line.width, line.blur))
     return bands._replace(steps=steps)
 
 
-def _window(bands: Bands, centres: np.ndarray, half: int) -> tuple[np.ndarray, ...]:
-    """About a course: the steps, each pixel's distance, the steps' variance, and the ground."""
-    x = np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1)
-    at = np.arange(len(x))[:, None], x[:, 1:].clip(0, bands.steps.shape[1] - 1)
-    noise = bands.scatter[at].mean(1) / bands.depth + QUIET**2
-    return bands.steps[at], x - centres[:, None], noise, bands.levels[at][:, [1, -2]].mean(1)
+def _noise_and_grounds(
+    bands: Bands, centres: np.ndarray, half: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """About a course: the variance of the steps, and the grey level beside it."""
+    scatter, grounds = surroundings(bands.levels, bands.scatter, centres, half)
+    return scatter / bands.depth + QUIET**2, grounds
 
 
-def _through(seen: np.ndarray, weights: np.ndarray, course: np.ndarray, scale: float) -> np.ndarray:
-    """A stiff course through the places seen, less those that are far from it."""
-    for _ in range(3):
-        trust = weights / (1 + (seen - course) ** 2 / (0.1 + 1 / weights.clip(min=1e-9)))
-        course = smoothed(seen, trust, STIFFNESS / scale**2, LEANING / scale**2)
-    return course
-
-
-def _straightened(
-    bent: np.ndarray, inside: np.ndarray, costs: np.ndarray, places: np.ndarray
-) -> np.ndarray:
-    """A straight course if one fits about as well: busy picture adds false bends to a line.
-
-    `costs` are those of being at `places`, which are (shifts, bands) and evenly spaced.
-    """
-    along, spacing = np.arange(len(bent)), places[1, 0] - places[0, 0]
-    lean, start = np.polyfit(along[inside], bent[inside], 1)
-    middle, ends = start + lean * along[inside].mean(), np.ptp(along[inside]) / 2
-    nudges = spacing * np.arange(-5, 6)
-    leans = np.append(lean + nudges / ends, 0)
-    courses = middle + nudges[:, None, None] + leans[:, None] * (along - along[inside].mean())
-    courses = np.vstack([bent, courses.reshape(-1, len(along))])
-    totals = _costs_along(costs, (courses - places[0]) / spacing)
-    totals[0] += BENT
-    return courses[totals.argmin()]
-
-
-@kernel
-def _costs_along(costs: np.ndarray, courses: np.ndarray) -> np.ndarray:
-    """The sum of (shifts, bands) costs along each course, which may run between the shifts."""
-    totals = np.zeros(len(courses))
-    for n in range(len(courses)):
-        for band in range(costs.shape[1]):
-            place = min(max(courses[n, band], 0.0), len(costs) - 1.001)
-            below, above = costs[int(place), band], costs[int(place) + 1, band]
-            totals[n] += below + (place - int(place)) * (above - below)
-    return totals
-
-
-def _profiles(away: np.ndarray, shapes: Sequence[tuple[float, float]]) -> np.ndarray:
-    """`profile` for each shape, from tables."""
-    tables = np.array([_table(*shape) for shape in shapes])
-    return tables.take(np.rint(16 * np.abs(away)).astype(int), axis=1, mode="clip")
+@cache
+def _shapes(scale: float) -> tuple[list[tuple[float, float]], np.ndarray]:
+    """The widths and blurs that are tried, and their tables."""
+    widths = np.geomspace(1, 1.3 * WIDEST * scale, WIDTHS)
+    shapes = [
+        (w, b * w) for w in widths for b in BLURS if w * np.hypot(1, 2 * b) <= 1.01 * widths[-1]
+    ]
+    return shapes, np.array([_table(*shape) for shape in shapes])
 
 
 @cache
 def _table(width: float, blur: float) -> np.ndarray:
-    """In sixteenths of a pixel, as far as the widest profile of an 8K frame."""
-    return profile(np.arange(16 * 80) / 16, width, blur).astype(np.float32)
-
-
-def _fits(
-    steps: np.ndarray, models: np.ndarray, signs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each model's best contrast in each band, of that sign if any, and the mean square left."""
-    shared = np.einsum("...x,...x->...", models, steps)
-    own = np.einsum("...x,...x->...", models, models) + 1e-9
-    contrasts = np.where(shared * signs >= 0, shared / own, 0)
-    left = np.square(steps).sum(-1) - contrasts * shared
-    return contrasts, left.clip(min=0) / steps.shape[-1]
+    """A `profile`, as far as the widest of an 8K frame."""
+    return profile(np.arange(FINE * 80) / FINE, width, blur).astype(np.float32)

@@ -1,5 +1,6 @@
 """The order of a film's distinct frames and shots, and each frame's reference frames."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -49,7 +50,8 @@ class Timeline:
         jumps = find_jumps(measures, set(repeats))
         cuts = tuple(n for n in find_cuts(measures, set(repeats), set(jumps)) if n not in lost)
         shifts = tuple((index, float(y), float(x)) for index, (y, x) in jumps.items())
-        sound = [each for n, each in enumerate(measures) if n not in lost] or measures
+        none_sound = len(lost) == len(measures)
+        sound = (each for n, each in enumerate(measures) if none_sound or n not in lost)
         tone, unread = _narrowed(tone, sound, scan.peak), tuple(sorted(lost))
         return cls(len(measures), tone, repeats, cuts, tuple(gaps), unread, scan=scan, jumps=shifts)
 
@@ -159,13 +161,17 @@ class Timeline:
         return ReferenceFrames(own, others, offsets, tone, area, self.jumps[first:last])
 
 
-def _narrowed(tone: Tone, measures: Sequence[Measures], peak: float) -> Tone:
+def _narrowed(tone: Tone, measures: Iterable[Measures], peak: float) -> Tone:
     """Find the bits in use, and stretch a low-contrast scan over the working levels."""
-    full = tone.full
+    full, darkest, brightest = tone.full, math.inf, -math.inf
+    for each in measures:
+        darkest, brightest = (
+            min(darkest, float(each.darkest)),
+            max(brightest, float(each.brightest)),
+        )
+        peak = max(peak, each.peak)
     if full > 255 and tone.colour != "yuv":
-        full = min(full, full_scale(max(peak, *(m.peak for m in measures))))
-    darkest = float(min(m.darkest for m in measures))
-    brightest = float(max(m.brightest for m in measures))
+        full = min(full, full_scale(peak))
     if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:
         # Levels are widened by shifting or by scaling. A white between the two undoes either.
         return tone._replace(

@@ -6,6 +6,7 @@ from clips import texture, to_bytes
 from scipy import ndimage
 from scipy.special import i0
 
+from restore.numerics.warp import warp, warped_bytes
 from restore.scratches.bands import band_tops, pooled
 from restore.steps.deflicker import gain_field, highlights
 from restore.steps.deflicker.correction import correct_frame, corrected
@@ -75,3 +76,15 @@ def test_a_frame_is_moved_by_two_shears(right, down, roll):
     expected = slid(slid(PICTURE.swapaxes(0, 1), down + roll * x).swapaxes(0, 1), right - roll * y)
     difference = moved(PICTURE, right, down, roll, 255) - expected.clip(0, 255)
     assert np.abs(difference[5:-5, 5:-5]).max() < 0.501  # the edges are stretched
+
+
+def test_bytes_are_warped_as_floats_are():
+    planes = np.ascontiguousarray(np.moveaxis(PICTURE, 2, 0))
+    field = np.random.default_rng(0).normal(0, 4, (2, 30, 38)).astype(np.float32)
+    twin = warp(planes.astype(np.float32), (0, 0), field, 2, (0, 120, 0, 150))
+    np.testing.assert_allclose(warped_bytes(planes, field, 2), twin, atol=0.2)
+
+
+def test_products_of_a_patchs_parts():
+    parts = np.random.default_rng(0).normal(0, 9, (5, 6, 81)).astype(np.float32)
+    np.testing.assert_allclose(tracking._products(parts), parts @ parts.swapaxes(1, 2), atol=0.02)

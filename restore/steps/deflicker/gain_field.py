@@ -15,8 +15,8 @@ from scipy import ndimage
 
 from restore.numerics.exposure import median_gain
 from restore.numerics.jit import f32, kernel
-from restore.numerics.picture import Picture
-from restore.numerics.warp import warp
+from restore.numerics.picture import Picture, as_rgb
+from restore.numerics.warp import warped_bytes
 from restore.records import Motion
 from restore.steps import pairs
 from restore.steps.deflicker import highlights
@@ -47,9 +47,17 @@ class Change(NamedTuple):
 
 def levels(picture: Picture) -> np.ndarray:
     """The working planes as float32, without the stretch that a flat scan is given."""
+    return picture.derived(
+        "levels", lambda: _as_levels(picture, as_rgb(picture.working.planes).astype(f32))
+    )
+
+
+def _as_levels(picture: Picture, planes: np.ndarray) -> np.ndarray:
+    """In place."""
     black, _, full, *_ = tone = picture.tone
-    gain, floor = np.float32(1 / tone.stretch), np.float32(black * 255 / full)
-    return picture.derived("levels", lambda: picture.working.planes * gain + floor)
+    planes *= np.float32(1 / tone.stretch)
+    planes += np.float32(black * 255 / full)
+    return planes
 
 
 def mean_level(picture: Picture) -> np.ndarray:
@@ -70,7 +78,7 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     seen = pairs.is_inside(frame, y[:, None], x, side / 2 - 0.5)
     seen &= pairs.is_inside(other, *ends, side / 2 - 0.5)
 
-    theirs = warp(levels(other), (0, 0), vectors, above, (0, height, 0, width))
+    theirs = _as_levels(other, warped_bytes(as_rgb(other.working.planes), vectors, above))
     now, then, trust = _cell_levels(levels(frame), theirs, side)
     trust *= seen
     if np.mean(trust > 0) < LEAST_SEEN:

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import i0
 
 from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.vectors import cast, full, load, store
 
 FIRST_TAP, TAPS = -4, 10  # pixels; fewer would soften the grain, and unevenly from frame to frame
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
+LANES = 32
 STRETCH = 3  # times, of the picture beside an edge that a move uncovers; repeating it would streak
 
 
@@ -31,18 +33,22 @@ class _Shear(NamedTuple):
         ends = (STRETCH * gaps / (STRETCH - 1)).clip(0, length - 1).astype(int).tolist()
         return cls(shifts, wholes + FIRST_TAP, np.ascontiguousarray(taps.T), *ends)
 
+    def repeated(self, times: int) -> "_Shear":
+        shifts, firsts, taps = (each.repeat(times, axis=-1) for each in self[:3])
+        return self._replace(shifts=shifts, firsts=firsts, taps=taps)
 
-def moved(picture: np.ndarray, right: float, down: float, roll: float, full: float) -> np.ndarray:
+
+def moved(picture: np.ndarray, right: float, down: float, roll: float, most: float) -> np.ndarray:
     """Undo a shift and a roll. So slight a roll is a shear of the columns and one of the rows.
 
-    `picture` is (rows, columns, colours). Integers are rounded, and limited to `full`.
+    `picture` is (rows, columns, colours). Integers are rounded, and limited to `most`.
     """
     height, width, colours = picture.shape
     y, x = (np.arange(side) - (side - 1) / 2 for side in (height, width))
-    columns = _Shear.of((down + roll * x).repeat(colours), height)
+    columns = _Shear.of(down + roll * x, height).repeated(colours)
     runs = np.flatnonzero(np.diff(columns.firsts, prepend=np.inf, append=np.inf))
     flat = np.require(picture, requirements=["C", "W"]).reshape(height, -1)
-    rows, limit = tuple(_Shear.of(right - roll * y, width)), f32(full * (flat.dtype.kind != "f"))
+    rows, limit = tuple(_Shear.of(right - roll * y, width)), f32(most * (flat.dtype.kind != "f"))
     return _sheared(flat, colours, tuple(columns), runs, rows, limit).reshape(picture.shape)
 
 
@@ -53,19 +59,14 @@ def _sheared(
     """`runs` bound the samples of a row whose columns have the same first tap."""
     (height, length), (shifts, firsts, taps, start, end) = flat.shape, rows
     margin, width = (np.abs(firsts).max() + TAPS) * colours, length // colours
-    out, padded = np.empty_like(flat), np.empty(length + 2 * margin, np.float32)
-    line, slid = padded[margin : margin + length], np.empty(length, np.float32)
+    out, padded = np.empty_like(flat), np.zeros(length + 2 * margin + LANES, np.float32)
+    line, slid = padded[margin : margin + length], np.empty(length + LANES, np.float32)[:length]
     for y in range(height):
         _from_columns(flat, y, columns, runs, line)
         for n in range(margin):
             padded[n] = line[n % colours]
             padded[margin + length + n] = line[length - colours + n % colours]
-        slid[:] = 0
-        for k in range(0, TAPS, 2):
-            one = padded[margin + (firsts[y] + k) * colours :]
-            two, a, b = one[colours:], taps[k, y], taps[k + 1, y]
-            for n in range(length):
-                slid[n] = slid[n] + one[n] * a + two[n] * b
+        _weighted(padded[margin + firsts[y] * colours :], colours, taps[:, y].copy(), slid)
         for c in range(colours):
             for x in range(start):
                 if _is_uncovered(x, -shifts[y]):
@@ -89,21 +90,39 @@ def _from_columns(
 ) -> None:
     """One row of the picture with its columns sheared."""
     last, (shifts, firsts, taps, start, end) = len(flat) - 1, columns
-    line[:] = 0
+    starts = np.empty(TAPS, np.int64)
     for run in range(len(runs) - 1):
         left, right = runs[run], runs[run + 1]
-        part, top = line[left:right], y + firsts[left]
-        for k in range(0, TAPS, 2):
-            one, a = flat[min(max(top + k, 0), last), left:], taps[k, left:]
-            two, b = flat[min(max(top + k + 1, 0), last), left:], taps[k + 1, left:]
-            for n in range(len(part)):
-                part[n] = part[n] + f32(one[n]) * a[n] + f32(two[n]) * b[n]
+        for k in range(TAPS):
+            starts[k] = min(max(y + firsts[left] + k, 0), last) * len(line)
+        whole = right - (right - left) % LANES
+        for n in range(left, whole, LANES):
+            total = full(LANES, f32(0))
+            for k in range(TAPS):
+                total += cast(load(flat, starts[k] + n, LANES), f32) * load(
+                    taps, k * len(line) + n, LANES
+                )
+            store(line, n, total)
+        for n in range(whole, right):
+            line[n] = 0
+            for k in range(TAPS):
+                line[n] += f32(flat[min(max(y + firsts[left] + k, 0), last), n]) * taps[k, n]
     for n in range(len(line) if y < start else 0):
         if _is_uncovered(y, -shifts[n]):
             line[n] = _stretched(flat[:, n], y)
     for n in range(len(line) if last - y < end else 0):
         if _is_uncovered(last - y, shifts[n]):
             line[n] = _stretched(flat[::-1, n], last - y)
+
+
+@inner
+def _weighted(line: np.ndarray, step: int, taps: np.ndarray, out: np.ndarray) -> None:
+    """Both lines have room for a further vector."""
+    for n in range(0, len(out), LANES):
+        total = full(LANES, f32(0))
+        for k in range(TAPS):
+            total += load(line, n + k * step, LANES) * taps[k]
+        store(out, n, total)
 
 
 @inner

@@ -6,11 +6,13 @@ from restore.numerics.camera import SURE, Patches
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial
+from restore.numerics.vectors import full, lane, load
 from restore.records import Motion
 from restore.steps import pairs
 
 PATCHES = 14  # along the shorter side of the frame
 SIDES = 8, 32  # working pixels; the least and the greatest side of a patch
+LANES = 16
 ROUNDS = 4  # of the fit, which starts close to its answer
 GRAIN_AREA = 12.0  # pixels that share one sample of grain, once blurred
 LIKENESS = 0.6  # the correlation below which a patch has not been found
@@ -44,7 +46,7 @@ def track(frame: Picture, other: Picture, flow: Motion) -> Patches:
     _cut(_blurred(frame), corners.astype(float), side, parts, 0)
     for _ in range(ROUNDS):
         _cut(_blurred(other), (corners + shifts).astype(float), side, parts, 3)
-        products = (parts @ parts.swapaxes(1, 2)).astype(float)
+        products = _products(parts)
         gains = np.ones((len(parts), 6))
         gains[:, 3:] = np.sqrt((products[:, 0, :1] + 1) / (products[:, 3, 3:4] + 1))
         mixed = MIXES @ (products * gains[:, None] * gains[..., None]) @ MIXES.T
@@ -96,6 +98,25 @@ def _cut(image: np.ndarray, corners: np.ndarray, side: int, parts: np.ndarray, f
             mean = f32(sums.sum() / side**2)
             for n in range(len(out)):
                 out[n] -= mean
+
+
+@kernel
+def _products(parts: np.ndarray) -> np.ndarray:
+    """Of each patch's parts with one another, summed."""
+    count, kinds, size = parts.shape
+    out, whole = np.zeros((count, kinds, kinds)), size - size % LANES
+    for patch, a, b in np.ndindex(out.shape):
+        if b < a:
+            out[patch, a, b] = out[patch, b, a]
+            continue
+        first, second, sums = parts[patch, a], parts[patch, b], full(LANES, f32(0))
+        for i in range(0, whole, LANES):
+            sums += load(first, i, LANES) * load(second, i, LANES)
+        for i in range(LANES):
+            out[patch, a, b] += lane(sums, i)
+        for i in range(whole, size):
+            out[patch, a, b] += first[i] * second[i]
+    return out
 
 
 @inner
