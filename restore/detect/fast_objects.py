@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, i8, i32, inner, kernel, leaf, u8
+from restore.numerics.jit import at, f32, i8, i32, inner, kernel, leaf, routine, u8
 from restore.numerics.vectors import (
     Vector,
     bits,
@@ -185,7 +185,7 @@ def _matches(
     return matches
 
 
-@inner
+@routine
 def _search(
     frame: np.ndarray, template: Template, pattern: Pattern, rows: range, left: int, right: int,
     matches: np.ndarray,

@@ -5,7 +5,7 @@ import numpy as np
 from restore.detect.pyramid import NEAR, PyramidLevel
 from restore.detect.warping import Matches, differences, empty_matches, locate, window_flow
 from restore.numerics.exposure import exposure_at
-from restore.numerics.jit import f32, inner, kernel, leaf, u8
+from restore.numerics.jit import f32, inner, kernel, leaf, routine, u8
 from restore.numerics.matching import (
     ALL_BLOCKS,
     AREA,
@@ -100,7 +100,7 @@ def _window(
         store(out, ENLARGED * PIXELS + i, full(SIDE, u8(192 if refs.zoom < 1 else 128)))
 
 
-@inner
+@routine
 def _ask_for(refs: PyramidLevel, top: int, left: int) -> None:
     """Prefetch a window's rows, which would else come from memory one after another."""
     y, x = max(top + SIDE // 2, 0), max(left + SIDE // 2, 0)

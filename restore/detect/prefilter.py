@@ -7,7 +7,7 @@ import numpy as np
 from restore.detect.pyramid import NEAR, PyramidLevel
 from restore.numerics.exposure import exposure_at
 from restore.numerics.instructions import fraction_of, gap_sums
-from restore.numerics.jit import at, f32, i16, i32, inner, leaf, u8
+from restore.numerics.jit import at, f32, i16, i32, inner, leaf, routine, u8
 from restore.numerics.vectors import (
     Vector,
     bits,
@@ -185,7 +185,7 @@ def _copy(plane: np.ndarray, y: int, x: int, gain: float, bias: float, out: np.n
         _copy_at_the_edge(plane, y, x, gain, bias, out)
 
 
-@inner
+@routine
 def _copy_at_the_edge(
     plane: np.ndarray, y: int, x: int, gain: int, bias: int, out: np.ndarray
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from restore.detect.pyramid import PyramidLevel
 from restore.numerics.exposure import exposure_at
 from restore.numerics.instructions import byte_products, fraction_of, word_products
-from restore.numerics.jit import at, f32, i8, i16, i32, inner, leaf
+from restore.numerics.jit import at, f32, i8, i16, i32, inner, leaf, routine
 from restore.numerics.matching import companded
 from restore.numerics.vectors import (
     Vector,
@@ -99,7 +99,7 @@ def _cells(start: int, spacing: float, count: int) -> tuple[Vector, Vector]:
     return cells, places - cast(cells, f32)
 
 
-@inner
+@routine
 def locate(refs: PyramidLevel, top: int, left: int, flow: np.ndarray, matches: Matches) -> None:
     (y0, x0), (_, height, width) = refs.origin, refs.frame.shape
     last_y, last_x = refs.shape[0] - 1, refs.shape[1] - 1
@@ -125,7 +125,7 @@ def _fixed(places: Vector, origin: int, length: int) -> Vector:
     return min(max(counts, 0), (length - 1) * WHOLE - 1)
 
 
-@inner
+@routine
 def differences(
     refs: PyramidLevel, slot: int, top: int, left: int, matches: Matches, ours: np.ndarray,
     out: np.ndarray,

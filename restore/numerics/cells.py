@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, inner, leaf
+from restore.numerics.jit import at, f32, inner, leaf, routine
 from restore.numerics.vectors import load, prefetch, store
 from restore.numerics.warp import bicubic, catmull_rom, mixed, split
 
@@ -85,7 +85,7 @@ def _across(
             store(out, (start + row * pitch) * colours + part, mixed(weights, (a, b, c, d)))
 
 
-@inner
+@routine
 def _by_pixels(
     image: np.ndarray, corner: np.ndarray, shifts: np.ndarray, out: np.ndarray, pitch: int
 ) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from restore.numerics.instructions import as_bytes, byte_products, word_products
-from restore.numerics.jit import f32, i16, i32, inner, kernel, leaf, u8, u16
+from restore.numerics.jit import f32, i16, i32, inner, kernel, leaf, routine, u8, u16
 from restore.numerics.vectors import (
     Vector,
     cast,
@@ -117,7 +117,7 @@ def _place(layer: Layer, group: int, y: int, x: int) -> int:
     return layer.start + ((group * (layer.side + 2) + y + 1) * layer.columns + x + 1) * GROUP
 
 
-@inner
+@routine
 def _take(planes: np.ndarray, layer: Layer, memory: np.ndarray) -> None:
     for group in range(layer.groups):
         some = planes[group * GROUP :]
@@ -213,7 +213,7 @@ def _each_pixel(group: Vector) -> Vector:
     return joined(joined(group, group), joined(group, group))
 
 
-@inner
+@routine
 def _add(small: Layer, large: Layer, layer: Layer, gains: np.ndarray, memory: np.ndarray) -> None:
     """The smaller is as large as the other, half as wide, or one pixel; its pixels are repeated."""
     side, narrow, first_gain, second_gain = layer.side, small.side, gains[0, 0], gains[0, 1]

@@ -54,8 +54,13 @@ def inner(function: F) -> F:
     return _callee(function)
 
 
+def routine(function: F) -> F:
+    """Like `inner`, for a function that allocates nothing, and so need not count references."""
+    return _callee(function, _nrt=False)
+
+
 def leaf(function: F) -> F:
-    """Like `inner`, for a small function that allocates nothing: inlined, no reference counts."""
+    """A `routine` that is small, or takes vectors, and is inlined."""
     return _callee(function, forceinline=True, _nrt=False)
 
 

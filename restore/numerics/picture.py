@@ -117,10 +117,7 @@ class Picture:
         if plain and colour == "grey" and samples.dtype == np.uint8:
             return samples.reshape(1, *samples.shape[:2])
         return _levels(
-            samples,
-            viewing(self.tone)[0],
-            _byte_table(self.tone),
-            count if samples.shape[2] > 1 else 1,
+            samples, *_viewing_as_bytes(self.tone), count if self.tone.colours > 1 else 1
         )
 
     def as_stored(self) -> "Picture":
@@ -193,12 +190,14 @@ def viewing(tone: Tone) -> tuple[np.ndarray, np.ndarray]:
     matrix = FROM_YUV if colour == "yuv" else np.eye(3)
     zero = np.array([black, full / 2, full / 2] if colour == "yuv" else [black] * 3)
     matrix = matrix * (TABLE - 1 if curve else 255) / (white - black)
-    return np.column_stack([matrix, -matrix @ zero]).astype(np.float32), table
+    return np.column_stack([matrix, -matrix @ zero]), table
 
 
 @lru_cache(4)
-def _byte_table(tone: Tone) -> np.ndarray:
-    return np.rint(viewing(tone)[1]).clip(0, 255).astype(np.uint8)
+def _viewing_as_bytes(tone: Tone) -> tuple[np.ndarray, np.ndarray]:
+    matrix, table = viewing(tone)
+    rounding = np.array([0, 0, 0, 0.5])
+    return (matrix + rounding).astype(np.float32), np.rint(table).clip(0, 255).astype(np.uint8)
 
 
 def as_rgb(planes: np.ndarray) -> np.ndarray:
@@ -261,7 +260,7 @@ def _mix(
         mixed = first * matrix[c, 0]
         if len(levels) > 1:
             mixed = mixed + second * matrix[c, 1] + third * matrix[c, 2]
-        mixed += matrix[c, 3] + f32(0.5)
+        mixed += matrix[c, 3]
         if looked_up:
             store(places[c], x, cast(cast(min(max(mixed, 0), TABLE - 1), i32), u16))
         else:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.cells import CELL, ENDS, resample_cells
-from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
+from restore.numerics.jit import at, f32, i32, inner, kernel, leaf, routine
 from restore.numerics.matching import (
     ALL_BLOCKS,
     AREA,
@@ -192,7 +192,7 @@ def _resample(
         seen[i] = inside and -1 < y + shifts[0, n, 0] < height and -1 < x + shifts[1, n, 0] < width
 
 
-@inner
+@routine
 def _view(footage: WindowSources, samples: np.ndarray, out: np.ndarray) -> None:
     """(colours, PIXELS) as `levels.viewed` has them, from (PIXELS, colours)."""
     table = footage.table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.numerics.instructions import as_bytes
-from restore.numerics.jit import f32, inner, kernel, leaf, u8
+from restore.numerics.jit import f32, inner, kernel, leaf, routine, u8
 from restore.numerics.matching import companded
 from restore.numerics.patch import robust_mean
 from restore.numerics.vectors import Vector, full, load, store, where
@@ -64,7 +64,7 @@ def _match_exposure(
             store(theirs, i, where(load(seen, i, SIDE) > 0, matched, load(ours, i, SIDE)))
 
 
-@inner
+@routine
 def _compare(
     theirs: np.ndarray, first: np.ndarray, share: float, seen: np.ndarray, out: np.ndarray
 ) -> None:

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore import runs as rows
 from restore.levels import unviewed, viewed
 from restore.numerics.convolution import GROUP
 from restore.numerics.jit import at, f32, kernel
 from restore.numerics.matching import halos_for_windows, slots
 from restore.numerics.network import BATCH, network
 from restore.numerics.picture import FrameWindow, viewing
-from restore.numerics.windows import PIXELS, SIDE, cover, no_cells, own_windows, taper
+from restore.numerics.windows import PIXELS, SIDE, STEP, cover, no_cells, own_windows, taper
 from restore.records import Mask, Motion
 from restore.remove.donors import FIRST, OWN, PICTURES, WindowSources, aligned, places_in_mask
 from restore.remove.features import features
@@ -74,10 +73,26 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
 
 
 def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.ndarray:
-    doubtful = np.flatnonzero(first.doubt > DOUBTFUL)
-    doubtful = doubtful[np.argsort(-first.doubt[doubtful], kind="stable")]
-    y, x = (axis[doubtful].astype(np.int32) for axis in rows.coordinates(mask.runs))
-    return cover(y, x, no_cells(frames.frame.tile.frame.shape))
+    y, x, doubt = _doubtful(mask.runs, first.doubt)
+    order = np.argsort(-doubt, kind="stable")
+    return cover(y[order], x[order], no_cells(frames.frame.tile.frame.shape))
+
+
+@kernel
+def _doubtful(runs: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A doubtful pixel of each run in each cell, and the greatest doubt there."""
+    y, x = np.empty(len(doubt), np.int32), np.empty(len(doubt), np.int32)
+    most, count, place = np.empty(len(doubt), np.float32), 0, 0
+    for run in range(len(runs)):
+        cell = -1
+        for column in range(runs[run, 1], runs[run, 2]):
+            own, place = doubt[at(place)], place + 1
+            if own > DOUBTFUL and column // STEP != cell:
+                y[count], x[count], most[count] = runs[run, 0], column, own
+                cell, count = column // STEP, count + 1
+            elif own > DOUBTFUL:
+                most[count - 1] = max(most[count - 1], own)
+    return y[:count], x[:count], most[:count]
 
 
 def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
@@ -85,13 +100,14 @@ def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
     windows = halos_for_windows(tile, motion.longest)
     others = [frames.others[k] for k in chosen]
     gains = [frames.frame.working.gain_over(other.working) for other in others]
+    matrix, table = viewing(tone)
     return WindowSources(
         frames.frame.samples_within(windows),
         tuple(each.samples_within(windows) for each in others),
         windows[tile.comm.rank][::2], tile.frame.shape, motion.fields[chosen],
         float(1 << motion.level), motion.unit, motion.cameras[chosen], np.array(gains, np.float32),
         int(tone.colour == "rgb"), float(tone.black), (tone.white - tone.black) / 255,
-        *viewing(tone),
+        matrix.astype(np.float32), table,
     )  # fmt: skip
 
 

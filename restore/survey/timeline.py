@@ -165,11 +165,8 @@ def _narrowed(tone: Tone, measures: Iterable[Measures], peak: float) -> Tone:
     """Find the bits in use, and stretch a low-contrast scan over the working levels."""
     full, darkest, brightest = tone.full, math.inf, -math.inf
     for each in measures:
-        darkest, brightest = (
-            min(darkest, float(each.darkest)),
-            max(brightest, float(each.brightest)),
-        )
-        peak = max(peak, each.peak)
+        darkest, peak = min(darkest, float(each.darkest)), max(peak, each.peak)
+        brightest = max(brightest, float(each.brightest))
     if full > 255 and tone.colour != "yuv":
         full = min(full, full_scale(peak))
     if darkest >= 0 and brightest <= full and brightest - darkest >= FULL_RANGE * full:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import restore
-from restore.detect.film import _is_dusty
+from restore.detect.fine_dust import _is_dusty
 from restore.detect.spikes import Seeds
 from restore.numerics.windows import SIDE, no_cells
 from restore.simulate import as_film, move_still, soil

@@ -1,0 +1,65 @@
+"""The search of a large frame at full size, for dust that its working level cannot show."""
+
+import math
+
+import numpy as np
+
+from restore import runs as rows
+from restore.detect.candidates import Candidates
+from restore.detect.outline import Outliner, Pixels
+from restore.detect.prefilter import Sensitivity
+from restore.detect.pyramid import Pyramid
+from restore.detect.spikes import Seeds, full_size_grain, seeds
+from restore.numerics.windows import SIDE, STEP
+
+LIKELY = 2.0  # log-odds of a pixel
+PLAIN = 5.0  # times the misfit round it, the contrast of a spike that is seldom anything but dust
+BUSIEST = 1.5  # times the most misfit round such a spike, that of a block which may hold one
+DUSTY = 1 / 90  # specks to each pixel of a frame's side
+LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
+SPECK, FIBRE = 6, 5  # working pixels: an area and a thickness that are better seen at full size
+SETTLED = 5.0  # log-odds on the working level that need no second look
+
+
+def fine_dust(pyramid: Pyramid, how: Sensitivity, coarse: Candidates, judged: np.ndarray) -> Pixels:
+    """Look at full size, at the plainest spikes and at what the working level left in doubt.
+
+    Busy picture has many other spikes at that size. They are worth their time in a dusty frame.
+    `judged` flags the working level's cells that have had a look there.
+    """
+    settled = ((coarse.odds > SETTLED) & (coarse.area > SPECK)) | (coarse.thickness > FIBRE)
+    found, doubtful = (_cells_of(coarse, chosen, judged) for chosen in (settled, ~settled))
+    how = how._replace(deviations=how.deviations * full_size_grain(pyramid))
+    outliner, zoom = Outliner(pyramid, 0), 1 << pyramid.working
+    height, width = outliner.covered.shape
+    known = found.repeat(zoom, 1)[:, :width].repeat(zoom, 0)[:height]
+    quiet = (how.levels + how.deviations * float(pyramid.exposure.noise.min())) / 2
+    spikes = seeds(pyramid, 0, how._replace(busiest=BUSIEST * quiet), found | judged)
+    plain = (spikes.misfit < quiet) & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
+    dusty = _is_dusty(outliner, spikes.where(plain), known)
+    spikes = seeds(pyramid, 0, how, found if dusty else found | ~doubtful)
+    return outliner.look(spikes.y, spikes.x, known)
+
+
+def _is_dusty(outliner: Outliner, plain: Seeds, known: np.ndarray) -> bool:
+    """Look at the plainest spikes first, and at more for as long as they turn out to be dust."""
+    plain = plain.where(np.argsort(-plain.contrast / (plain.misfit + 1), kind="stable"))
+    plain = plain.where(np.sort(np.unique(_squares(plain), return_index=True)[1]))
+    count = usual = math.ceil(DUSTY * np.sqrt(known.size) * STEP)
+    while True:
+        pixels = outliner.look(plain.y[:count], plain.x[:count], known)
+        specks = len(np.unique(_squares(pixels)[pixels.odds > LIKELY]))
+        if count >= len(plain.y) or specks < LEAST_YIELD * count:
+            return specks > usual
+        count *= 2
+
+
+def _squares(pixels: Seeds | Pixels) -> np.ndarray:
+    """A number for the window-sized square that each lies in."""
+    return (pixels.y // SIDE).astype(np.int64) << 32 | pixels.x // SIDE
+
+
+def _cells_of(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
+    (y, x), cells = rows.coordinates(found.runs[chosen[found.owners]]), np.zeros_like(like)
+    cells[y // STEP, x // STEP] = True
+    return cells
