@@ -75,6 +75,7 @@ class Pattern(NamedTuple):
 
 @kernel
 def prepared(luma: np.ndarray) -> np.ndarray:
+    """Less its lowest bits, and padded by MARGIN."""
     height, width = luma.shape
     out = np.empty((height + 2 * MARGIN, width + 2 * MARGIN), np.int8)
     for y in range(len(out)):
@@ -173,15 +174,8 @@ def _matches(
         if match[LIKENESS] > LEAST_LIKENESS:
             row, column = int(match[DOWN]), int(match[ACROSS])
             rows = range(row - 1 if row > top else row + 1, min(row + 2, bottom), 2)
-            _search(
-                lumas.frame,
-                template,
-                pattern,
-                rows,
-                max(column - 2, left),
-                min(column + 3, right),
-                matches,
-            )
+            start, stop = max(column - 2, left), min(column + 3, right)
+            _search(lumas.frame, template, pattern, rows, start, stop, matches)
     return matches
 
 

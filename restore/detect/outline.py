@@ -13,6 +13,7 @@ from restore.numerics.vectors import bits, full, load, lowest_bit, total, where
 from restore.numerics.windows import PIXELS, SIDE, STEP, cover, no_cells, taper
 
 POSSIBLE = -1.25  # log-odds of a pixel; the outline of a candidate
+ONWARD = -0.6  # the same, at which dirt is followed out of the windows so far
 MOST_ROUNDS = 12  # of further windows where dirt runs out of the last ones
 ODDS_UNIT = 64  # counts to one of log-odds, which are added up as integers
 LEAST, CLEAN = round(POSSIBLE * ODDS_UNIT), -2 * ODDS_UNIT
@@ -73,7 +74,7 @@ class Outliner:
                 break
             self._add(new)
             left_out = self.covered if known is None else self.covered | known
-            y, x = self._pixels(left_out, False, 0)[:2]
+            y, x = self._pixels(left_out, False, round(ONWARD * ODDS_UNIT))[:2]
         return self._pixels(self.covered, True, LEAST)
 
     def _pixels(self, cells: np.ndarray, flag: bool, least: int) -> Pixels:

@@ -63,15 +63,14 @@ def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> 
     """All ranks' spikes on a level, outside the cells of the working level that `known` flags."""
     tile, refs = pyramid.tile(level), pyramid.at(level)
     cell = STEP.bit_length() - 1 + pyramid.working - level
-    keys = np.sort(
-        np.concatenate(tile.comm.allgather(_spikes(refs, how, tile.box[:], known, cell)))
-    )
+    ours = _spikes(refs, how, tile.box[:], known, cell)
+    keys = np.sort(np.concatenate(tile.comm.allgather(ours)))
     y, x = (keys >> Y & PLACES).astype(np.int32), (keys >> X & PLACES).astype(np.int32)
     return Seeds(y, x, -(keys >> CONTRAST), keys & (1 << X) - 1)
 
 
 def full_size_grain(pyramid: Pyramid) -> float:
-    """Over the working level's, which halving has smoothed."""
+    """How many times as strong as the working level's it is, which halving has smoothed."""
     tile = pyramid.tile(0)
     counts = np.sum(tile.comm.allgather(_changes(pyramid.at(0), tile.box[:])), axis=0).cumsum(1)
     grain = min(np.interp(each[-1] / 2, each, np.arange(256) + 0.5) for each in counts)
@@ -106,7 +105,7 @@ def _spikes(
     known: np.ndarray,
     cell: int,
 ) -> np.ndarray:
-    """As keys."""
+    """Their keys."""
     top, bottom, left, right = box
     found, count, block = np.empty(4096, np.int64), 0, empty_block(refs)
     for y in range(top - top % ROWS, bottom, ROWS):

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core.codegen import get_host_cpu_features
 
-from restore.numerics.jit import f32, i16, i32, leaf, u8, u16, u64
+from restore.numerics.jit import i16, i32, leaf, u8, u16, u64
 from restore.numerics.vectors import (
     Vector,
     VectorType,
@@ -21,7 +21,6 @@ from restore.numerics.vectors import (
     odds,
     primitive,
     reordered,
-    sqrt,
 )
 
 REGISTER = 256  # bits
@@ -47,12 +46,7 @@ def _instruction(name: str, dtype: Any) -> Callable[[Callable[..., Vector]], Any
         return result(*vectors), generate
 
     def decorate(portable: Callable[..., Vector]) -> Any:
-        chosen = leaf(portable)
-        if HAS_AVX2 and portable.__code__.co_argcount == 1:
-            chosen = primitive(lambda _, a: typed(a))
-        elif HAS_AVX2:
-            chosen = primitive(lambda _, a, b: typed(a, b))
-        return chosen
+        return primitive(lambda _, a, b: typed(a, b)) if HAS_AVX2 else leaf(portable)
 
     return decorate
 
@@ -109,9 +103,3 @@ def fraction_of(a: Vector, b: Vector) -> Vector:
 def gap_sums(a: Vector, b: Vector) -> Vector:
     """The sum of each eight neighbouring `gaps` between bytes, as uint64."""
     return cast(_in_pairs(_in_pairs(_in_pairs(cast(gaps(a, b), u16)))), u64)
-
-
-@_instruction("x86.avx.rsqrt.ps.256", types.float32)
-def inverse_root(vector: Vector) -> Vector:
-    """Good to 11 bits."""
-    return f32(1) / sqrt(vector)

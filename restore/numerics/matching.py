@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.instructions import as_bytes, gap_sums, inverse_root
+from restore.numerics.instructions import as_bytes, gap_sums
 from restore.numerics.jit import f32, i32, inner, leaf, u16, u64
 from restore.numerics.vectors import (
     CACHE_LINE,
@@ -16,6 +16,7 @@ from restore.numerics.vectors import (
     prefetch,
     rearrangement,
     shuffle,
+    sqrt,
     store,
     thirds,
     view,
@@ -260,7 +261,7 @@ def _vertex(costs: np.ndarray, block: int, shift: int, step: int, search: Search
 @leaf
 def companded(differences: Vector) -> Vector:
     """Differences of up to ±255 as bytes, with 128 for none and the finest steps near it."""
-    return as_bytes(differences * 8 * inverse_root(abs(differences) + 8) + 128.5)
+    return as_bytes(differences * 8 / sqrt(abs(differences) + 8) + 128.5)
 
 
 def companded_size(differences: np.ndarray | float) -> np.ndarray:

@@ -47,12 +47,16 @@ def sample(
     (height, width), count = image.shape, y.size
     values, down, across = out[0], out[1], out[2]
     words, stride = values.view(np.int32), i32(width)
+    if min(height, width) == 1:  # it has no square of four
+        for i in range(count):
+            values[i], down[i], across[i] = bilinear(image, y[i], x[i], dy[i], dx[i])
+        return
     for i in range(count):
         row = min(max(f32(y[i]) + dy[i], f32(0)), f32(height - 1) - f32(1e-3))
         column = min(max(f32(x[i]) + dx[i], f32(0)), f32(width - 1) - f32(1e-3))
         down[i], across[i] = row - f32(i32(row)), column - f32(i32(column))
         words[i] = i32(i32(row) * stride) + i32(column)
-    for i in range(count if min(height, width) > 1 else 0):
+    for i in range(count):
         square = joined(load(image, words[i], 2), load(image, words[i] + width, 2))
         words[i] = lane(view(square, i32), 0)
     for i in range(count):

@@ -149,10 +149,8 @@ def _pull(
     )  # fmt: skip
     (colours, size), (height, width) = theirs.shape, other.shape[:2]
     unit, kept, count = f32(1) / f32(sources.grey_level), f32(0), len(cells.starts)
-    shifts, samples = (
-        np.empty((2, count, ENDS), np.float32),
-        np.empty((count * AREA, colours), np.float32),
-    )
+    shifts = np.empty((2, count, ENDS), np.float32)
+    samples = np.empty((count * AREA, colours), np.float32)
     motion_at(track, cells.y, cells.x, shrink, shifts[0].ravel(), shifts[1].ravel())
     resample_cells(other, cells.corners, shifts, cells.starts, CELL, samples)
     for c in range(colours):

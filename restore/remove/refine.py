@@ -44,11 +44,8 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
     corners = doubtful_windows(frames, mask, first)
     if not len(corners):
         return first.picture + first.grain
-    source, mine, fill = (
-        footage(frames, motion),
-        corners[own_windows(corners, tile)],
-        network("fill"),
-    )
+    source, fill = footage(frames, motion), network("fill")
+    mine = corners[own_windows(corners, tile)]
     # Levels, the share of the grain that they have, and the weight that both are multiplied by.
     sums = np.zeros((mask.pixels, tone.colours + 2))
     for start in range(0, len(mine), BATCH):

@@ -93,4 +93,4 @@ def first_fill(
     squares, pixels = convergence
     updates = squares[pixels > 0] / pixels[pixels > 0]
     picture, grain = values[:, :colours].copy(), values[:, colours:-2]
-    return FirstFill(picture, grain, values[:, -2], values[:, -1] > 0), updates.tolist()
+    return FirstFill(picture, grain, values[:, -2].copy(), values[:, -1] > 0), updates.tolist()

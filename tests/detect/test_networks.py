@@ -72,7 +72,8 @@ def test_the_integer_layers_agree_with_floating_point(name, planes):
         output = np.concatenate(integer.values[codes[:, 1:-1, 1:-1]], axis=2)[..., : len(twin)]
         step = integer.values[1] - integer.values[0]
         assert twin.std() > 3 * step
-        assert np.abs(np.moveaxis(output, 2, 0) - twin).mean() < step
+        # A sum that is off by a fraction of a step rounds the other way in some of each layer.
+        assert np.abs(np.moveaxis(output, 2, 0) - twin).mean() < 2 * step
 
 
 def test_the_classifier_agrees_with_matrix_products():

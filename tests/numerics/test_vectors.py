@@ -82,12 +82,6 @@ def test_instruction(name):
     )
 
 
-def test_inverse_root_instruction():
-    values = RNG.uniform(1, 500, LANES).astype(np.float32)
-    found = lanes_of(numba.njit(lambda a, _: instructions.inverse_root(a)), values, values, values)
-    np.testing.assert_allclose(found, values**-0.5, rtol=2**-11)
-
-
 def test_a_processor_without_them_gets_the_same():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
