@@ -11,7 +11,7 @@ from restore.numerics.picture import FrameWindow
 COMPANDED = companded_size(np.arange(256))
 EDGE = 6  # pixels of a level
 LEAVING = 3.5  # further log-odds that are asked of what may be leaving the picture
-BROAD, BROAD_AREA = 1.0, 100  # the same at a shot's end, of a piece of so many working pixels
+BROAD, BROAD_AREA = 1.0, 100  # the same of so many working pixels, if the detector doubts them
 BLURRED, SHARPER = 4.0, 1.5  # the same in a frame whose nearest two are so many times as sharp
 CLOSE, CLOSER = 0.6, 0.72  # likenesses of a match in another frame, which dirt seldom has by chance
 BALL_AREAS = 20, 120  # working pixels; other sizes match by chance too often
@@ -28,7 +28,7 @@ def guarded(
     """The log-odds that are reported, and those that a strength's threshold is applied to."""
     odds = np.where(_is_in_flight(found, frames), odds.clip(max=IN_FLIGHT), odds)
     merit = odds - LEAVING * _may_be_leaving(found, frames) - BLURRED * _is_blurred(frames)
-    merit -= BROAD * (found.area > BROAD_AREA) * _at_a_shots_end(frames)
+    merit -= BROAD * (found.area > BROAD_AREA) * (found.odds < 0)
     never = _is_frame_line(found, frames.frame.tile.frame.shape) | _is_fixed(found, frames)
     return odds, np.where(never, -np.inf, merit)
 

@@ -37,7 +37,7 @@ STRIP = 4  # pixels, which share the reading of a step's weights
 BYTES, STRIP_SUMS = STRIP * GROUP, 2 * STRIP * GROUP  # of a strip of one group
 ZERO = 128  # the byte of an input that stands for nothing; in other tensors it is 0
 DROPPED = 2  # bits; the greatest totals seen in the trained networks then use 0.7 of the range
-LOST = 2.4  # what a step's two sums lose by that, on average
+LOST = 2.1  # what a step's two sums lose by that, on average
 
 INPUT, CONVOLUTION, SUM = range(3)
 LAYER = np.dtype(
