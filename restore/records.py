@@ -189,20 +189,19 @@ class Motion:
         some = self.fields[:, ::-1, skip // 2 :: skip, skip // 2 :: skip]
         return dominant_vector(some) * np.float32(self.unit)
 
-    @property
+    @cached_property
     def longest(self) -> int:
         """The greatest component, rounded up to whole pixels."""
-        return int(self._lengths.max() * self.unit) + 1
+        return self._longest_of(self.fields)
 
     def longest_within(self, box: tuple[int, int, int, int]) -> int:
         """The same, of the camera and of the cells that touch a box of full-size pixels."""
         top, bottom, left, right = (max(side, 0) >> self.level for side in box)
-        return int(self._lengths[top : bottom + 2, left : right + 2].max() * self.unit) + 1
+        return self._longest_of(self.fields[..., top : bottom + 2, left : right + 2])
 
-    @cached_property
-    def _lengths(self) -> np.ndarray:
-        camera = round(np.abs(self.cameras).max(initial=0) / self.unit)
-        return np.abs(self.fields).max((0, 1), initial=camera)
+    def _longest_of(self, cells: np.ndarray) -> int:
+        counts = max(int(cells.max(initial=0)), -int(cells.min(initial=0)))
+        return int(max(counts * self.unit, np.abs(self.cameras).max(initial=0))) + 1
 
 
 @dataclass(frozen=True)

@@ -54,21 +54,23 @@ class Candidates(NamedTuple):
 def candidates_of(pixels: Pixels, level: int, pyramid: Pyramid) -> Candidates:
     y, x, odds, measures = pixels
     contrast = measures[:, CONTRAST].copy()
-    runs, owners, boxes, each = _regions(y, x, _against_their_region(y, x, contrast))
+    runs, owners, boxes, each = _regions(y, x, np.zeros(len(y), bool))
+    if (apart := _against_their_region(y, x, contrast, each)).any():
+        runs, owners, boxes, each = _regions(y, x, apart)
     shapes, firsts, seconds, core = _moments(y, x, odds, measures, each, len(boxes))
     area, peak, greatest, flat, *_ = shapes.T
     centre, zoom = shapes[:, ACROSS] + 1j * shapes[:, DOWN], 2.0 ** (level - pyramid.working)
     inertia = shapes[:, TALL] + shapes[:, WIDE] + area / 6
     slant = (shapes[:, TALL] - shapes[:, WIDE] + 2j * shapes[:, SKEW]) / inertia
     solidity = area**2 / (2 * np.pi * inertia * np.sqrt(1 - np.abs(slant) ** 2))
-    followed = np.flatnonzero((area * zoom**2 >= SMALLEST_TRACKED) & (peak > TRACKED))
+    followed = np.flatnonzero((area * zoom**2 >= SMALLEST_TRACKED) & (peak > TRACKED) & (flat > 0))
     extent = np.hypot(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
     shrink = pyramid.working - level
     return Candidates(
         runs, owners, np.full(len(boxes), level), boxes, firsts[:, 0], peak, firsts[:, 1], greatest,
         area * zoom**2, area / extent, centre * zoom, slant, firsts[:, 2:],
         np.sqrt(np.maximum(seconds - firsts**2, 0)), solidity, flat / area,
-        _tracks(pyramid, y[core] >> shrink, x[core] >> shrink, each[core], len(boxes), followed),
+        _tracks(pyramid, y >> shrink, x >> shrink, np.where(core, each, -1), len(boxes), followed),
     )  # fmt: skip
 
 
@@ -99,12 +101,14 @@ def _runs(y: np.ndarray, x: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray,
     return runs[:count], members, pitch
 
 
-def _against_their_region(y: np.ndarray, x: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+def _against_their_region(
+    y: np.ndarray, x: np.ndarray, contrast: np.ndarray, region: np.ndarray
+) -> np.ndarray:
     """Which pixels form a bright patch in a dark region, or a dark one in a bright region.
 
     Such a patch is judged by itself: it may be a bird that a hair touches.
     """
-    region = _regions(y, x, apart := np.zeros(len(y), bool))[-1]
+    apart = np.zeros(len(y), bool)
     against = np.flatnonzero(np.bincount(region, contrast)[region] * contrast < 0)
     patch = _regions(y[against], x[against], apart[against])[-1]
     marked = np.abs(contrast[against]) > PATCH_CONTRAST
@@ -169,11 +173,16 @@ def _tracks(
     count: int,
     followed: np.ndarray,
 ) -> np.ndarray:
-    """The ranks take the candidates in turn, since each holds the whole working level."""
+    """The ranks take the candidates in turn, since each holds the whole working level.
+
+    `owners` is -1 for a pixel that is no part of its candidate's template.
+    """
     refs, comm = pyramid.at(pyramid.working), pyramid.tile(0).comm
-    order = np.argsort(owners, kind="stable")
-    ends = np.searchsorted(owners[order], np.arange(count + 1))
-    mine = followed[np.diff(ends)[followed] > 0][comm.rank :: comm.size]
+    mine, is_mine = followed[comm.rank :: comm.size], np.zeros(count + 1, bool)
+    is_mine[mine] = True
+    order = np.flatnonzero(is_mine[owners])
+    order = order[np.argsort(owners[order], kind="stable")]
+    spans = np.searchsorted(owners[order], mine[:, None] + [0, 1])
     frame, *others = (
         picture.derived("padded", lambda p=picture: prepared(p.working.luma))  # type: ignore[misc]
         for picture in pyramid.pictures[: FRAMES + 1]
@@ -182,7 +191,6 @@ def _tracks(
     lumas = Lumas(
         frame, tuple(others), refs.offsets, gains, biases, refs.fields, refs.spacing, refs.unit
     )
-    spans = np.column_stack([ends[mine], ends[mine + 1]])
     found = track_features(lumas, y[order].astype(np.int64), x[order].astype(np.int64), spans)
     tracks = np.zeros((count, TRACK_FEATURES), np.float32)
     for places, part in comm.allgather((mine, found)):

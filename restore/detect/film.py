@@ -67,7 +67,9 @@ def examine(
     spikes = seeds(pyramid, level, _at_least(WORKING, least), no_cells(shape))
     # In a large frame, only what survives an opening is judged on the working level.
     thick = spikes.where(_opened(spikes, shape)) if level else spikes
-    pixels = Outliner(pyramid, level).look(thick.y, thick.x)
+    outliner = Outliner(pyramid, level)
+    outliner.look(thick.y, thick.x)
+    pixels = outliner.pixels()
     parts = [candidates_of(pixels, level, pyramid)]
     if level:
         fine = fine_dust(pyramid, _at_least(FULL_SIZE, least), parts[0], _cells(thick, shape))

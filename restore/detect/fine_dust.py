@@ -38,25 +38,26 @@ def fine_dust(pyramid: Pyramid, how: Sensitivity, coarse: Candidates, judged: np
     plain = (spikes.misfit < quiet) & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
     dusty = _is_dusty(outliner, spikes.where(plain), known)
     spikes = seeds(pyramid, 0, how, found if dusty else found | ~doubtful)
-    return outliner.look(spikes.y, spikes.x, known)
+    outliner.look(spikes.y, spikes.x, known)
+    return outliner.pixels()
 
 
 def _is_dusty(outliner: Outliner, plain: Seeds, known: np.ndarray) -> bool:
     """Look at the plainest spikes first, and at more for as long as they turn out to be dust."""
     plain = plain.where(np.argsort(-plain.contrast / (plain.misfit + 1), kind="stable"))
-    plain = plain.where(np.sort(np.unique(_squares(plain), return_index=True)[1]))
+    plain = plain.where(np.sort(np.unique(_squares(plain.y, plain.x), return_index=True)[1]))
     count = usual = math.ceil(DUSTY * np.sqrt(known.size) * STEP)
     while True:
-        pixels = outliner.look(plain.y[:count], plain.x[:count], known)
-        specks = len(np.unique(_squares(pixels)[pixels.odds > LIKELY]))
+        outliner.look(plain.y[:count], plain.x[:count], known)
+        specks = len(np.unique(_squares(*outliner.places(LIKELY, outliner.covered))))
         if count >= len(plain.y) or specks < LEAST_YIELD * count:
             return specks > usual
         count *= 2
 
 
-def _squares(pixels: Seeds | Pixels) -> np.ndarray:
+def _squares(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """A number for the window-sized square that each lies in."""
-    return (pixels.y // SIDE).astype(np.int64) << 32 | pixels.x // SIDE
+    return (y // SIDE).astype(np.int64) << 32 | x // SIDE
 
 
 def _cells_of(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:

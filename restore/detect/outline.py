@@ -1,5 +1,6 @@
 """Running the network on windows round the spikes, and on as far as it finds dirt."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,21 @@ import numpy as np
 from restore.detect.features import FAR, MATCHED, PICTURE, SEEN, UNMOVED, WARPED, features
 from restore.detect.pyramid import Pyramid
 from restore.numerics.instructions import gap_sums, gaps
-from restore.numerics.jit import at, i32, kernel, leaf, u8
+from restore.numerics.jit import at, f32, i32, kernel, leaf, u8
 from restore.numerics.network import BATCH, network
-from restore.numerics.vectors import bits, full, load, lowest_bit, total, where
-from restore.numerics.windows import PIXELS, SIDE, STEP, cover, no_cells, taper
+from restore.numerics.vectors import (
+    bit_count,
+    bits,
+    cast,
+    floor,
+    full,
+    load,
+    lowest_bit,
+    store,
+    total,
+    where,
+)
+from restore.numerics.windows import PIXELS, SIDE, STEP, cover, no_cells, taper, tapers
 
 POSSIBLE = -1.25  # log-odds of a pixel; the outline of a candidate
 ONWARD = -0.6  # the same, at which dirt is followed out of the windows so far
@@ -29,8 +41,8 @@ DISAGREEMENT = 8  # between the nearest two
 MISFIT = 9  # the mean of BY_FLOW where its window has no dirt
 VISIBLE = 10  # how much of the place the nearest two show, up to 510
 MEASURES = 11
-# A finding is a pixel that one window takes for possible dirt: its measures, and its place there.
-PIXEL, COLUMNS = MEASURES, MEASURES + 1
+# A finding is a pixel that one window takes for possible dirt: its measures, and their weight.
+WEIGHT, COLUMNS = MEASURES, MEASURES + 1
 SHIFT = 33  # bits of a key that say which finding it is; the others give its place in the level
 
 
@@ -43,44 +55,39 @@ class Pixels(NamedTuple):
     measures: np.ndarray  # (pixels, MEASURES)
 
 
-class Windows(NamedTuple):
-    corners: np.ndarray
-    odds: np.ndarray  # int16 (windows, PIXELS)
-    counts: np.ndarray  # of each one's findings
-    findings: np.ndarray  # int16 (findings, COLUMNS)
-
-
-NO_WINDOWS = Windows(
-    np.empty((0, 2), np.int64), np.empty((0, PIXELS), np.int16), np.empty(0, np.int64),
-    np.empty((0, COLUMNS), np.int16),
-)  # fmt: skip
-
-
 class Outliner:
     """The network's windows on one level, and what it found in them, whole on every rank."""
 
     def __init__(self, pyramid: Pyramid, level: int) -> None:
         self.pyramid, self.level, self.shape = pyramid, level, pyramid.at(level).shape
         self.covered = no_cells(self.shape)
-        self.windows = NO_WINDOWS
+        self._corners, self._odds = np.empty((0, 2), np.int64), np.empty((0, PIXELS), np.int16)
+        self._findings = [np.empty((0, COLUMNS), np.int16)]  # window by window, in raster order
 
-    def look(self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None) -> Pixels:
-        """Add windows on these seeds, and return all pixels so far that may be dirt.
-
-        Dirt is not followed into the cells that `known` flags.
-        """
+    def look(self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None) -> None:
+        """Add windows on these seeds, and follow dirt out of them, but not into `known` cells."""
         for _ in range(MOST_ROUNDS):
             if not len(new := cover(y, x, self.covered)):
                 break
             self._add(new)
-            left_out = self.covered if known is None else self.covered | known
-            y, x = self._pixels(left_out, False, round(ONWARD * ODDS_UNIT))[:2]
-        return self._pixels(self.covered, True, LEAST)
+            y, x = self.places(ONWARD, ~(self.covered if known is None else self.covered | known))
 
-    def _pixels(self, cells: np.ndarray, flag: bool, least: int) -> Pixels:
-        """Those over `least`, in the cells that have this flag."""
-        keys, odds = _blended(*self.windows, cells, flag, least, self.shape[1])
-        return Pixels(*_merged(self.windows.findings, np.sort(keys), odds, self.shape[1]))
+    def places(self, odds: float, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pixels of these cells with greater log-odds, in raster order and perhaps repeated."""
+        keys = self._blended(cells, odds)[0]
+        return np.divmod((keys >> SHIFT).astype(np.int32), self.shape[1])
+
+    def pixels(self) -> Pixels:
+        """All that may be dirt."""
+        keys, odds = self._blended(self.covered, POSSIBLE)
+        return Pixels(*_merged(np.concatenate(self._findings), keys, odds, self.shape[1]))
+
+    def _blended(self, cells: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+        keys, odds = _blended(
+            self._corners, self._odds, cells, round(least * ODDS_UNIT), self.shape
+        )
+        keys.sort()
+        return keys, odds
 
     def _add(self, corners: np.ndarray) -> None:
         pyramid, level, detector = self.pyramid, self.level, network("detector")
@@ -90,24 +97,21 @@ class Outliner:
         for start in range(0, len(mine), BATCH):
             some = mine[start : start + BATCH]
             planes = features(pyramid.at(level), pyramid.context(level), some)
-            found = _findings(some, planes, detector(planes), table, self.shape)
-            parts.append(Windows(some, *found))
-        if (comm := pyramid.tile(level).comm).size > 1:
-            parts = comm.allgather(_joined(NO_WINDOWS, *parts))
-        self.windows = _joined(self.windows, *parts)
-
-
-def _joined(*parts: Windows) -> Windows:
-    return Windows(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append((some, *_findings(some, planes, detector(planes), table, self.shape)))
+        gathered = pyramid.tile(level).comm.allgather(parts)
+        placed, odds, findings = zip(*chain.from_iterable(gathered), strict=True)
+        self._corners = np.concatenate([self._corners, *placed])
+        self._odds = np.concatenate([self._odds, *odds])
+        self._findings += findings
 
 
 @kernel
 def _findings(
     corners: np.ndarray, near: np.ndarray, output: np.ndarray, table: np.ndarray,
     shape: tuple[int, int],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    """The other fields of Windows. The network's `output` has 2×2 pixels in its first channels."""
-    odds, counts = np.empty((len(near), PIXELS), np.int16), np.zeros(len(near), np.int64)
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """The windows' log-odds and findings. `output` has 2×2 pixels in its first channels."""
+    odds = np.empty((len(near), PIXELS), np.int16)
     findings, found = np.empty((len(near) * PIXELS, COLUMNS), np.int16), 0
     for n in range(len(near)):
         planes, own, said = near[n].reshape(-1, PIXELS), odds[n], output[n, 0]
@@ -117,16 +121,21 @@ def _findings(
                     own[(2 * y + k // 2) * SIDE + 2 * x + k % 2] = table[said[y + 1, x + 1, k]]
         misfit = _misfit(planes, own)
         for row in range(max(-corners[n, 0], 0), min(shape[0] - corners[n, 0], SIDE)):
-            waiting = bits(load(own, row * SIDE, SIDE) > LEAST)
+            waiting = _possible(own, row, corners[n, 1], shape[1])
             while waiting:
                 column = lowest_bit(waiting)
                 waiting &= waiting - 1
-                if 0 <= corners[n, 1] + column < shape[1]:
-                    out = findings[found]
-                    _measure(planes, row * SIDE + column, out)
-                    out[MISFIT], out[PIXEL] = misfit, row * SIDE + column
-                    found, counts[n] = found + 1, counts[n] + 1
-    return odds, counts, findings[:found].copy()
+                out, found = findings[found], found + 1
+                _measure(planes, row * SIDE + column, out)
+                out[MISFIT], out[WEIGHT] = misfit, taper(row) * taper(column)
+    return odds, findings[:found].copy()
+
+
+@leaf
+def _possible(odds: np.ndarray, row: int, left: int, width: int) -> int:
+    """As bits, the findings in a row of a window."""
+    inside = (1 << min(max(width - left, 0), SIDE)) - (1 << min(max(-left, 0), SIDE))
+    return bits(load(odds, row * SIDE, SIDE) > LEAST) & inside
 
 
 @leaf
@@ -162,39 +171,59 @@ def _sizes(planes: np.ndarray, first: int, step: int) -> tuple[int, int]:
 
 @kernel
 def _blended(
-    corners: np.ndarray, odds: np.ndarray, counts: np.ndarray, findings: np.ndarray,
-    cells: np.ndarray, flag: bool, least: int, width: int,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """Each finding's mean log-odds in all the windows on it, and keys of those that are wanted.
-
-    The keys sort in raster order.
+    corners: np.ndarray, odds: np.ndarray, cells: np.ndarray, least: int, shape: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keys of the findings in these cells whose mean log-odds, in all the windows on them, are
+    over `least`; and those means, by finding. The keys sort in raster order.
     """
-    keys, means = np.empty(len(findings), np.int64), np.empty(len(findings), np.int64)
-    overlapping, kept, stop = np.empty(len(corners), np.int64), 0, 0
+    keys, means = np.empty(odds.size, np.int64), np.empty(odds.size, np.int32)
+    overlapping, kept, found = np.empty(len(corners), np.int64), 0, 0
+    line, sums = np.zeros(3 * SIDE, np.int16), np.empty((2, SIDE), np.int32)
     for n in range(len(corners)):
-        start, stop, overlaps = stop, stop + counts[n], 0
-        for k in range(start, stop):
-            y, x = (
-                corners[n, 0] + findings[at(k), PIXEL] // SIDE,
-                corners[n, 1] + findings[at(k), PIXEL] % SIDE,
-            )
-            if cells[at(y // STEP), at(x // STEP)] != flag:
-                continue
-            for other in range(0 if overlaps else len(corners)):
-                dy, dx = corners[n, 0] - corners[other, 0], corners[n, 1] - corners[other, 1]
+        top, left, overlaps = corners[n, 0], corners[n, 1], 0
+        for y in range(max(top, 0), min(top + SIDE, shape[0])):
+            waiting = _possible(odds[n], y - top, left, shape[1])
+            wanted = waiting & _flagged(cells[at(y // STEP)], left) if waiting else 0
+            for other in range(len(corners) if wanted and not overlaps else 0):
                 overlapping[at(overlaps)] = other
-                overlaps += max(abs(dy), abs(dx)) < SIDE
-            sums = weights = 0
-            for place in range(overlaps):
-                other = at(overlapping[place])
-                row, column = y - corners[other, 0], x - corners[other, 1]
-                if 0 <= row < SIDE and 0 <= column < SIDE:
-                    weights += taper(row) * taper(column)
-                    sums += taper(row) * taper(column) * odds[other, at(row * SIDE + column)]
-            if sums > least * weights:
-                keys[kept], means[k] = y * width + x << SHIFT | k, sums // weights
-                kept += 1
+                overlaps += max(abs(top - corners[other, 0]), abs(left - corners[other, 1])) < SIDE
+            if wanted:
+                _weighted_row(corners, odds, overlapping[:overlaps], y, left, line, sums)
+                wanted &= bits(load(sums, 0, SIDE) > load(sums, SIDE, SIDE) * least)
+            while wanted:
+                i = lowest_bit(wanted)
+                wanted &= wanted - 1
+                finding = found + bit_count(waiting & (1 << i) - 1)
+                keys[kept], kept = y * shape[1] + left + i << SHIFT | finding, kept + 1
+                means[finding] = sums[0, i] // sums[1, i]
+            found += bit_count(waiting)
     return keys[:kept], means
+
+
+@leaf
+def _flagged(cells: np.ndarray, left: int) -> int:
+    """As bits, the pixels of a window's row whose cells have a flag."""
+    flags = 0
+    for k in range(max(-left // STEP, 0), min(len(cells) - left // STEP, SIDE // STEP)):
+        flags |= cells[at(left // STEP + k)] * ((1 << STEP) - 1) << k * STEP
+    return flags
+
+
+@leaf
+def _weighted_row(
+    corners: np.ndarray, odds: np.ndarray, windows: np.ndarray, y: int, left: int,
+    line: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the sum of these windows' weighted log-odds along a row, and that of the weights."""
+    sums = weights = full(SIDE, i32(0))
+    for n in windows:
+        row, first = y - corners[n, 0], left - corners[n, 1]
+        if 0 <= row < SIDE:
+            store(line, SIDE, load(odds[n], row * SIDE, SIDE))
+            own = tapers(first) * taper(row)
+            sums, weights = sums + own * cast(load(line, SIDE + first, SIDE), i32), weights + own
+    store(out, 0, sums)
+    store(out, SIDE, weights)
 
 
 @kernel
@@ -203,20 +232,18 @@ def _merged(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The fields of Pixels: the weighted mean of each pixel's findings."""
     y, x = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
-    means, sums = np.empty(len(keys)), np.zeros((len(keys), MEASURES), np.int32)
-    weights, count, last = np.zeros(len(keys), np.int32), 0, -1
-    for key in keys:
-        place, finding = key >> SHIFT, at(key & (1 << SHIFT) - 1)
-        if place != last:
+    means, measures = np.empty(len(keys)), np.empty((len(keys), MEASURES), np.int32)
+    sums, weights, count = full(MEASURES, f32(0.5)), f32(0), 0
+    for k in range(len(keys)):
+        place, finding = keys[k] >> SHIFT, at(keys[k] & (1 << SHIFT) - 1)
+        weight = f32(findings[finding, WEIGHT])
+        sums, weights = (
+            sums + cast(load(findings[finding], 0, MEASURES), f32) * weight,
+            weights + weight,
+        )
+        if k + 1 == len(keys) or keys[k + 1] >> SHIFT != place:
             y[count], x[count] = divmod(place, width)
-            means[count], count, last = odds[finding] / ODDS_UNIT, count + 1, place
-        own, n = findings[finding], at(count - 1)
-        weight = taper(own[PIXEL] // SIDE) * taper(own[PIXEL] % SIDE)
-        weights[n] += weight
-        for k in range(MEASURES):
-            sums[n, k] += weight * own[k]
-    for n in range(count):
-        share = 1 / weights[n]
-        for k in range(MEASURES):
-            sums[n, k] = np.floor((sums[n, k] + 0.5) * share)
-    return y[:count], x[:count], means[:count], sums[:count]
+            store(measures, count * MEASURES, cast(floor(sums * (f32(1) / weights)), i32))
+            means[count], count = odds[finding] / ODDS_UNIT, count + 1
+            sums, weights = full(MEASURES, f32(0.5)), f32(0)
+    return y[:count], x[:count], means[:count], measures[:count]

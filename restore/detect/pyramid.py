@@ -44,7 +44,7 @@ class Pyramid:
         frame, *others = (_planes(picture, self.working) for picture in self.pictures)
         scale = 1 << self.working
         flow = self.fields, (1 << motion.level) / scale, motion.unit / scale
-        self.exposure = Exposure(*measure_exposure(frame, tuple(others), *flow))
+        self.exposure = measure_exposure(frame, tuple(others), *flow, frames.frame.tile.comm)
         self._levels: dict[int, PyramidLevel] = {}
 
     def tile(self, level: int) -> Tile:
@@ -105,8 +105,10 @@ def _planes(picture: Picture, level: int) -> np.ndarray:
         if level > working.level:
             finer = _planes(picture, level - 1)
             shape = (finer.shape[1] + 1) // 2, (finer.shape[2] + 1) // 2
-            halved = [halve(plane[..., None], (0, 0), shape)[..., 0] for plane in finer]
-            return (np.stack(halved) + 0.5).astype(np.uint8)
+            planes = np.empty((len(finer), *shape, 1), np.uint8)
+            for plane, out in zip(finer, planes, strict=True):
+                np.add(halve(plane[..., None], (0, 0), shape), 0.5, out, casting="unsafe")
+            return planes[..., 0]
         return working.planes[:3]
 
     return picture.derived(("detect", level), make)

@@ -170,6 +170,8 @@ def _quantised(solutions: list[Solution], level: int) -> Motion:
     lengths = [solution.longest for solution in solutions]
     longest = max(1.0, *lengths[:NEAR_FRAMES], 0.501 * max(lengths))
     unit = 2.0 ** (math.ceil(math.log2(longest)) - 14)
-    counts = np.stack([np.rint(each.flow * (1 / unit)).astype(np.int16) for each in solutions])
     first = solutions[0]
+    counts = np.empty((len(solutions), *first.flow.shape), np.int16)
+    for solution, field in zip(solutions, counts, strict=True):
+        np.rint(solution.flow * (1 / unit), field, casting="unsafe")
     return Motion(counts, unit * 2**level, level, first.density, list(first.updates))

@@ -9,10 +9,9 @@ import numpy as np
 from restore.flow.camera import with_camera_fallback
 from restore.flow.relax import DIRECT_REACH, UPDATE_UNIT, Energy, flow_round
 from restore.numerics.camera import Trend, camera_trend
-from restore.numerics.jit import f32, kernel
+from restore.numerics.jit import f32, i32, kernel
 from restore.numerics.pyramid import LEAST_SPLIT, Level, doubled
 from restore.numerics.solver import CONVERGED
-from restore.numerics.warp import clamp
 from restore.parallel.tile import Tile
 
 LEAST_TREND = 8  # pixels; a narrower level shows no zoom
@@ -116,7 +115,8 @@ def solve_back(there: Solution, frame: Level, other: Level, energy: Energy) -> S
 
 def chained(first: Solution, second: Solution) -> Solution:
     """Two whole flows, one after the other."""
-    flow = first.flow + _sampled_at(second.flow, first.flow)
+    flow = _sampled_at(second.flow, first.flow)
+    flow += first.flow
     return first._replace(flow=flow, longest=first.longest + second.longest)
 
 
@@ -124,10 +124,15 @@ def chained(first: Solution, second: Solution) -> Solution:
 def _sampled_at(field: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """The field at the pixel nearest to where `flow` leads."""
     _, height, width = field.shape
-    out = np.empty_like(field)
+    out, places = np.empty_like(field), np.empty(width, np.uint32)
+    across, down = field[0].ravel(), field[1].ravel()
     for y in range(height):
+        u, v = flow[0, y], flow[1, y]
         for x in range(width):
-            row = clamp(int(f32(y) + flow[1, y, x] + f32(0.5)), height)
-            column = clamp(int(f32(x) + flow[0, y, x] + f32(0.5)), width)
-            out[0, y, x], out[1, y, x] = field[0, row, column], field[1, row, column]
+            row = min(max(f32(y) + v[x] + f32(0.5), f32(0)), f32(height - 1))
+            column = min(max(f32(i32(x)) + u[x] + f32(0.5), f32(0)), f32(width - 1))
+            places[x] = i32(i32(row) * i32(width)) + i32(column)
+        u, v = out[0, y], out[1, y]
+        for x in range(width):
+            u[x], v[x] = across[places[x]], down[places[x]]
     return out

@@ -3,6 +3,7 @@
 import numpy as np
 
 from restore.numerics.jit import kernel
+from restore.numerics.warp import clamp
 from restore.parallel.tile import Tile
 
 
@@ -13,20 +14,29 @@ def owners(places: np.ndarray, costs: np.ndarray, tile: Tile) -> np.ndarray:
     """
     if tile.comm.size == 1:
         return np.zeros(len(places), np.int64)
-    y, x = np.clip(places, 0, np.subtract(tile.frame.shape, 1)).T[..., None]
-    top, bottom, left, right = np.transpose([box.grown(tile.overlap) for box in tile.boxes])
-    able = (top <= y) & (y < bottom) & (left <= x) & (x < right)
-    # Those that leave no choice first, and then the largest.
-    return least_loaded(able, costs.astype(float), np.lexsort((-costs, able.sum(1))))
+    order = np.argsort(-costs, kind="stable")
+    return least_loaded(places, costs.astype(float), order, tile.reaches, tile.frame.shape)
 
 
 @kernel
-def least_loaded(able: np.ndarray, costs: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Give each in turn to the rank that has least so far, of those `able` (pieces, ranks)."""
-    loads, chosen = np.zeros(able.shape[1]), np.full(len(able), -1)
-    for piece in order:
-        for rank in range(len(loads)):
-            if able[piece, rank] and (chosen[piece] < 0 or loads[rank] < loads[chosen[piece]]):
-                chosen[piece] = rank
-        loads[chosen[piece]] += costs[piece]
+def least_loaded(
+    places: np.ndarray, costs: np.ndarray, order: np.ndarray, boxes: np.ndarray,
+    shape: tuple[int, int],
+) -> np.ndarray:  # fmt: skip
+    """Give each in turn to the rank that has least so far, of those whose box holds it.
+
+    Pieces that leave no choice go first.
+    """
+    loads, chosen = np.zeros(len(boxes)), np.empty(len(places), np.int64)
+    for with_choice in range(2):
+        for piece in order:
+            y, x = clamp(places[piece, 0], shape[0]), clamp(places[piece, 1], shape[1])
+            able = best = 0
+            for rank in range(len(boxes)):
+                top, bottom, left, right = boxes[rank]
+                if top <= y < bottom and left <= x < right:
+                    best, able = best if able and loads[best] <= loads[rank] else rank, able + 1
+            if (able > 1) == with_choice:
+                chosen[piece] = best
+                loads[best] += costs[piece]
     return chosen

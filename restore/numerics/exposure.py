@@ -1,11 +1,13 @@
 """How much brighter one frame is than another: as one gain, or with its local flicker and grain."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.numerics.jit import f32, inner, kernel, leaf
 from restore.numerics.warp import bilinear, field_at
+from restore.parallel.communicator import Communicator
 
 DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
 SPACING = 8  # pixels between samples
@@ -43,24 +45,34 @@ def exposure_at(
     return exposure.gains[other, colour], bias
 
 
-@kernel
 def measure_exposure(
-    frame: np.ndarray,
-    others: tuple[np.ndarray, ...],
-    fields: np.ndarray,
-    spacing: float,
-    unit: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The parts of an Exposure. The flow is as `field_at` takes it."""
+    frame: np.ndarray, others: tuple[np.ndarray, ...], fields: np.ndarray, spacing: float,
+    unit: float, comm: Communicator,
+) -> Exposure:  # fmt: skip
+    """The ranks take the others in turn. The flow is as `field_at` takes it."""
+    parts = comm.allgather(_measures(frame, others, fields, spacing, unit, comm.rank, comm.size))
+    gains, biases, local, bands = (reduce(np.add, each) for each in zip(*parts, strict=True))
+    places = ((np.arange(256) + 0.5) * TONES / 256 - 0.5).clip(0, TONES - 1.001)
+    noise = np.interp(places, np.arange(TONES + 1), bands.min(0)).astype(np.float32)
+    return Exposure(gains, biases, local, noise)
+
+
+@kernel
+def _measures(
+    frame: np.ndarray, others: tuple[np.ndarray, ...], fields: np.ndarray, spacing: float,
+    unit: float, first: int, step: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    """The parts of an Exposure, with the noise by bands; zeros for the others that are left out."""
     colours, height, width = frame.shape
     rows, columns = -(-height // SPACING), -(-width // SPACING)
-    gains = np.ones((len(fields), colours), np.float32)
+    gains = np.zeros((len(fields), colours), np.float32)
     biases = np.zeros((len(fields), colours), np.float32)
     cells = ((height - 1) >> CELL_LEVEL) + 2, ((width - 1) >> CELL_LEVEL) + 2
     local = np.zeros((colours, 2, cells[0], cells[1]), np.float32)
     residual = np.empty(rows * columns, np.float32)
-    histogram = np.zeros((2, TONES + 1, 64 * BINS), np.int64)
-    for k in range(len(fields)):
+    bands = np.zeros((2, TONES + 1), np.float32)
+    for k in range(first, len(fields), step):
+        histogram = np.zeros((TONES + 1, 64 * BINS), np.int64)
         skip = 1 if k < 2 else 3
         ours, theirs, flat = _pairs(frame, others[k], fields[k], spacing, unit, skip)
         for c in range(colours):
@@ -74,9 +86,11 @@ def measure_exposure(
                     # A clipped pixel shows no grain, and an edge mostly its misalignment.
                     if flat[i] and 1 < theirs[c, i] < 254:
                         size = min(int(abs(residual[i]) * BINS), 64 * BINS - 1)
-                        histogram[k, int(theirs[c, i]) * TONES // 256, size] += 1
-                        histogram[k, TONES, size] += 1
-    return gains, biases, local, _noise_curve(histogram)
+                        histogram[int(theirs[c, i]) * TONES // 256, size] += 1
+                        histogram[TONES, size] += 1
+        if k < 2:
+            _band_noise(histogram, bands[k])
+    return gains, biases, local, bands
 
 
 @inner
@@ -156,26 +170,18 @@ def _take_off_local(residual: np.ndarray, columns: int, scale: float, field: np.
 
 
 @inner
-def _noise_curve(histogram: np.ndarray) -> np.ndarray:
-    """From the median residual of each band, against whichever other frame matches better."""
-    bands = np.full(TONES + 1, 1e3, np.float32)
-    for k in range(2):
-        overall = 0.0
-        for band in range(TONES, -1, -1):
-            count = below = size = 0
-            for bin_ in range(histogram.shape[2]):
-                count += histogram[k, band, bin_]
-            while 2 * (below + histogram[k, band, size]) < count:
-                below, size = below + histogram[k, band, size], size + 1
-            sigma = 1.4826 * (size + 0.5) / BINS
-            if band == TONES:
-                overall = sigma
-            sigma = (count * sigma + LEAST_SAMPLES * overall) / (count + LEAST_SAMPLES)
-            # A band that is mostly in motion, or under one blotch, says nothing of its grain.
-            bands[band] = min(bands[band], sigma, 2 * overall + 1)
-    curve = np.empty(256, np.float32)
-    for grey in range(256):
-        place = min(max((grey + 0.5) * TONES / 256 - 0.5, 0.0), TONES - 1.001)
-        share = place - int(place)
-        curve[grey] = bands[int(place)] * (1 - share) + bands[int(place) + 1] * share
-    return curve
+def _band_noise(histogram: np.ndarray, bands: np.ndarray) -> None:
+    """From the median residual of each band."""
+    overall = 0.0
+    for band in range(TONES, -1, -1):
+        count = below = size = 0
+        for bin_ in range(histogram.shape[1]):
+            count += histogram[band, bin_]
+        while 2 * (below + histogram[band, size]) < count:
+            below, size = below + histogram[band, size], size + 1
+        sigma = 1.4826 * (size + 0.5) / BINS
+        if band == TONES:
+            overall = sigma
+        sigma = (count * sigma + LEAST_SAMPLES * overall) / (count + LEAST_SAMPLES)
+        # A band that is mostly in motion, or under one blotch, says nothing of its grain.
+        bands[band] = min(sigma, 2 * overall + 1)

@@ -71,8 +71,8 @@ class Search(NamedTuple):
 
 
 chequered = shuffle(lambda n: (i + i % 2 * n for i in range(n)))
-from_the_left = rearrangement(lambda n: (i - BLOCKS if i >= BLOCKS else n for i in range(n)))
-from_the_right = rearrangement(lambda n: (min(i + BLOCKS, n) for i in range(n)))
+block_before = rearrangement(lambda n: (i - BLOCKS if i >= BLOCKS else n for i in range(n)))
+block_after = rearrangement(lambda n: (min(i + BLOCKS, n) for i in range(n)))
 
 
 @inner
@@ -244,9 +244,7 @@ def _pooled(costs: np.ndarray, shift: int, search: Search) -> Vector:
     own = min(load(costs, shift * ALL_BLOCKS, ALL_BLOCKS), POINTS * search.cap)
     upright = view(view(own, u64) << 16, u16) + view(view(own, u64) >> 16, u16)
     column = own * search.beside + upright * search.corner
-    return (
-        own * search.own + upright * search.beside + from_the_left(column) + from_the_right(column)
-    )
+    return own * search.own + upright * search.beside + block_before(column) + block_after(column)
 
 
 @leaf

@@ -17,7 +17,7 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python
 from numba.core.types import unliteral
 
 from restore.numerics.cache import cache_lock
@@ -44,13 +44,14 @@ def patch_callee(compiled: Any, fast_math: Iterable[str]) -> None:
 
 
 class _Loading:
-    """numba's context, less the half second of imports that only compiling needs."""
+    """numba's context, less the imports and the optimiser that only compiling needs."""
 
     def __init__(self, context: Any) -> None:
         self._context = context
 
     def refresh(self) -> None:
-        rtsys.initialize(self._context)
+        for name, address in _nrt_python.c_helpers.items():
+            llvm.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)

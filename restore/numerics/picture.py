@@ -11,7 +11,7 @@ from restore.levels import FROM_YUV, GAMMA, viewed
 from restore.numerics.exposure import median_gain
 from restore.numerics.instructions import as_bytes
 from restore.numerics.jit import f32, i32, kernel, leaf, u16
-from restore.numerics.pyramid import depth, halve
+from restore.numerics.pyramid import depth, reduced
 from restore.numerics.vectors import cast, last_thirds, load, second_thirds, store, thirds
 from restore.parallel.tile import Box, Tile
 from restore.records import Edits, ReferenceFrames, Tone
@@ -20,6 +20,7 @@ from restore.runs import coordinates
 T = TypeVar("T")
 
 WORKING_PIXELS = 1_000_000
+BAND = 64  # working rows
 TABLE = 1 << 16  # entries in the table of a curve; one for each 16-bit sample
 RGB = [1, 3, 2]  # among the planes of a picture in colour: luma, red, blue and green
 LANES, COLOUR_LANES = 16, 48
@@ -98,18 +99,28 @@ class Picture:
 
     @cached_property
     def working(self) -> Working:
-        samples, tile, level = self.samples, self.tile, 0
-        while math.prod(tile.frame.shape) > WORKING_PIXELS and depth(tile.frame.shape):
-            window, coarse = tile.halo_box(1), tile.halved.box
-            first = 2 * coarse.top - window.top, 2 * coarse.left - window.left
-            wide = _exchanged(samples, partial(tile.halo, width=1))
-            samples, tile, level = halve(wide, first, coarse.shape), tile.halved, level + 1
-        planes = tile.whole(self._as_planes(samples))
+        tiles = [self.tile]
+        while math.prod(shape := tiles[-1].frame.shape) > WORKING_PIXELS and depth(shape):
+            tiles.append(tiles[-1].halved)
+        tile, level = tiles[-1], len(tiles) - 1
+        planes = tile.whole(self._reduced(tiles) if level else self._as_planes(self.samples))
         luma = planes[0]
         step = max(len(luma) // 20, 1)
         sparse, lines = luma[::step, ::step].astype(np.float32), luma[1::step].astype(np.int16)
         steps = np.abs(np.diff(lines)).sum() + np.abs(lines - luma[:-1:step]).sum()
         return Working(planes, luma, level, tile, sparse, float(steps / (lines.sum() + 1)))
+
+    def _reduced(self, tiles: list[Tile]) -> np.ndarray:
+        """The planes of the last level's block, in bands whose floats stay in the cache."""
+        windows = self.tile.lasting_halos(1 << len(tiles), narrowing=False)
+        samples, (top, bottom, left, right) = self.samples_within(windows), tiles[-1].box
+        window, frames = windows[self.tile.comm.rank], [tile.frame for tile in tiles[:-1]]
+        bands = (
+            Box(y, min(y + BAND, bottom), left, right)
+            for y in range(top, max(bottom, top + 1), BAND)
+        )
+        parts = [self._as_planes(reduced(samples, window, frames, band)) for band in bands]
+        return np.concatenate(parts, axis=1)
 
     def _as_planes(self, samples: np.ndarray, count: int = 4) -> np.ndarray:
         black, white, _, colour, _, curve = self.tone

@@ -7,7 +7,7 @@ import numpy as np
 from restore.numerics.jit import f32, kernel, leaf
 from restore.numerics.vectors import Vector, load, rearrangement, store
 from restore.numerics.warp import clamp
-from restore.parallel.tile import Tile
+from restore.parallel.tile import Box, Tile
 
 COARSEST = 25  # pixels; halving stops once a side is this short
 LEAST_SPLIT = 12_000  # pixels; a smaller level costs more to exchange than to solve whole
@@ -42,6 +42,16 @@ def pyramid(block: np.ndarray, tile: Tile) -> list[Level]:
         halved = halve(tile.halo(block, 1)[..., None], first, coarse.shape)[..., 0]
         levels.append(_placed(halved, tile.halved))
     return levels
+
+
+def reduced(image: np.ndarray, window: Box, frames: list[Box], box: Box) -> np.ndarray:
+    """A box of the level above those `frames`, from an image of a `window` of the first."""
+    if len(frames) > 1:
+        read = Box(2 * box.top - 1, 2 * box.bottom, 2 * box.left - 1, 2 * box.right).meet(
+            frames[-1]
+        )
+        image, window = reduced(image, window, frames[:-1], read), read
+    return halve(image, (2 * box.top - window.top, 2 * box.left - window.left), box.shape)
 
 
 def _placed(block: np.ndarray, tile: Tile) -> Level:

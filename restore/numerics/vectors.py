@@ -247,6 +247,11 @@ def lowest_bit(typing: Any, number: Any) -> Any:
 
 
 @primitive
+def bit_count(typing: Any, number: Any) -> Any:
+    return number(number), lambda _, builder, __, values: builder.ctpop(*values)
+
+
+@primitive
 def limited_sum(typing: Any, a: Any, b: Any) -> Any:
     """Of signed integers. It stops at the ends of their range."""
     name = f"llvm.sadd.sat.{suffix(a.llvm)}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore.numerics.balance import owners
 from restore.numerics.jit import i32, kernel, leaf
+from restore.numerics.vectors import Vector, counting
 from restore.parallel.tile import Tile
 
 SIDE = 32  # pixels
@@ -16,6 +17,7 @@ CENTRE = SIDE // 2 * SIDE + SIDE // 2
 STEP = 4  # pixels; corners lie on this lattice, which is that of the context two levels up
 CORE = SIDE // STEP - 2  # cells; a window's output is used in all but its outermost cells
 SPAN = CORE - 1
+FULL_WEIGHT = 10  # from so many pixels inside a window on
 
 
 def no_cells(shape: tuple[int, int]) -> np.ndarray:
@@ -64,4 +66,11 @@ def own_windows(corners: np.ndarray, tile: Tile) -> np.ndarray:
 @leaf
 def taper(place: int) -> int:
     """A window's weight along one axis: least at its ends, where it sees only one side."""
-    return i32(min(place + 1, SIDE - place, 10))
+    return i32(min(place + 1, SIDE - place, FULL_WEIGHT))
+
+
+@leaf
+def tapers(first: int) -> Vector:
+    """The same for SIDE places from `first` on; 0 outside the window."""
+    places = counting(SIDE) + first
+    return max(min(min(places + 1, SIDE - places), FULL_WEIGHT), 0)

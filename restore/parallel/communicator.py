@@ -2,9 +2,10 @@
 
 import os
 import pickle
+import struct
 import time
 from collections.abc import Callable, Mapping
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 T = TypeVar("T")
 
 POLL_INTERVAL = 0.002  # seconds between looks during a long wait; MPI's own waits spin on a core
+SLOT = struct.Struct("q248s")  # a message's length and its start; a short one needs no second step
 
 
 def _finish(requests: list[Any]) -> None:
@@ -37,12 +39,22 @@ class Communicator:
         """Each rank's value, in rank order."""
         if self.size == 1:
             return [value]
-        mine = np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
-        sizes = np.empty(self.size, np.int64)
-        _finish([self.mpi.Iallgather(np.array([mine.size]), sizes)])
-        packed, ends = np.empty(sizes.sum(), np.uint8), np.cumsum(sizes).tolist()
-        _finish([self.mpi.Iallgatherv(mine, [packed, sizes])])
-        return [pickle.loads(packed.data[a:b]) for a, b in pairwise([0, *ends])]
+        message, slots = (
+            pickle.dumps(value, pickle.HIGHEST_PROTOCOL),
+            bytearray(self.size * SLOT.size),
+        )
+        _finish([self.mpi.Iallgather(SLOT.pack(len(message), message), slots)])
+        sizes, messages = zip(*SLOT.iter_unpack(slots), strict=True)
+        if max(sizes) > len(messages[0]):
+            packed = np.empty(sum(sizes), np.uint8).data
+            _finish([self.mpi.Iallgatherv(message, [packed, list(sizes)])])
+            messages = tuple(packed[a:b] for a, b in pairwise([0, *accumulate(sizes)]))
+        return [value if n == self.rank else pickle.loads(each) for n, each in enumerate(messages)]
+
+    def allreduce(self, array: np.ndarray) -> None:
+        """Replace a contiguous array by the sum of all ranks', which must be exact in any order."""
+        if self.size > 1:
+            _finish([self.mpi.Iallreduce(None, array)])
 
     def gather(self, value: T) -> list[T]:
         """Each rank's value on the root rank, and an empty list elsewhere."""

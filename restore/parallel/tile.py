@@ -98,14 +98,21 @@ class Tile:
         cuts = [each for each in (self.row_cuts, self.column_cuts) if len(each) > 2]
         return int(OVERLAP * min((each[-1] // (len(each) - 1) for each in cuts), default=0))
 
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """(ranks, 4): each one's block with that much round it."""
+        return np.array([box.grown(self.overlap) for box in self.boxes])
+
     def halo_box(self, width: int) -> Box:
         return self.box.grown(width).meet(self.frame)
 
-    def lasting_halos(self, width: int) -> list[Box]:
+    def lasting_halos(self, width: int, *, narrowing: bool = True) -> list[Box]:
         """Every rank's block with a halo at least this wide. The answer seldom changes, so that a
         frame is exchanged once for all the frames that refer to it.
         """
-        if not width <= self._kept_width <= 2 * width + 4 * SPARE_HALO:
+        if self._kept_width < width or (
+            narrowing and self._kept_width > 2 * width + 4 * SPARE_HALO
+        ):
             self._kept_width = width + SPARE_HALO
         return [box.grown(self._kept_width).meet(self.frame) for box in self.boxes]
 

@@ -22,6 +22,17 @@ def _compute(inputs: Inputs) -> Repair:
     return repair(frames, motion, mask, inputs.settings)
 
 
+def _warm_up(inputs: Inputs) -> None:
+    if inputs.settings.method == "film":
+        from restore.remove.refine import refined
+        from restore.remove.repair import first_fill
+
+        frames, motion, mask = inputs.frames, inputs.record(FLOW), inputs.record(DETECT)
+        first = first_fill(frames, motion, mask, inputs.settings)[0]
+        first.doubt[:] = np.inf
+        refined(frames, motion, mask, first)
+
+
 def _apply(pixels: np.ndarray, context: Context[Repair]) -> np.ndarray:
     return context.other(DETECT).fill(pixels, context.own.samples)
 
@@ -34,4 +45,5 @@ REMOVE = Stage(
     record=Repair,
     compute=_compute,
     apply=_apply,
+    warm_up=_warm_up,
 )

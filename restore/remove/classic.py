@@ -10,7 +10,7 @@ from restore.numerics.picture import FrameWindow
 from restore.numerics.warp import bilinear, flow_at
 from restore.parallel.tile import Box
 from restore.records import Motion
-from restore.remove.holes import Holes, put
+from restore.remove.holes import FirstFill, Holes, is_masked, put
 from restore.remove.inpaint import Inpainting, inpaint
 
 ROUNDS = 10  # MaxIt
@@ -29,14 +29,15 @@ def fill(
     holes: Holes,
     windows: Sequence[Box],
     how: Inpainting,
-    values: np.ndarray,
+    first: FirstFill,
     convergence: np.ndarray,
 ) -> None:
     frame = frames.frame.samples_within(windows)
     others = [other.samples_within(windows) for other in frames.others[:2]]
     pair = (*others, frame, frame)[:2]
     level = frames.references.tone.full / 255
-    _fill(frame, pair, motion.vectors[:2], motion.level, holes, level, how, values, convergence)
+    fields = motion.vectors[:2]
+    _fill(frame, pair, fields, motion.level, holes, level, how, first.picture, convergence)
 
 
 @kernel
@@ -55,13 +56,13 @@ def _fill(
     for region in range(len(holes.spans)):
         runs = holes.runs[holes.spans[region, 0] : holes.spans[region, 1]]
         ys, xs = pixels_of(runs)
-        patch = surround(ys, xs, RIM, holes.masked.shape)
+        patch = surround(ys, xs, RIM, holes.shape)
         u = np.empty((colours, patch.y.size), np.float32)
         for i in range(patch.y.size):
             y, x = patch.y[i], patch.x[i]
             for c in range(colours):
                 u[c, i] = f32(frame[y, x, c]) / grey_level
-                if holes.masked[y, x] and count:
+                if is_masked(holes, y, x) and count:
                     u[c, i] = 0
                     for k in range(count):
                         dy, dx = flow_at(fields[k], level, y + top, x + left)

@@ -107,7 +107,7 @@ def aligned(
         for i in range(PIXELS):
             place = places[n, i]
             if place >= 0:
-                by_camera |= dragged[at(place)]
+                by_camera |= dragged[at(place), 0] > 0
                 for c in range(colours):
                     samples[i, c] = first[at(place), c]
         _view(footage, samples, pictures[n, FIRST])

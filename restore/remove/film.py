@@ -13,7 +13,7 @@ from restore.parallel.tile import Box
 from restore.records import NEAR_FRAMES, Motion
 from restore.remove.blend import Sources, blend
 from restore.remove.grain import missing_grain
-from restore.remove.holes import Holes, put
+from restore.remove.holes import FirstFill, Holes, is_masked, put
 from restore.remove.inpaint import Inpainting, inpaint
 
 RING = 3  # pixels round a blotch on which the other frames are matched
@@ -40,7 +40,7 @@ def fill(
     holes: Holes,
     windows: Sequence[Box],
     how: Inpainting,
-    values: np.ndarray,
+    first: FirstFill,
     convergence: np.ndarray,
 ) -> None:
     frames, motion = frames.nearest(NEAR_FRAMES), motion.nearest(NEAR_FRAMES)
@@ -59,15 +59,8 @@ def fill(
         np.array(frames.references.offsets, np.int64), *motion.seen_from(ours.level),
         motion.cameras / (1 << ours.level), ours.level,
     )  # fmt: skip
-    _fill(
-        sources,
-        holes,
-        frames.frame.tile.frame.shape,
-        frames.references.frame,
-        how,
-        values,
-        convergence,
-    )
+    shape, key = frames.frame.tile.frame.shape, frames.references.frame
+    _fill(sources, holes, shape, key, how, first, convergence)
 
 
 @kernel
@@ -77,7 +70,7 @@ def _fill(
     shape: tuple[int, int],
     key: int,
     how: Inpainting,
-    values: np.ndarray,
+    first: FirstFill,
     convergence: np.ndarray,
 ) -> None:
     (top, left), colours = holes.origin, sources.frame.shape[2]
@@ -95,7 +88,7 @@ def _fill(
                 ours[c, i] = sources.frame[at(patch.y[i] - top), at(patch.x[i] - left), c] * unit
         for i in range(patch.ends[0], size):
             clean[at(count)] = i
-            count += not holes.masked[at(patch.y[at(i)] - top), at(patch.x[at(i)] - left)]
+            count += not is_masked(holes, patch.y[at(i)] - top, patch.x[at(i)] - left)
         clean = clean[:count]
 
         picture, kept, rough, apart, dragged = blend(sources, patch, beside, ours, clean)
@@ -104,11 +97,11 @@ def _fill(
         doubt = _doubt(patch, beside, ours, picture, clean, apart)
         if count or trust:
             _join(patch, beside, ours, picture, grain, clean, trust, how, convergence)
-        put(ours, sources.grey_level, runs, values[:, :colours])
-        put(grain, sources.grey_level, runs, values[:, colours:-2])
-        put(doubt, 1.0, runs, values[:, -2:-1])
+        put(ours, sources.grey_level, runs, first.picture)
+        put(grain, sources.grey_level, runs, first.grain)
+        put(doubt, 1.0, runs, first.doubt)
         doubt[:] = dragged
-        put(doubt, 1.0, runs, values[:, -1:])
+        put(doubt, 1.0, runs, first.dragged)
 
 
 @inner

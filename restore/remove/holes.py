@@ -1,23 +1,23 @@
-"""A rank's share of a mask, in the coordinates of its window."""
+"""A rank's share of a mask, in the coordinates of its window, and what it fills that with."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, inner, kernel
+from restore.numerics.jit import at, inner, kernel, leaf
 from restore.numerics.regions import Regions
 from restore.parallel.tile import Box
 from restore.records import Mask
-from restore.runs import coordinates
 
 ROW, START, STOP, PLACE = range(4)  # columns of `Holes.runs`
 
 
 class Holes(NamedTuple):
-    masked: np.ndarray  # uint8 image of the window: 1 under any blotch, ours or not
+    masked: np.ndarray  # a bit for each pixel of the window: set under any blotch, ours or not
     runs: np.ndarray  # (runs, 4), region by region: row, first column, stop, place in the repair
     spans: np.ndarray  # (regions, 2): where each of our regions begins and ends in `runs`
     origin: tuple[int, int]  # the window's corner in the frame
+    shape: tuple[int, int]  # of the window
 
     @classmethod
     def within(cls, window: Box, mask: Mask, regions: Regions, mine: np.ndarray) -> "Holes":
@@ -25,13 +25,21 @@ class Holes(NamedTuple):
         moved = mask.runs - [window.top, window.left, window.left]
         runs = np.column_stack([moved, np.cumsum(lengths) - lengths])[regions.order]
         spans = np.column_stack([regions.starts[mine], regions.starts[mine + 1]])
-        return cls(_painted(runs, window.shape), runs, spans, (window.top, window.left))
+        return cls(_painted(runs, window.shape), runs, spans, window[::2], window.shape)
 
-    def places(self) -> np.ndarray:
-        """Where our regions' pixels lie in the repair."""
-        ours = self.runs[coordinates(np.column_stack([self.spans[:, 0], self.spans]))[1]]
-        ends = ours[:, PLACE] + ours[:, STOP] - ours[:, START]
-        return coordinates(np.column_stack([ends, ours[:, PLACE], ends]))[1].astype(np.int32)
+
+class FirstFill(NamedTuple):
+    """For each pixel of a mask, float32 on the scale of `Picture.samples`."""
+
+    picture: np.ndarray  # (pixels, colours)
+    grain: np.ndarray  # that goes with it
+    doubt: np.ndarray  # (pixels, 1) grey levels
+    dragged: np.ndarray  # the same; 1 if its blotch has misled the flow, and the camera's is better
+
+
+@leaf
+def is_masked(holes: Holes, y: int, x: int) -> bool:
+    return holes.masked[at(y), at(x >> 3)] >> (x & 7) & 1 != 0
 
 
 @inner
@@ -48,9 +56,9 @@ def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndar
 
 @kernel
 def _painted(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    image = np.zeros(shape, np.uint8)
+    image = np.zeros((shape[0], (shape[1] + 7) // 8), np.uint8)
     for run in range(len(runs)):
         if 0 <= runs[run, ROW] < shape[0]:
             for x in range(max(runs[run, START], 0), min(runs[run, STOP], shape[1])):
-                image[runs[run, ROW], x] = 1
+                image[at(runs[run, ROW]), at(x >> 3)] |= 1 << (x & 7)
     return image

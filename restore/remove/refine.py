@@ -3,8 +3,6 @@
 The frame itself is among them, so the picture under half-transparent dirt is kept.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from restore.levels import unviewed, viewed
@@ -17,6 +15,7 @@ from restore.numerics.windows import PIXELS, SIDE, STEP, cover, no_cells, own_wi
 from restore.records import Mask, Motion
 from restore.remove.donors import FIRST, OWN, PICTURES, WindowSources, aligned, places_in_mask
 from restore.remove.features import features
+from restore.remove.holes import FirstFill
 
 DOUBTFUL = 17.0  # grey levels by which a fill's sources differ from one another, or from the frame
 FIRST_WEIGHT = 4.0  # of the first fill, beside up to 100 for a window, so that windows fade in
@@ -29,15 +28,6 @@ QUANTUM = 2.0**-10  # the windows' terms are multiples of this, so their sum is 
 FIRST_GRAIN, DONOR_GRAIN = 0.35, 0.7
 
 
-class FirstFill(NamedTuple):
-    """For each pixel of a mask, on the scale of `Picture.samples`."""
-
-    picture: np.ndarray  # (pixels, colours)
-    grain: np.ndarray  # that goes with it
-    doubt: np.ndarray  # grey levels
-    dragged: np.ndarray  # whether its blotch has misled the flow, so that the camera's is better
-
-
 def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -> np.ndarray:
     """The mask's new samples, (pixels, colours), whole on every rank."""
     tile, tone = frames.frame.tile, frames.references.tone
@@ -45,32 +35,32 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
     if not len(corners):
         return first.picture + first.grain
     source, fill = footage(frames, motion), network("fill")
-    mine = corners[own_windows(corners, tile)]
+    places, covered = places_in_mask(mask.runs, corners), np.zeros(mask.pixels + 1, bool)
+    covered[places] = True
+    mixed, numbers = np.flatnonzero(covered[:-1]), np.empty(mask.pixels, np.int64)
+    numbers[mixed] = np.arange(len(mixed))
     # Levels, the share of the grain that they have, and the weight that both are multiplied by.
-    sums = np.zeros((mask.pixels, tone.colours + 2))
-    for start in range(0, len(mine), BATCH):
-        pictures, places, planes = donors(source, mask, first, mine[start : start + BATCH])
-        _mix(pictures, places, fill(planes), fill.values, np.exp(fill.values), sums)
-    mixed = np.flatnonzero(sums[:, -1])
-    if tile.comm.size > 1:
-        for rank, (places, part) in enumerate(tile.comm.allgather((mixed, sums[mixed]))):
-            if rank != tile.comm.rank:
-                sums[places] += part
-        mixed = np.flatnonzero(sums[:, -1])
-    values = first.picture + first.grain
-    before = np.full(
-        (len(mixed), tone.colours + 2), [*[0] * tone.colours, FIRST_GRAIN, 1], np.float32
+    sums, mine = (
+        np.zeros((tone.colours + 2, len(mixed))),
+        np.flatnonzero(own_windows(corners, tile)),
     )
-    before[:, :-2] = viewed(first.picture[mixed], tone)
-    sums = sums[mixed].astype(np.float32) + FIRST_WEIGHT * before
-    means = sums[:, :-1] / sums[:, -1:]
-    lacking = np.sqrt(np.maximum(1 - means[:, -1:], 0) / (1 - FIRST_GRAIN))
-    values[mixed] = unviewed(means[:, :-1], tone) + lacking * first.grain[mixed]
+    for start in range(0, len(mine), BATCH):
+        some = mine[start : start + BATCH]
+        pictures, planes = donors(source, first, corners[some], places[some])
+        _mix(pictures, places[some], numbers, fill(planes), fill.values, np.exp(fill.values), sums)
+    tile.comm.allreduce(sums)
+    before = np.empty(sums.shape, np.float32)
+    before[:-2], before[-2:] = viewed(first.picture.take(mixed, 0), tone).T, [[FIRST_GRAIN], [1]]
+    totals = sums.astype(np.float32) + FIRST_WEIGHT * before
+    means = totals[:-1] / totals[-1]
+    lacking = np.sqrt(np.maximum(1 - means[-1], 0) / (1 - FIRST_GRAIN))[:, None]
+    values = first.picture + first.grain
+    values[mixed] = unviewed(means[:-1].T, tone) + lacking * first.grain.take(mixed, 0)
     return values
 
 
 def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.ndarray:
-    y, x, doubt = _doubtful(mask.runs, first.doubt)
+    y, x, doubt = _doubtful(mask.runs, first.doubt.ravel())
     order = np.argsort(-doubt, kind="stable")
     return cover(y[order], x[order], no_cells(frames.frame.tile.frame.shape))
 
@@ -109,26 +99,28 @@ def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
 
 
 def donors(
-    source: WindowSources, mask: Mask, first: FirstFill, corners: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The windows' pictures as a viewer sees them, their pixels' places, and the input planes."""
-    places = places_in_mask(mask.runs, corners)
+    source: WindowSources, first: FirstFill, corners: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The windows' pictures as a viewer sees them, and the network's input planes."""
     pictures, seen = aligned(source, corners, places, first.picture, first.dragged)
-    return pictures, places, features(pictures, seen, places, source.gains)
+    return pictures, features(pictures, seen, places, source.gains)
 
 
 @kernel
 def _mix(
-    pictures: np.ndarray, places: np.ndarray, output: np.ndarray, values: np.ndarray,
-    exponentials: np.ndarray, sums: np.ndarray,
+    pictures: np.ndarray, places: np.ndarray, numbers: np.ndarray, output: np.ndarray,
+    values: np.ndarray, exponentials: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add windows to the `sums` of `refined`. `output` holds places in the next two."""
+    """Add windows to the `sums` of `refined`, at their pixels' `numbers`.
+
+    `output` holds places in `values` and `exponentials`.
+    """
     colours, weights = pictures.shape[2], np.empty(PICTURES, np.float32)
     for n in range(len(pictures)):
         for i in range(PIXELS):
             if places[n, i] < 0:
                 continue
-            y, x, place = i // SIDE, i % SIDE, at(places[n, i])
+            y, x, place = i // SIDE, i % SIDE, at(numbers[places[n, i]])
             said, own = output[n, :, at(y + 1), at(x + 1)], pictures[n, OWN, :, i]
             total, grain, weight = f32(0), f32(0), f32(taper(y) * taper(x) / QUANTUM)
             for k in range(PICTURES):
@@ -145,6 +137,6 @@ def _mix(
                 for k in range(PICTURES):
                     level += weights[k] * pictures[n, k, c, i]
                 level = share * level + saturation * (own[c] - luma) + lift
-                sums[place, c] += np.rint(weight * level) * QUANTUM
-            sums[place, colours] += np.rint(weight * grain * share * share) * QUANTUM
-            sums[place, colours + 1] += weight * QUANTUM
+                sums[c, place] += np.rint(weight * level) * QUANTUM
+            sums[colours, place] += np.rint(weight * grain * share * share) * QUANTUM
+            sums[colours + 1, place] += weight * QUANTUM

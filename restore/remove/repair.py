@@ -9,9 +9,9 @@ from restore.numerics.picture import FrameWindow, encoded
 from restore.numerics.regions import certain_mask, connect, share_out
 from restore.records import Edits, Mask, Motion, Repair
 from restore.remove import classic, film
-from restore.remove.holes import Holes
+from restore.remove.holes import FirstFill, Holes
 from restore.remove.inpaint import Inpainting
-from restore.remove.refine import FirstFill, refined
+from restore.remove.refine import refined
 from restore.settings import PENALTIES, RemoveSettings
 
 
@@ -80,17 +80,15 @@ def first_fill(
         settings.iterations or method.ROUNDS,
         blur=method is classic,
     )
-    values = np.zeros((mask.pixels, 2 * colours + 2), np.float32)  # the parts of a FirstFill
+    values = np.zeros(mask.pixels * (2 * colours + 2), np.float32)
+    pictures, figures = values[: 2 * colours * mask.pixels], values[2 * colours * mask.pixels :]
+    first = FirstFill(
+        *pictures.reshape(2, mask.pixels, colours), *figures.reshape(2, mask.pixels, 1)
+    )
     convergence = np.zeros((2, how.rounds), np.int64)
     if mask.pixels:
-        method.fill(frames, motion, holes, windows, how, values, convergence)
-    if frame.tile.comm.size > 1:
-        places = holes.places()
-        parts = frame.tile.comm.allgather((places, values[places], convergence))
-        for places, part, _ in parts:
-            values[places] = part
-        convergence = np.sum([part[2] for part in parts], axis=0)
+        method.fill(frames, motion, holes, windows, how, first, convergence)
+        frame.tile.comm.allreduce(values.view(np.int32))  # only one rank has each pixel
+        frame.tile.comm.allreduce(convergence)
     squares, pixels = convergence
-    updates = squares[pixels > 0] / pixels[pixels > 0]
-    picture, grain = values[:, :colours].copy(), values[:, colours:-2]
-    return FirstFill(picture, grain, values[:, -2].copy(), values[:, -1] > 0), updates.tolist()
+    return first, (squares[pixels > 0] / pixels[pixels > 0]).tolist()

@@ -63,7 +63,7 @@ def warm_up(job: Job, film: Film, programs: Iterable[tuple[str, str]]) -> None:
     wanted = [(SHARED, ""), *sorted(programs)]
     parts = [Part(*program, film.dtype, film.colour, film.channels) for program in wanted]
     if not job.world.on_root(lambda: all(part.mark.exists() for part in parts)):
-        job.say_once("Compiling for this machine. It takes about a minute, and only once.")
+        job.say_once("Compiling for this machine. It takes a minute or two, and only once.")
         job.world.on_root(lambda: _compile(parts))
     if not all(part.mark.exists() for part in parts):  # a node with another cache or processor
         _compile(parts)
@@ -92,7 +92,6 @@ def _dry_run(part: Part) -> None:
     full = 1.0 if np.dtype(part.dtype).kind == "f" else 255.0
     clip = np.full((3, SIDE, SIDE, part.channels), 0.2 * full).astype(part.dtype)
     clip[1, 30:35, 30:35] = full
-    clip[0, 26:39, 26:33] = 0.6 * full  # so that the fill is in doubt
     speck, tone = from_box(30, 35, 30, 35), Tone(0.0, 0.99 * full, full, part.colour)
     if part.name == SHARED:
         from restore.numerics.balance import least_loaded
@@ -101,7 +100,7 @@ def _dry_run(part: Part) -> None:
         from restore.numerics.regions import connect
 
         connect(speck)
-        least_loaded(np.ones((1, 1), bool), np.ones(1), np.arange(1))
+        least_loaded(np.ones((1, 2), int), np.ones(1), np.arange(1), np.ones((1, 4), int), (1, 1))
         frame = Picture(clip[1], Tile.alone((SIDE, SIDE)), tone)
         halved = halve(frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is
         for picture in (frame, Picture(halved, Tile.alone(halved.shape), tone)):

@@ -12,7 +12,7 @@ from restore.numerics.regions import mask_of
 from restore.numerics.windows import SIDE
 from restore.remove import features as planes
 from restore.remove import refine
-from restore.remove.donors import OWN, PICTURES, SMOOTH
+from restore.remove.donors import OWN, PICTURES, SMOOTH, places_in_mask
 from restore.remove.repair import first_fill
 from restore.settings import RemoveSettings
 from restore.simulate.random import clouds, log_uniform
@@ -70,7 +70,8 @@ def examples(maker: PrintMaker) -> Iterator[Batch]:
         corners = rng.permutation(refine.doubtful_windows(frames, mask, first))[:MOST_WINDOWS]
         if not len(corners):
             continue
-        pictures, _, inputs = refine.donors(refine.footage(frames, motion), mask, first, corners)
+        places = places_in_mask(mask.runs, corners)
+        pictures, inputs = refine.donors(refine.footage(frames, motion), first, corners, places)
         # One colour of each window stands for all three.
         every, colour = np.arange(len(corners)), rng.integers(truth.shape[3], size=len(corners))
         own = pictures[:, OWN]

@@ -22,6 +22,7 @@ from restore.numerics.windows import SIDE
 from restore.parallel.tile import Tile
 from restore.records import ReferenceFrames, Tone
 from restore.remove import refine
+from restore.remove.donors import places_in_mask
 from restore.remove.repair import first_fill
 from restore.settings import DetectSettings, FlowSettings, RemoveSettings
 
@@ -71,7 +72,8 @@ def shown(name: str) -> np.ndarray:
         runs = rows.from_image(ndimage.binary_dilation(dirt))
         mask = mask_of(runs, np.ones(len(runs), np.float32))
         first, _ = first_fill(frames, motion, mask, RemoveSettings())
-        planes = refine.donors(refine.footage(frames, motion), mask, first, corners)[2]
+        places = places_in_mask(mask.runs, corners)
+        planes = refine.donors(refine.footage(frames, motion), first, corners, places)[1]
     return np.stack([planes.mean((0, 2, 3)), planes.std((0, 2, 3))])
 
 
