@@ -1,4 +1,4 @@
-"""Asking the operating system to fetch what will be read next, while the work goes on."""
+"""Asking the operating system to read ahead, or to write behind, while the work goes on."""
 
 import os
 from contextlib import suppress
@@ -22,3 +22,10 @@ def will_read_file(path: Path) -> None:
             will_read(descriptor, 0, os.fstat(descriptor).st_size)
         finally:
             os.close(descriptor)
+
+
+def start_writing(descriptor: int, start: int, length: int) -> None:
+    """Linux sends these bytes to the disk now, which leaves a later sync little to wait for."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(descriptor, start, length, os.POSIX_FADV_DONTNEED)

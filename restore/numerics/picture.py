@@ -13,7 +13,7 @@ from restore.numerics.instructions import as_bytes
 from restore.numerics.jit import f32, i32, kernel, leaf, u16
 from restore.numerics.pyramid import depth, reduced
 from restore.numerics.vectors import cast, last_thirds, load, second_thirds, store, thirds
-from restore.parallel.tile import Box, Tile
+from restore.parallel.tile import SPARE_HALO, Box, Tile
 from restore.records import Edits, ReferenceFrames, Tone
 from restore.runs import coordinates
 
@@ -92,10 +92,16 @@ class Picture:
         held, planes = self._luma_first or (None, np.empty(0))
         if windows != held or len(planes) < count:
             planes = self._as_planes(self.samples_within(windows), count)
-        elif len(planes) > count:  # red and blue are most of what a far frame would keep
-            planes = planes[:count].copy()
         self._luma_first = windows, planes
-        return planes
+        return planes[:count]
+
+    def forget_colours(self) -> None:
+        """Red and blue are most of what a frame keeps beside its samples."""
+        if self._luma_first and len(planes := self._luma_first[1]) > 1:
+            self._luma_first = self._luma_first[0], planes[:1].copy()
+
+    def forget_derived(self) -> None:
+        self._luma_first, self._derived = None, {}
 
     @cached_property
     def working(self) -> Working:
@@ -112,7 +118,9 @@ class Picture:
 
     def _reduced(self, tiles: list[Tile]) -> np.ndarray:
         """The planes of the last level's block, in bands whose floats stay in the cache."""
-        windows = self.tile.lasting_halos(1 << len(tiles), narrowing=False)
+        # As wide as the later programs mostly need, so that this exchange serves them too.
+        width = self.tile.overlap + SPARE_HALO + (1 << len(tiles))
+        windows = self.tile.lasting_halos(width, narrowing=False)
         samples, (top, bottom, left, right) = self.samples_within(windows), tiles[-1].box
         window, frames = windows[self.tile.comm.rank], [tile.frame for tile in tiles[:-1]]
         bands = (

@@ -51,7 +51,7 @@ def certain_mask(runs: np.ndarray) -> Mask:
 
 
 def share_out(
-    boxes: np.ndarray, areas: np.ndarray, tile: Tile, reach: Callable[[Box], int]
+    boxes: np.ndarray, costs: np.ndarray, tile: Tile, reach: Callable[[Box], int]
 ) -> tuple[np.ndarray, int]:
     """This rank's regions, and the width of a halo that serves every rank for its own.
 
@@ -60,7 +60,7 @@ def share_out(
     """
     if tile.comm.size == 1:
         return np.arange(len(boxes)), 0
-    ranks = owners((boxes[:, ::2] + boxes[:, 1::2]) // 2, areas, tile)
+    ranks = owners((boxes[:, ::2] + boxes[:, 1::2]) // 2, costs, tile)
     blocks, sides = np.array(tile.boxes)[ranks], np.repeat(tile.frame.shape, 2)
 
     def beyond(some: np.ndarray | slice, margin: int) -> np.ndarray:

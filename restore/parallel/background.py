@@ -17,20 +17,21 @@ class Background:
 
     def __init__(self, spare_core: bool) -> None:
         self.spare_core = spare_core
-        self._reader, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._helper, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._writing: Future[object] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        self._reader.shutdown(cancel_futures=True)
+        self._helper.shutdown(cancel_futures=True)
         self._writer.shutdown()
         if not failure:
             self.wait()
 
-    def read(self, read: Callable[[], T]) -> Future[T]:
-        return self._reader.submit(read)
+    def beside(self, work: Callable[[], T]) -> Future[T]:
+        """For a spare core, and work that does not wait long for the disk."""
+        return self._helper.submit(work)
 
     def ahead(self, items: Iterator[T]) -> Iterator[T]:
         """The same items, each made while the one before is in use. None may be None."""
@@ -39,7 +40,7 @@ class Background:
             return
         item = next(items, None)
         while item is not None:
-            following = self.read(lambda: next(items, None))
+            following = self.beside(lambda: next(items, None))
             yield item
             item = following.result()
 

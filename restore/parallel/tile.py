@@ -9,7 +9,7 @@ import numpy as np
 from restore.parallel.communicator import Communicator
 
 SPARE_HALO = 64  # pixels
-OVERLAP = 0.3  # of the side of a block
+OVERLAP, WIDEST_OVERLAP = 0.5, 320  # of the side of a block; pixels
 
 
 class Box(NamedTuple):
@@ -96,7 +96,8 @@ class Tile:
     def overlap(self) -> int:
         """How far outside its block a rank may take on work: one block is often far the busiest."""
         cuts = [each for each in (self.row_cuts, self.column_cuts) if len(each) > 2]
-        return int(OVERLAP * min((each[-1] // (len(each) - 1) for each in cuts), default=0))
+        side = min((each[-1] // (len(each) - 1) for each in cuts), default=0)
+        return min(int(OVERLAP * side), WIDEST_OVERLAP)
 
     @cached_property
     def reaches(self) -> np.ndarray:

@@ -6,12 +6,12 @@ HDF5's own Fletcher-32 takes several times as long as the reading, and cannot te
 
 import json
 import math
-from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5p, h5s, h5t
 from xxhash import xxh3_64_intdigest as checksum
 
 from restore.media.prefetch import will_read
@@ -19,21 +19,40 @@ from restore.reel.reading import ReadFile
 
 PIECE = 1 << 18  # bytes
 SUMS = "xxh3"  # the attribute, (slabs, pieces); a slab is one frame of many, or else the whole
+_UNTIMED = h5p.create(h5p.DATASET_CREATE)
+_UNTIMED.set_obj_track_times(False)
 
 
 def put_array(file: h5py.File, name: str, array: np.ndarray) -> None:
-    file.create_dataset(name, data=array).attrs[SUMS] = np.array([_sums(array)], np.uint64)
+    """By h5py's low-level calls, which take a fifth of the time."""
+    array = np.asarray(array, order="C")
+    kind, space = h5t.py_create(array.dtype, logical=True), h5s.create_simple(array.shape)
+    dataset = h5d.create(file.id, name.encode(), kind, space, _UNTIMED)
+    dataset.write(h5s.ALL, h5s.ALL, array)
+    _put_sums(dataset, [_sums(array)])
 
 
-def put_slabs(
-    file: h5py.File, name: str, shape: tuple[int, ...], dtype: str, slabs: Iterable[np.ndarray]
-) -> None:
+class SlabWriter:
     """An array that comes one index of its first axis at a time."""
-    dataset, sums = file.create_dataset(name, shape, dtype, fill_time="never"), []
-    for place, slab in zip(range(shape[0]), slabs, strict=True):
-        dataset[place] = slab = np.asarray(slab, dtype).reshape(shape[1:])
-        sums.append(_sums(slab))
-    dataset.attrs[SUMS] = np.array(sums, np.uint64)
+
+    def __init__(self, file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> None:
+        self._dataset = file.create_dataset(name, shape, dtype, fill_time="never")
+        self._sums: list[list[int]] = []
+
+    def put(self, slab: np.ndarray) -> None:
+        dataset = self._dataset
+        dataset[len(self._sums)] = slab = np.asarray(slab, dataset.dtype).reshape(dataset.shape[1:])
+        self._sums.append(_sums(slab))
+
+    def close(self) -> None:
+        if len(self._sums) < len(self._dataset):
+            raise ValueError(f"{len(self._sums)} of {len(self._dataset)} slabs have been put")
+        _put_sums(self._dataset.id, self._sums)
+
+
+def _put_sums(dataset: h5d.DatasetID, sums: list[list[int]]) -> None:
+    array = np.array(sums, np.uint64)
+    h5a.create(dataset, SUMS.encode(), h5t.STD_U64LE, h5s.create_simple(array.shape)).write(array)
 
 
 def put_json(file: h5py.File, name: str, value: Any) -> None:

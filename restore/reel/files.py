@@ -13,6 +13,7 @@ import h5py
 
 from restore.errors import InputError, RestoreError
 from restore.media.atomic import sync
+from restore.media.prefetch import STEP, start_writing
 from restore.media.retry import retried
 from restore.reel.arrays import Stored
 from restore.reel.reading import ReadFile
@@ -41,6 +42,8 @@ class _Sink(io.FileIO):
                 rest = rest[super().write(rest) :]
         except OSError as error:
             self.failure = error
+        if len(whole) >= STEP and not self.failure:
+            start_writing(self.fileno(), self.tell() - len(whole), len(whole))
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:

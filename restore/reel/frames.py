@@ -1,7 +1,7 @@
 """The source's frames, a chunk to a file."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
@@ -9,10 +9,11 @@ import numpy as np
 
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
-from restore.reel.arrays import PIECE, Stored, get_json, put_array, put_json, put_slabs
+from restore.reel.arrays import PIECE, SlabWriter, Stored, get_json, put_array, put_json
 from restore.reel.files import checked, opened
 
 BAND = 16 * PIECE  # bytes of whole rows that are read at a time for a block of fewer columns
+PutFrame = Callable[[Frame], None]
 
 
 def stored_shape(film: Film) -> tuple[int, ...]:
@@ -20,18 +21,18 @@ def stored_shape(film: Film) -> tuple[int, ...]:
     return film.shape if film.channels > 1 else film.shape[:2]
 
 
-def put_frames(
-    file: h5py.File, film: Film, frames: Iterable[Frame], fingerprints: list[str]
-) -> None:
+@contextmanager
+def putting_frames(file: h5py.File, film: Film, fingerprints: list[str]) -> Iterator[PutFrame]:
+    pixels = SlabWriter(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype)
     wrappers, verbatim = [], []
 
-    def pixels() -> Iterator[np.ndarray]:
-        for frame in islice(frames, len(fingerprints)):
-            wrappers.append(frame.wrapper)
-            verbatim.append(frame.verbatim)
-            yield frame.pixels
+    def put(frame: Frame) -> None:
+        pixels.put(frame.pixels)
+        wrappers.append(frame.wrapper)
+        verbatim.append(frame.verbatim)
 
-    put_slabs(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype, pixels())
+    yield put
+    pixels.close()
     put_array(file, "wrappers", np.frombuffer(b"".join(wrappers), np.uint8))
     ends = np.cumsum([0, *map(len, wrappers)]).tolist()
     notes = {"fingerprints": fingerprints, "wrapper_ends": ends, "verbatim": verbatim}

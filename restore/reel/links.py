@@ -1,7 +1,7 @@
 """A chunk of a reel that links to its source: checksums in place of the frames."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from restore.media.source import damaged_frame
 from restore.parallel.tile import Box
 from restore.reel.arrays import get_json, put_json
 from restore.reel.files import checked, is_there, opened
+from restore.reel.frames import PutFrame
 
 KEPT_WRAPPERS = 4  # so that asking for a frame's pixels and then its wrapper is one read
 
@@ -31,11 +32,15 @@ def pixel_checksum(pixels: np.ndarray) -> str:
     return checksum(np.ascontiguousarray(pixels).reshape(-1).view(np.uint8).data)
 
 
-def put_links(file: h5py.File, frames: Iterable[Frame], fingerprints: list[str]) -> None:
-    links = [
-        Link(mark, pixel_checksum(pixels), checksum(wrapper), verbatim)
-        for mark, (pixels, wrapper, verbatim) in zip(fingerprints, frames, strict=False)
-    ]
+@contextmanager
+def putting_links(file: h5py.File, fingerprints: list[str]) -> Iterator[PutFrame]:
+    links: list[Link] = []
+
+    def put(frame: Frame) -> None:
+        sums = pixel_checksum(frame.pixels), checksum(frame.wrapper)
+        links.append(Link(fingerprints[len(links)], *sums, frame.verbatim))
+
+    yield put
     put_json(file, "notes", links)
 
 

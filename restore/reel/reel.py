@@ -3,10 +3,11 @@
 import os
 import secrets
 import shlex
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ import numpy as np
 
 from restore.errors import InputError, RestoreError
 from restore.media import Film, Frame
+from restore.parallel.heap import return_freed_memory
 from restore.parallel.tile import Box
 from restore.reel import files
 from restore.reel.arrays import get_json, put_json
-from restore.reel.frames import FrameFile, put_frames, stored_shape
-from restore.reel.links import LinkFile, put_links
+from restore.reel.frames import FrameFile, PutFrame, putting_frames, stored_shape
+from restore.reel.links import LinkFile, putting_links
 from restore.reel.locks import Locks
 from restore.reel.results import Results, ResultWriter, rewriting
 from restore.reel.store import ChunkResults, Store
@@ -28,7 +30,7 @@ from restore.version import VERSION
 COPIED, LINKED = 1, 2  # formats
 FORMAT = LINKED  # the latest
 HEADER = "reel.h5"
-FRAMES = "frames"
+FRAMES, LINKS = "frames", "links"  # folders
 PLACE = "source"  # the note of where a linked source has moved to
 
 
@@ -84,6 +86,7 @@ class Reel(Store):
         with locks.planning():
             if not cls.exists(path):
                 _write_header(folder / HEADER, film, linked)
+                return_freed_memory()  # HDF5 has taken 10 kB a chunk
         locks.release()
         return cls(path)
 
@@ -108,17 +111,36 @@ class Reel(Store):
         self.start_frames(chunk, frames, fingerprints)()
 
     def start_frames(
-        self, chunk: int, frames: Iterable[Frame], fingerprints: list[str]
+        self, chunk: int, frames: Iterable[Frame], fingerprints: list[str], folder: str = FRAMES
     ) -> Callable[[], None]:
         """Write a chunk. What is returned waits for the disk, and puts the file in its place."""
         with ExitStack() as stack:
-            stack.callback(self.frame_file.cache_clear)
-            file = stack.enter_context(files.writing(self.file(FRAMES, chunk)))
-            if self.linked:
-                put_links(file, frames, fingerprints)
-            else:
-                put_frames(file, self.film, frames, fingerprints)
+            put = stack.enter_context(self.putting(chunk, fingerprints, folder))
+            for frame in islice(frames, len(fingerprints)):
+                put(frame)
             return stack.pop_all().close
+
+    @contextmanager
+    def putting(
+        self, chunk: int, fingerprints: list[str], folder: str = FRAMES
+    ) -> Iterator[PutFrame]:
+        """A chunk's frames must all be put, in order. Those in LINKS stand in until then."""
+        with files.writing(self.file(folder, chunk)) as file:
+            if self.linked or folder == LINKS:
+                contents = putting_links(file, fingerprints)
+            else:
+                contents = putting_frames(file, self.film, fingerprints)
+            with contents as put:
+                yield put
+        self.frame_file.cache_clear()
+
+    def is_uncopied(self, chunk: int) -> bool:
+        """Whether a chunk that is to be copied is only linked so far."""
+        return not self.linked and isinstance(self.frame_file(chunk), LinkFile)
+
+    def drop_links(self, chunk: int) -> None:
+        with suppress(OSError):  # they are not read once the copy is there
+            self.file(LINKS, chunk).unlink()
 
     def pixels(self, index: int, box: Box | None = None) -> np.ndarray:
         chunk, place = divmod(index, self.chunk_length)
@@ -144,11 +166,19 @@ class Reel(Store):
 
     def _frame_file(self, chunk: int) -> FrameFile | LinkFile:
         remedy = f"`{self.command('ingest', self.film.path)}` mends it"
-        path = self.file(FRAMES, chunk)
+
+        def links(folder: str) -> LinkFile:
+            relink = self.command("ingest", "NEW_PLACE") + " --link" * self.linked
+            path, first = self.file(folder, chunk), chunk * self.chunk_length
+            return LinkFile(path, self.film, first, remedy, relink)
+
         if self.linked:
-            relink = self.command("ingest", "NEW_PLACE") + " --link"
-            return LinkFile(path, self.film, chunk * self.chunk_length, remedy, relink)
-        return FrameFile(path, self.film, remedy)
+            return links(FRAMES)
+        copy = partial(FrameFile, self.file(FRAMES, chunk), self.film, remedy)
+        for attempt in (copy, partial(links, LINKS)):
+            with suppress(files.DamagedFile):
+                return attempt()
+        return copy()  # another rank may just have made it, and dropped the links
 
     def results(self, stage: str, chunk: int, remedy: str = "") -> Results:
         remedy = remedy or f"`{self.command(stage)}` computes it again"

@@ -14,6 +14,8 @@ from restore.remove.inpaint import Inpainting
 from restore.remove.refine import refined
 from restore.settings import PENALTIES, RemoveSettings
 
+RUN_COST, REGION_COST = 6, 100  # in pixels of a hole: those of a run's ring, and of aligning
+
 
 def repair(frames: FrameWindow, motion: Motion, mask: Mask, settings: RemoveSettings) -> Repair:
     """The new samples of the frame's mask, whole on every rank."""
@@ -70,8 +72,9 @@ def first_fill(
     """Each blotch filled by one rank, and the fixed point's updates."""
     frame, method = frames.frame, classic if settings.method == "classic" else film
     regions, colours = connect(mask.runs), frame.tone.colours
-    areas = np.bincount(regions.labels, mask.runs[:, 2] - mask.runs[:, 1], len(regions.boxes))
-    mine, width = share_out(regions.boxes, areas, frame.tile, partial(method.reach, frames, motion))
+    lengths = mask.runs[:, 2] - mask.runs[:, 1] + RUN_COST
+    costs = np.bincount(regions.labels, lengths, len(regions.boxes)) + REGION_COST
+    mine, width = share_out(regions.boxes, costs, frame.tile, partial(method.reach, frames, motion))
     windows = frame.tile.lasting_halos(width)
     holes = Holes.within(windows[frame.tile.comm.rank], mask, regions, mine)
     how = Inpainting(

@@ -16,11 +16,14 @@ class FrameCache:
         self.read, self.tile = read, tile
         self._held: dict[tuple[int, Tone, Area | None], Picture] = {}
         self._tiles: dict[Area | None, Tile] = {None: tile}
+        self._frame: int | None = None
 
     def __call__(self, references: ReferenceFrames) -> FrameWindow:
         indices = references.frame, *references.others
         keys = [(index, references.tone, references.area) for index in indices]
-        self.keep(references)
+        if references.frame != self._frame:  # a step takes fewer frames than the programs
+            self.keep(references)
+        self._frame = references.frame
         for key in sorted(set(keys) - self._held.keys()):
             self._held[key] = self._picture(*key)
         frame, *others = (self._held[key] for key in keys)
@@ -30,6 +33,14 @@ class FrameCache:
         """Let go of all other frames."""
         indices = references.frame, *references.others
         self._held = {key: picture for key, picture in self._held.items() if key[0] in indices}
+
+    def trim(self, references: ReferenceFrames) -> None:
+        """Let go of what detection has made of the frames, where these come next and need none."""
+        for (index, *_), picture in self._held.items():
+            if index not in (references.frame, *references.others):
+                picture.forget_derived()
+            elif index not in (references.frame, *references.others[:2]):
+                picture.forget_colours()
 
     def _picture(self, index: int, tone: Tone, area: Area | None) -> Picture:
         if area is None:

@@ -14,7 +14,8 @@ from restore.media.source import damaged_frame
 from restore.parallel.background import Background
 from restore.reel import DamagedFile, Reel
 from restore.reel.files import check_all
-from restore.reel.reel import FRAMES, PLACE
+from restore.reel.reel import FRAMES, LINKS, PLACE
+from restore.runner.copying import copy_the_rest, is_copied_later
 from restore.runner.job import Job
 
 Watch = Callable[[int, Iterator[Frame]], Iterator[Frame]]  # sees a chunk's frames as they pass
@@ -49,6 +50,7 @@ class IngestOptions(NamedTuple):
     progressive: bool = False  # whatever a video's tags and combs say
     ahead: tuple[tuple[str, str], ...] = ()  # (stage, method) to compile along with the survey
     link: bool = False  # a new reel reads the source's frames, and keeps no copy
+    copied_later: bool = False  # the caller sees to it; see `restore.runner.copying`
 
 
 def ingest(
@@ -60,8 +62,8 @@ def ingest(
     watch: Watch | None = None,
 ) -> None:
     """Add what the reel lacks of these frames. A linked reel follows its source to this place."""
-    chunks, moved = reel.chunks(indices), reel.linked and reel.film.path != film.path
-    if moved:
+    chunks, moved = reel.chunks(indices), reel.film.path != film.path
+    if moved and (reel.linked or is_copied_later(film)):
         reel.look_in(film.path)
     with job.progress("ingest", len(indices)), job.background() as background:
         copy = partial(_copy, job, reel, film, ingest_options, background, watch)
@@ -70,8 +72,10 @@ def ingest(
         else:
             for chunk in job.share(chunks):
                 copy([chunk])
-    if moved:
+    if moved and reel.linked:
         job.world.on_root(lambda: reel.put_note(PLACE, film.path))
+    if moved or not ingest_options.copied_later:
+        copy_the_rest(job, reel, indices)
 
 
 def _copy(
@@ -84,20 +88,24 @@ def _copy(
     chunks: Sequence[int],
 ) -> None:
     missing, touched = [], []
+    later = ingest_options.copied_later and not reel.linked and is_copied_later(film)
     for chunk in chunks:
         indices = reel.indices(chunk)
         try:
-            if ingest_options.thorough:
+            uncopied = reel.is_uncopied(chunk)
+            if ingest_options.thorough and not uncopied:
                 check_all(reel.file(FRAMES, chunk))
             stored = reel.frame_file(chunk).fingerprints
         except DamagedFile:
             missing.append(chunk)
             continue
         found = [fingerprint(film, index) for index in indices]
-        if not reel.linked:
+        if not (reel.linked or uncopied):
             touched += [n for n, new, old in zip(indices, found, stored, strict=True) if new != old]
         elif found != stored:  # reading checks them, and the next run need not
-            reel.put_frames(chunk, map(reel.frame, indices), found)
+            reel.start_frames(
+                chunk, map(reel.frame, indices), found, LINKS if uncopied else FRAMES
+            )()
         job.advance(len(indices))
     # A file that was merely copied or touched is still the same source.
     for index, frame in zip(touched, read_source(film, touched, ingest_options), strict=True):
@@ -110,9 +118,8 @@ def _copy(
         indices = reel.indices(chunk)
         fingerprints = [fingerprint(film, index) for index in indices]
         own: Iterator[Frame] = islice(frames, len(indices))
-        background.finish(
-            reel.start_frames(chunk, watch(chunk, own) if watch else own, fingerprints)
-        )
+        own = watch(chunk, own) if watch else own
+        background.finish(reel.start_frames(chunk, own, fingerprints, LINKS if later else FRAMES))
         job.advance(len(indices))
         if chunk != missing[-1]:
             job.stop_if_asked()

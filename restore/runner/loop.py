@@ -21,7 +21,9 @@ from restore.parallel.tile import Tile
 from restore.plan.plan import Plan
 from restore.records import Mask, Repair
 from restore.reel import Reel
+from restore.reel.frames import PutFrame
 from restore.reel.store import ChunkResults, ChunkWriter, Note, Store
+from restore.runner.copying import copying
 from restore.runner.export.destination import Destination
 from restore.runner.export.stills import StillsWriter, export_stamp
 from restore.runner.inputs import FrameInputs
@@ -98,6 +100,7 @@ class _Worker:
 
     def __post_init__(self) -> None:
         self._last: dict[Stage, tuple[Any, Any]] = {}  # stamps, and the record that has them
+        self._copy: PutFrame | None = None
 
     def work(self, chunk: int, indices: Sequence[int], after: Sequence[int]) -> None:
         """`after` is the frame that most likely comes next, if there is one."""
@@ -106,6 +109,7 @@ class _Worker:
         saved: dict[Stage, ChunkResults] = {}
         with ExitStack() as files:
             exported: Sequence[int] = ()
+            self._copy = self._copying(chunk, due.get(DETECT, set()), files)
             if self.stills:
                 exported = files.enter_context(self.stills.writing(chunk, sorted(due[REMOVE])))
             # Closed in the reverse order, so that a stage never lands before one that it needs.
@@ -125,10 +129,17 @@ class _Worker:
                     self._compute(index, following, stages, records, given, writers)
                     if index in exported:
                         if following is not None:  # to make room for the export's copy
-                            self.cache.keep(self.plan.timeline.references(following, "film"))
+                            self.cache.keep(self.plan.references(following))
                         self._export(index, records[DETECT], records[REMOVE])
                 if self.comm.is_root:
                     self.job.advance(1)
+
+    def _copying(self, chunk: int, due: set[int], files: ExitStack) -> PutFrame | None:
+        """Where to put a chunk's frames, if they are yet to be copied and will all pass by."""
+        reel, passing = self.store, len(due) == len(self.store.indices(chunk))
+        if isinstance(reel, Reel) and self.read_ahead and passing and reel.is_uncopied(chunk):
+            return files.enter_context(copying(reel, chunk, self.read_ahead.background))
+        return None
 
     def _due(self, stage: Stage, indices: Sequence[int], old: ChunkResults | None) -> set[int]:
         stamps = {index: note["stamp"] for index, note in old.notes.items()} if old else {}
@@ -153,6 +164,8 @@ class _Worker:
                 inputs.frames  # noqa: B018 (read now, so that it is not timed)
             if self.read_ahead and stage == stages[0]:
                 self.read_ahead.expect(coming)
+            if self.read_ahead and self._copy and stage is DETECT:  # the spare core is free now
+                self._copy(self.read_ahead.frame(index))
             if self.read_ahead and stage == stages[-1]:  # by now the last export has left memory
                 self.read_ahead.fetch(coming)
             stamp = self.plan.stamp(stage, index)
@@ -162,6 +175,8 @@ class _Worker:
                 self._last[stage] = (stamp, given), stage.compute(inputs)
             records[stage] = self._last[stage][1]
             seconds = max(self.comm.allgather(time.perf_counter() - start))
+            if stage is DETECT and following is not None:
+                self.cache.trim(self.plan.references(following))
             if self.comm.is_root:
                 note = {"stamp": stamp, "settings": inputs.settings.changes()}
                 note["revision"] = self.plan.revision(stage, index)

@@ -41,7 +41,7 @@ class ReadAhead:
     def fetch(self, indices: Collection[int]) -> None:
         """Read that frame on a spare core."""
         if self.background.spare_core and (index := self._next(indices)) is not None:
-            self._coming[index] = self.background.read(partial(self.store.frame, index))
+            self._coming[index] = self.background.beside(partial(self.store.frame, index))
 
     def _next(self, indices: Collection[int]) -> int | None:
         return None if self._coming else min(set(indices) - self._held.keys(), default=None)

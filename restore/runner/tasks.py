@@ -8,12 +8,12 @@ from pathlib import Path
 from restore.errors import InputError
 from restore.media import Film
 from restore.media.video.interlace import refuse_interlaced
-from restore.parallel.heap import return_freed_memory
 from restore.plan.pending import Pending, clear_pending, read_pending
 from restore.plan.plan import Plan, plain_tone
 from restore.plan.status import Tally
 from restore.plan.storage import load_plan
 from restore.reel import Reel
+from restore.runner.copying import copy_the_rest
 from restore.runner.export.destination import Destination, ExportOptions
 from restore.runner.export.writing import export
 from restore.runner.ingest import IngestOptions, check_same_film
@@ -55,7 +55,6 @@ def ingest_film(
             job.say(f"{path}: holds a copy of the frames despite --link, since {why}")
         require_space([(path, reel_bytes(film, max(len(film) - stored, 0), linked)), *besides])
         held.append(reel := old or Reel.create(path, film, linked))
-        return_freed_memory()  # HDF5 has taken 10 kB a chunk to write the header
         check_same_film(reel, film)
         indices = (
             options.indices(film, reel.chunk_length) if is_surveyed(reel) else range(len(film))
@@ -117,11 +116,16 @@ def run(
         room.append((path, len(indices) * frame_bytes(film)))
     ahead = tuple((s.name, options.settings.get("method", "film")) for s in stages if s in PROGRAMS)
     ingest_options = ingest_options._replace(ahead=ahead, lost=tuple(draft.missing.lost))
+    whole_frames = not options.grid or options.grid.time == job.world.size
+    if DETECT in stages and whole_frames and not (options.part or options.frames):
+        ingest_options = ingest_options._replace(copied_later=True)
     reel = ingest_film(job, film, path, options, ingest_options, room)
     plan = revise(job, reel, stages, _begin(job, reel, options), options)
     # With --force the export would write every frame a second time.
     early = destination.parallel and not plan.steps and not export_options.force
     plan = _bring_up_to_date(job, reel, plan, indices, options, destination if early else None)
+    if ingest_options.copied_later:
+        copy_the_rest(job, reel, indices)
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, options)
     tally = shared_tally(job, reel, plan, DETECT, indices)
     if finished := not options.part or (destination.parallel and not _reaches(plan)):

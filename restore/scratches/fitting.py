@@ -74,35 +74,61 @@ def _profile(table: np.ndarray, away: float) -> float:
 
 @kernel
 def fits(
-    steps: np.ndarray, centres: np.ndarray, half: int, tables: np.ndarray, shifts: np.ndarray,
+    steps: np.ndarray, centres: np.ndarray, half: int, table: np.ndarray, shifts: np.ndarray,
     signs: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
-    """Fit each profile at each shift to the steps about a course. Returns (4, models, bands):
+    """Fit a profile at each shift to the steps about a course. Returns (4, shifts, bands):
 
     the best contrast, of the band's sign if it has one; the mean square that is left; and the
     summed squares of the model's steps, and of their differences.
     """
-    out = np.empty((4, len(tables) * len(shifts), len(centres)))
-    seen, places = np.empty(2 * half), np.empty(2 * half + 1, np.uint64)
+    out = np.empty((4, len(shifts), len(centres)))
+    seen, levels = np.empty(2 * half), np.empty(2 * half + 1, np.float32)
     for band in range(len(centres)):
         first, power = int(np.rint(centres[band])) - half, 0.0
         for i in range(len(seen)):
             seen[i] = steps[band, clamp(first + 1 + i, steps.shape[1])]
             power += seen[i] * seen[i]
         for k in range(len(shifts)):
-            for i in range(len(places)):
-                away = abs(first + i - centres[band] - shifts[k])
-                places[i] = min(np.rint(FINE * away), tables.shape[1] - 1)
-            for shape in range(len(tables)):
-                shared = own = sharpness = last = 0.0
-                for i in range(len(seen)):
-                    step = tables[shape, places[i + 1]] - tables[shape, places[i]]
-                    shared, own = shared + step * seen[i], own + step * step
-                    sharpness, last = sharpness + (i > 0) * (step - last) ** 2, step
-                contrast, model = shared / (own + 1e-9), shape * len(shifts) + k
-                out[0, model, band] = contrast = contrast if shared * signs[band] >= 0 else 0.0
-                out[1, model, band] = max(power - contrast * shared, 0.0) / len(seen)
-                out[2, model, band], out[3, model, band] = own, sharpness
+            for i in range(len(levels)):
+                levels[i] = _profile(table, first + i - centres[band] - shifts[k])
+            shared = own = sharpness = last = 0.0
+            for i in range(len(seen)):
+                step = levels[i + 1] - levels[i]
+                shared, own = shared + step * seen[i], own + step * step
+                sharpness, last = sharpness + (i > 0) * (step - last) ** 2, step
+            contrast = shared / (own + 1e-9) if shared * signs[band] >= 0 else 0.0
+            out[0, k, band], out[1, k, band] = (
+                contrast,
+                max(power - contrast * shared, 0.0) / len(seen),
+            )
+            out[2, k, band], out[3, k, band] = own, sharpness
+    return out
+
+
+@kernel
+def shape_misfits(
+    steps: np.ndarray, centres: np.ndarray, half: int, profiles: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """The misfits of `fits`, unshifted, for many tables at once: the columns of `profiles`."""
+    entries, shapes = profiles.shape
+    out, (shared, own) = np.empty((shapes, len(centres))), np.empty((2, shapes))
+    for band in range(len(centres)):
+        first, power = int(np.rint(centres[band])) - half, 0.0
+        shared[:], own[:] = 0, 0
+        before = profiles[at(min(np.rint(FINE * abs(first - centres[band])), entries - 1))]
+        for x in range(first + 1, first + 2 * half + 1):
+            seen = np.float64(steps[band, clamp(x, steps.shape[1])])
+            after = profiles[at(min(np.rint(FINE * abs(x - centres[band])), entries - 1))]
+            for shape in range(shapes):
+                step = after[shape] - before[shape]
+                shared[shape] += step * seen
+                own[shape] += step * step
+            before, power = after, power + seen * seen
+        for shape in range(shapes):
+            explained = shared[shape] / (own[shape] + 1e-9) * shared[shape]
+            explained *= shared[shape] * signs[band] >= 0
+            out[shape, band] = max(power - explained, 0.0) / (2 * half)
     return out
 
 

@@ -14,6 +14,7 @@ from restore.scratches.fitting import (
     FINE,
     course_through,
     fits,
+    shape_misfits,
     smoothed,
     straightened,
     subtract,
@@ -143,15 +144,15 @@ def fits_of(bands: Bands, trace: Trace) -> Iterator[Line]:
     inside = (along >= first) & (along < stop)
     centres = np.interp(along, along[inside], trace.columns)
     centres = smoothed(centres, inside * 1.0, STIFFNESS / 5, 0.1)
-    (shapes, tables), unshifted = _shapes(bands.scale), np.zeros(1)
+    (shapes, profiles), unshifted = _shapes(bands.scale), np.zeros(1)
     half, signs = int(WIDEST * bands.scale) + 3, np.full(len(along), float(trace.sign))
     stiffness = STIFFNESS / bands.scale**2, LEANING / bands.scale**2
 
     for turn in range(ROUNDS):
         noise = _noise_and_grounds(bands, centres, half)[0]
-        misfits = fits(bands.steps, centres, half, tables, unshifted, signs)[1]
+        misfits = shape_misfits(bands.steps, centres, half, profiles, signs)
         shape = np.log(misfits[:, first:stop] + noise[first:stop]).sum(1).argmin()
-        (width, blur), table = shapes[shape], tables[shape : shape + 1]
+        (width, blur), table = shapes[shape], _table(*shapes[shape])
         shifts = SHIFTS * max(1, width / WIDEST) / (1 + turn)
         contrasts, misfits, _, sharpness = fits(bands.steps, centres, half, table, shifts, signs)
         best = misfits.argmin(0)
@@ -190,12 +191,12 @@ def _noise_and_grounds(
 
 @cache
 def _shapes(scale: float) -> tuple[list[tuple[float, float]], np.ndarray]:
-    """The widths and blurs that are tried, and their tables."""
+    """The widths and blurs that are tried, and their tables as columns."""
     widths = np.geomspace(1, 1.3 * WIDEST * scale, WIDTHS)
     shapes = [
         (w, b * w) for w in widths for b in BLURS if w * np.hypot(1, 2 * b) <= 1.01 * widths[-1]
     ]
-    return shapes, np.array([_table(*shape) for shape in shapes])
+    return shapes, np.column_stack([_table(*shape) for shape in shapes])
 
 
 @cache

@@ -3,8 +3,6 @@
 import struct
 from pathlib import Path
 
-import numpy as np
-
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
 from restore.media.stills import dpx
@@ -36,8 +34,8 @@ def read(path: Path) -> Still:
         if offset < _GENERIC_HEADER or offset + height * stride > path.stat().st_size:
             raise ValueError("it is truncated")
         file.seek(offset)
-        stored = np.frombuffer(file.read(height * stride), np.uint8).reshape(height, stride)
-    pixels = Packing.of(10, method, order, 3).unpack(stored, 3 * width).reshape(height, width, 3)
+        values, _ = Packing.of(10, method, order, 3).read(file, height, stride, 3 * width)
+    pixels = values.reshape(height, width, 3)
     translated = _dpx_header(header[:offset], order, pixels.shape)
     return Still(pixels, Encoding("rgb", 10), dpx.enclose(translated), dpx.presentation(translated))
 

@@ -10,8 +10,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from restore.media.colour import Encoding
 from restore.media.limits import check_size
 from restore.media.presentation import Presentation, valid_aspect
@@ -51,21 +49,19 @@ class _Layout(NamedTuple):
 
 
 def read(path: Path) -> Still:
-    with path.open("rb", buffering=0) as file:
+    with path.open("rb") as file:
         layout = _layouts(file.read(_GENERIC_HEADER), path.stat().st_size)[0]
         file.seek(0)
-        data = file.read()
-    height, width, channels = layout.shape
-    samples = height * width * channels // layout.rows
-    stored = np.frombuffer(data, np.uint8, layout.end - layout.offset, layout.offset)
-    stored = stored.reshape(layout.rows, layout.stride)
-    pixels = layout.packing.unpack(stored, samples).reshape(layout.shape)
+        header, (height, width, channels) = file.read(layout.offset), layout.shape
+        samples = height * width * channels // layout.rows
+        values, padding = layout.packing.read(file, layout.rows, layout.stride, samples)
+        trailer = file.read()
+    pixels = values.reshape(layout.shape)
     if layout.backwards:
         pixels = pixels[..., ::-1].copy()
-    padding = layout.packing.spare_bits(stored, samples)
     encoding = Encoding("grey" if channels == 1 else "rgb", layout.packing.bits, channels == 4)
-    wrapper = _bundle(data[: layout.offset], data[layout.end :], padding, len(data))
-    return Still(pixels, encoding, wrapper, presentation(data[: min(layout.offset, _WHOLE_HEADER)]))
+    wrapper = _bundle(header, trailer, padding, layout.end + len(trailer))
+    return Still(pixels, encoding, wrapper, presentation(header[:_WHOLE_HEADER]))
 
 
 def write(path: Path, still: Still) -> None:
@@ -77,11 +73,12 @@ def write(path: Path, still: Still) -> None:
     layouts = _layouts(bytes(body[:_GENERIC_HEADER]), size)
     layout = next(each for each in layouts if (each.offset, each.end) == (head, size - tail))
     pixels = still.pixels[..., ::-1] if layout.backwards else still.pixels
-    stored = layout.packing.pack(pixels.reshape(layout.rows, -1), layout.stride)
-    if padding := body[head + tail :]:
-        stored |= np.frombuffer(padding, np.uint8).reshape(stored.shape)
     with path.open("wb") as file:
-        file.writelines([body[:head], stored.data, body[head : head + tail]])
+        file.write(body[:head])
+        layout.packing.write(
+            file, pixels.reshape(layout.rows, -1), layout.stride, body[head + tail :]
+        )
+        file.write(body[head : head + tail])
 
 
 def nearest(encoding: Encoding) -> Encoding:

@@ -1,16 +1,19 @@
 """Moving a frame by a fraction of a pixel and a slight roll, without softening its grain."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0
 
-from restore.numerics.jit import f32, inner, kernel
-from restore.numerics.vectors import cast, full, load, store
+from restore.numerics.jit import f32, inner, kernel, leaf
+from restore.numerics.vectors import Vector, cast, full, load, store
 
 FIRST_TAP, TAPS = -4, 10  # pixels; fewer would soften the grain, and unevenly from frame to frame
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
+# That window is Bessel's I0, whose series in 1 − x² is many times as quick as SciPy's.
+SERIES = [(KAISER / 2) ** (2 * k) / math.factorial(k) ** 2 for k in range(18, -1, -1)]
 LANES = 32
+ROWS, COLUMN_LANES = 4, 16  # that are sheared at once, and so share their reading
 STRETCH = 3  # times, of the picture beside an edge that a move uncovers; repeating it would streak
 
 
@@ -27,7 +30,7 @@ class _Shear(NamedTuple):
     def of(cls, shifts: np.ndarray, length: int) -> "_Shear":
         wholes = np.floor(shifts).astype(int)
         distances = FIRST_TAP + np.arange(TAPS) - (shifts - wholes)[:, None]
-        taps = np.sinc(distances) * i0(KAISER * np.sqrt(1 - (distances / (TAPS // 2)) ** 2))
+        taps = np.sinc(distances) * np.polyval(SERIES, 1 - (distances / (TAPS // 2)) ** 2)
         taps = (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
         gaps = np.array([-shifts.min(), shifts.max()])
         ends = (STRETCH * gaps / (STRETCH - 1)).clip(0, length - 1).astype(int).tolist()
@@ -61,8 +64,14 @@ def _sheared(
     margin, width = (np.abs(firsts).max() + TAPS) * colours, length // colours
     out, padded = np.empty_like(flat), np.zeros(length + 2 * margin + LANES, np.float32)
     line, slid = padded[margin : margin + length], np.empty(length + LANES, np.float32)[:length]
+    lines = np.empty((ROWS, length), np.float32)
     for y in range(height):
-        _from_columns(flat, y, columns, runs, line)
+        if y % ROWS == 0:
+            _from_columns(flat, y, columns, runs, lines)
+        sheared = lines[y % ROWS]
+        for n in range(length):
+            line[n] = sheared[n]
+        _stretch_columns(flat, y, columns, line)
         for n in range(margin):
             padded[n] = line[n % colours]
             padded[margin + length + n] = line[length - colours + n % colours]
@@ -86,27 +95,48 @@ def _sheared(
 
 @inner
 def _from_columns(
-    flat: np.ndarray, y: int, columns: tuple, runs: np.ndarray, line: np.ndarray
+    flat: np.ndarray, y: int, columns: tuple, runs: np.ndarray, lines: np.ndarray
 ) -> None:
-    """One row of the picture with its columns sheared."""
-    last, (shifts, firsts, taps, start, end) = len(flat) - 1, columns
-    starts = np.empty(TAPS, np.int64)
+    """ROWS rows of the picture, from y on, with its columns sheared."""
+    (height, length), (_, firsts, taps, _, _) = flat.shape, columns
+    starts = np.empty(TAPS + ROWS - 1, np.int64)
     for run in range(len(runs) - 1):
         left, right = runs[run], runs[run + 1]
-        for k in range(TAPS):
-            starts[k] = min(max(y + firsts[left] + k, 0), last) * len(line)
-        whole = right - (right - left) % LANES
-        for n in range(left, whole, LANES):
-            total = full(LANES, f32(0))
+        for k in range(len(starts)):
+            starts[k] = min(max(y + firsts[left] + k, 0), height - 1) * length
+        whole = right - (right - left) % COLUMN_LANES
+        for n in range(left, whole, COLUMN_LANES):
+            first = second = third = fourth = full(COLUMN_LANES, f32(0))
+            a, b, c = (
+                _part(flat, starts[0] + n),
+                _part(flat, starts[1] + n),
+                _part(flat, starts[2] + n),
+            )
             for k in range(TAPS):
-                total += cast(load(flat, starts[k] + n, LANES), f32) * load(
-                    taps, k * len(line) + n, LANES
-                )
-            store(line, n, total)
-        for n in range(whole, right):
-            line[n] = 0
-            for k in range(TAPS):
-                line[n] += f32(flat[min(max(y + firsts[left] + k, 0), last), n]) * taps[k, n]
+                d, tap = _part(flat, starts[k + 3] + n), _part(taps, k * length + n)
+                first, second = first + a * tap, second + b * tap
+                third, fourth = third + c * tap, fourth + d * tap
+                a, b, c = b, c, d
+            store(lines, n, first)
+            store(lines, length + n, second)
+            store(lines, 2 * length + n, third)
+            store(lines, 3 * length + n, fourth)
+        for row in range(ROWS):
+            for n in range(whole, right):
+                total = f32(0)
+                for k in range(TAPS):
+                    total += f32(flat[starts[row + k] // length, n]) * taps[k, n]
+                lines[row, n] = total
+
+
+@leaf
+def _part(array: np.ndarray, start: int) -> Vector:
+    return cast(load(array, start, COLUMN_LANES), f32)
+
+
+@inner
+def _stretch_columns(flat: np.ndarray, y: int, columns: tuple, line: np.ndarray) -> None:
+    last, (shifts, _, _, start, end) = len(flat) - 1, columns
     for n in range(len(line) if y < start else 0):
         if _is_uncovered(y, -shifts[n]):
             line[n] = _stretched(flat[:, n], y)

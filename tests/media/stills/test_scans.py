@@ -1,5 +1,6 @@
 """DPX, Cineon, EXR, JPEG and HDF5, and what is refused when a sequence is opened."""
 
+import io
 import struct
 
 import h5py
@@ -239,7 +240,18 @@ def test_what_might_be_a_frame_is_not_ignored(extra):
 def test_large_ten_bit_frames_are_packed_as_small_ones_are(monkeypatch, method, order):
     values = np.random.default_rng(0).integers(0, 1024, (5, 33), np.uint16)
     layout = packing.Packing.of(10, method, order, 3)
-    stored = layout.pack(values, 44)
+
+    def written(values, spare=b""):
+        layout.write(file := io.BytesIO(), values, 44, memoryview(spare))
+        return file.getvalue()
+
+    stored, spare = written(values), bytearray(5 * 44)
+    spare[-44:] = (~np.frombuffer(written(values | 1023)[-44:], np.uint8)).tobytes()
+    padded = written(values, spare)
     monkeypatch.setattr(packing, "LARGE", 0)
-    assert np.array_equal(layout.pack(values, 44), stored)
-    assert np.array_equal(layout.unpack(stored | ~layout.pack(values | 1023, 44), 33), values)
+    monkeypatch.setattr(packing, "BAND", 2 * 44)
+    assert written(values) == stored != padded == written(values, spare)
+    for data, bits in (stored, b""), (padded, spare):
+        read, kept = layout.read(io.BytesIO(data), 5, 44, 33)
+        assert np.array_equal(read, values)
+        assert kept == bits
