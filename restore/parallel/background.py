@@ -6,6 +6,7 @@ on the rank's own they would gain nothing, and would be counted as its compute t
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -43,6 +44,17 @@ class Background:
             following = self.beside(lambda: next(items, None))
             yield item
             item = following.result()
+
+    def mapped(self, work: Callable[[int], T], items: Iterator[int]) -> Iterator[tuple[int, T]]:
+        """Each item with the result of `work` on it. A spare core takes every other one."""
+        for item in items:
+            following = next(items, None) if self.spare_core else None
+            if following is None:
+                yield item, work(item)
+            else:
+                result = self.beside(partial(work, following))
+                yield item, work(item)
+                yield following, result.result()
 
     def write(self, start: Callable[[], Finish]) -> None:
         """Writes end in the order given. A failure is raised by the next call."""

@@ -75,10 +75,12 @@ class Stored:
     def __init__(self, file: ReadFile, name: str, opened: h5py.File | None = None) -> None:
         """`opened` is the file's contents, which saves time where many datasets are read."""
         with nullcontext(opened) if opened else h5py.File(file, "r") as contents:
-            dataset = contents[name]
-            self._file, self._offset = file, dataset.id.get_offset()
+            dataset = h5d.open(contents.id, name.encode())
+            self._file, self._offset = file, dataset.get_offset()
             self._shape, self._dtype = dataset.shape, dataset.dtype
-            self._sums = dataset.attrs[SUMS].tolist()
+            attribute = h5a.open(dataset, SUMS.encode())
+            attribute.read(sums := np.empty(attribute.shape, np.uint64), h5t.NATIVE_UINT64)
+            self._sums = sums.tolist()
         self._slab = math.prod(self._shape) * self._dtype.itemsize // len(self._sums)
 
     def whole(self) -> np.ndarray:

@@ -40,9 +40,10 @@ def test_fits_and_their_surroundings():
     contrasts = np.where(shared * signs >= 0, shared / power, 0)
     misfits = np.square(STEPS[window] - contrasts[..., None] * models).mean(2)
     twin = contrasts, misfits, power, np.square(np.diff(models)).sum(2)
-    np.testing.assert_allclose(
-        fitting.fits(STEPS, CENTRES, 6, TABLES, shifts, signs), twin, atol=1e-3
-    )
+    found = [fitting.fits(STEPS, CENTRES, 6, table, shifts, signs) for table in TABLES]
+    np.testing.assert_allclose(np.concatenate(found, axis=1), twin, atol=1e-3)
+    each = [fitting.fits(STEPS, CENTRES, 6, table, np.zeros(1), signs)[1, 0] for table in TABLES]
+    assert np.array_equal(fitting.shape_misfits(STEPS, CENTRES, 6, TABLES.T.copy(), signs), each)
     twin = OTHER[window].mean(1), STEPS[window][:, [1, -2]].mean(1)
     np.testing.assert_allclose(fitting.surroundings(STEPS, OTHER, CENTRES, 6), twin, atol=1e-5)
 

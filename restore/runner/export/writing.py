@@ -76,11 +76,18 @@ class _Writer(NamedTuple):
             for chunk in self.job.share(self.reel.chunks(indices)):
                 with writer.writing(chunk, own := self.reel.indices(chunk, indices)) as due:
                     self.job.advance(len(own) - len(due))
-                    for index in self._in_turn(due):
-                        if self.to.export_options.what == "flow":
-                            self._flow(index, *self.to.paths(range(index, index + 1)))
-                        else:
-                            writer.put(index, self._shown(index).copy)
+                    self._put(writer, self._in_turn(due))
+
+    def _put(self, writer: StillsWriter, indices: Iterator[int]) -> None:
+        if self.to.export_options.what == "flow":
+            for index in indices:
+                self._flow(index, *self.to.paths(range(index, index + 1)))
+        elif self.views and self.views.plan.steps:  # they take longer to apply than to write
+            for index, frames in writer.background.mapped(self._shown, indices):
+                writer.put(index, frames.copy)
+        else:
+            for index in indices:
+                writer.put(index, self._shown(index).copy)
 
     def video(self, indices: range) -> None:
         (path,), export_options = self.to.paths(indices), self.to.export_options

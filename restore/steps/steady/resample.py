@@ -13,7 +13,10 @@ KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings
 # That window is Bessel's I0, whose series in 1 − x² is many times as quick as SciPy's.
 SERIES = [(KAISER / 2) ** (2 * k) / math.factorial(k) ** 2 for k in range(18, -1, -1)]
 LANES = 32
-ROWS, COLUMN_LANES = 4, 16  # that are sheared at once, and so share their reading
+ROWS, COLUMN_LANES = 4, 8  # that are sheared at once, and so share their reading
+STAGGER = (
+    16  # floats after a row, or those of a 2K frame would all compete for one set of the cache
+)
 STRETCH = 3  # times, of the picture beside an edge that a move uncovers; repeating it would streak
 
 
@@ -38,7 +41,9 @@ class _Shear(NamedTuple):
 
     def repeated(self, times: int) -> "_Shear":
         shifts, firsts, taps = (each.repeat(times, axis=-1) for each in self[:3])
-        return self._replace(shifts=shifts, firsts=firsts, taps=taps)
+        return self._replace(
+            shifts=shifts, firsts=firsts, taps=np.pad(taps, [(0, 0), (0, STAGGER)])
+        )
 
 
 def moved(picture: np.ndarray, right: float, down: float, roll: float, most: float) -> np.ndarray:
@@ -64,7 +69,7 @@ def _sheared(
     margin, width = (np.abs(firsts).max() + TAPS) * colours, length // colours
     out, padded = np.empty_like(flat), np.zeros(length + 2 * margin + LANES, np.float32)
     line, slid = padded[margin : margin + length], np.empty(length + LANES, np.float32)[:length]
-    lines = np.empty((ROWS, length), np.float32)
+    lines = np.empty((ROWS, length + STAGGER), np.float32)
     for y in range(height):
         if y % ROWS == 0:
             _from_columns(flat, y, columns, runs, lines)
@@ -113,14 +118,14 @@ def _from_columns(
                 _part(flat, starts[2] + n),
             )
             for k in range(TAPS):
-                d, tap = _part(flat, starts[k + 3] + n), _part(taps, k * length + n)
+                d, tap = _part(flat, starts[k + 3] + n), _part(taps[k], n)
                 first, second = first + a * tap, second + b * tap
                 third, fourth = third + c * tap, fourth + d * tap
                 a, b, c = b, c, d
-            store(lines, n, first)
-            store(lines, length + n, second)
-            store(lines, 2 * length + n, third)
-            store(lines, 3 * length + n, fourth)
+            store(lines[0], n, first)
+            store(lines[1], n, second)
+            store(lines[2], n, third)
+            store(lines[3], n, fourth)
         for row in range(ROWS):
             for n in range(whole, right):
                 total = f32(0)
