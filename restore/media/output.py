@@ -65,7 +65,7 @@ def plan_output(
             path = _checked_folder(path.parent, film) / path.name
             _check_name(path)
             if compare_files:
-                _refuse_source_files([path], film)
+                _refuse_source_files(path.parent, [path.name], film)
             return VideoOutput(film, path, codec, fps, audio)
         if codec or fps:
             raise InputError(f"{path}: a codec or frame rate applies only to a video file")
@@ -81,7 +81,7 @@ def plan_output(
             names = _given_names(path, stills)
         _check_name(folder / names(len(stills) - 1))
         if compare_files:
-            _refuse_source_files(_files_at_risk(folder, stills, names), film)
+            _refuse_source_files(folder, _files_at_risk(folder, stills, names), film)
         return SequenceOutput(film, folder, names)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
@@ -125,11 +125,11 @@ def _given_names(path: Path, film: Film) -> Callable[[int], str]:
     return lambda index: path.name
 
 
-def _files_at_risk(folder: Path, film: Film, names: Callable[[int], str]) -> list[Path]:
+def _files_at_risk(folder: Path, film: Film, names: Callable[[int], str]) -> list[str]:
     present = os.listdir(folder) if folder.exists() else []
     if present and (film.kind != "sequence" or len(film) == 1):  # beside it, only not over it
         present = list(set(present).intersection(map(names, range(len(film)))))
-    return [folder / name for name in present]
+    return present
 
 
 def _checked_folder(folder: Path, film: Film, beside: bool = False) -> Path:
@@ -161,21 +161,21 @@ def _check_name(path: Path) -> None:
         raise InputError(f"{path}: a name there can have {longest} bytes at most")
 
 
-def _refuse_source_files(paths: Iterable[Path], film: Film) -> None:
+def _refuse_source_files(folder: Path, names: list[str], film: Film) -> None:
     """Compare by inode, which sees through symbolic links, hard links and folded case."""
-    at_risk = {identity: path for path in paths if (identity := _identity(path))}
-    if not at_risk:
-        return
-    for index in range(len(film.names) or 1):
-        if (identity := _identity(film.file(index))) and identity in at_risk:
-            source, path = film.file(index), at_risk[identity]
+    at_risk = {_identity(os.path.join(folder, name)) for name in names} - {None}
+    for index in range(len(film.names) or 1) if at_risk else ():
+        if (identity := _identity(source := film.file(index))) in at_risk:
+            path = next(
+                (p for p in map(folder.joinpath, names) if _identity(p) == identity), folder
+            )
             what = "the source" if path == source else f"the same file as the source's {source}"
             raise InputError(f"{path}: is {what}, which is never overwritten")
 
 
-def _identity(path: str | Path) -> tuple[int, int] | None:
+def _identity(path: str | Path) -> int | None:
     try:
         status = os.stat(path)
     except OSError:
         return None
-    return status.st_dev, status.st_ino
+    return status.st_dev << 64 | status.st_ino

@@ -17,7 +17,7 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.runtime import _nrt_python
+from numba.core.runtime._nrt_python import c_helpers
 from numba.core.types import unliteral
 
 from restore.numerics.cache import cache_lock
@@ -50,7 +50,7 @@ class _Loading:
         self._context = context
 
     def refresh(self) -> None:
-        for name, address in _nrt_python.c_helpers.items():
+        for name, address in c_helpers.items():
             llvm.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
     def __getattr__(self, name: str) -> Any:

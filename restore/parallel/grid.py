@@ -7,7 +7,7 @@ from typing import NamedTuple
 from restore.errors import InputError
 from restore.parallel import cgroups
 
-UNSHARED = 0.15  # of a frame's work is repeated on every rank that shares the frame
+UNSHARED = 0.35  # of a frame's work is repeated, or waited for, on every rank that shares the frame
 UNSHARED_PIXELS = 30_000  # and so are the small pyramid levels, which cost about this many pixels
 LARGEST_BLOCK = 20_000_000  # pixels; larger frames are split when there are ranks to split them
 WORTH_A_RANK = 8_000_000  # pixels of film; less is done before another rank has started

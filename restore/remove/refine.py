@@ -49,8 +49,8 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
         pictures, planes = donors(source, first, corners[some], places[some])
         _mix(pictures, places[some], numbers, fill(planes), fill.values, np.exp(fill.values), sums)
     tile.comm.allreduce(sums)
-    before = np.empty(sums.shape, np.float32)
-    before[:-2], before[-2:] = viewed(first.picture.take(mixed, 0), tone).T, [[FIRST_GRAIN], [1]]
+    before = np.ones(sums.shape, np.float32)
+    before[:-2], before[-2] = viewed(first.picture.take(mixed, 0), tone).T, FIRST_GRAIN
     totals = sums.astype(np.float32) + FIRST_WEIGHT * before
     means = totals[:-1] / totals[-1]
     lacking = np.sqrt(np.maximum(1 - means[-1], 0) / (1 - FIRST_GRAIN))[:, None]

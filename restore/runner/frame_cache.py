@@ -16,14 +16,11 @@ class FrameCache:
         self.read, self.tile = read, tile
         self._held: dict[tuple[int, Tone, Area | None], Picture] = {}
         self._tiles: dict[Area | None, Tile] = {None: tile}
-        self._frame: int | None = None
 
     def __call__(self, references: ReferenceFrames) -> FrameWindow:
         indices = references.frame, *references.others
         keys = [(index, references.tone, references.area) for index in indices]
-        if references.frame != self._frame:  # a step takes fewer frames than the programs
-            self.keep(references)
-        self._frame = references.frame
+        self.keep(references)
         for key in sorted(set(keys) - self._held.keys()):
             self._held[key] = self._picture(*key)
         frame, *others = (self._held[key] for key in keys)

@@ -64,6 +64,7 @@ def ingest_film(
 
     indices = job.world.on_root(prepare)
     reel = held[0] if held else Reel(path)
+    reel.film = replace(reel.film, numbers=film.numbers, names=film.names)  # equal, and long
     ingest_and_survey(job, reel, film, indices, options, ingest_options)
     return reel
 

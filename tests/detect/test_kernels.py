@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from restore.detect import features, prefilter
+from restore.detect import features, outline, prefilter
 from restore.detect.pyramid import PyramidLevel
 from restore.detect.warping import window_flow
 from restore.numerics.exposure import Exposure
-from restore.numerics.windows import SIDE
+from restore.numerics.windows import SIDE, STEP, no_cells
 
 SHAPE, GAIN, BIAS = (70, 90), 1.125, -9
 
@@ -93,3 +93,29 @@ def test_the_prefilter_marks_what_lies_outside_both_matches(corner, zoom):
         twin &= np.maximum(ours - high, low - ours) > 10
     assert twin.any()
     assert np.array_equal(marks(refs, how, *corner), twin.any(0)[1:-1] @ (1 << np.arange(32)))
+
+
+def test_overlapping_windows_are_blended_by_their_tapers():
+    rng, corners = np.random.default_rng(0), np.array([(-4, -8), (12, 8), (12, 12), (44, 64)])
+    odds = rng.integers(-300, 100, (len(corners), SIDE, SIDE), np.int16)
+    cells, along = rng.random(no_cells(SHAPE).shape) < 0.8, np.arange(SIDE)
+    taper = np.minimum(np.minimum(along + 1, SIDE - along), 10)
+    weight, findings, sums = np.outer(taper, taper), [], np.zeros((4, 160, 160), int)
+    for (top, left), own in zip(corners, odds, strict=True):
+        y, x = np.meshgrid(top + along, left + along, indexing="ij")
+        possible = (own > outline.LEAST) & (y >= 0) & (y < SHAPE[0]) & (x >= 0) & (x < SHAPE[1])
+        measure = rng.integers(-128, 510, own.shape)
+        sums[:, y, x] += weight * [own, own * 0 + 1, possible * measure, possible]
+        findings.append(
+            np.column_stack([measure[possible]] * outline.MEASURES + [weight[possible]])
+        )
+    total, weights, measures, shares = sums[:, : SHAPE[0], : SHAPE[1]]
+    flagged = cells.repeat(STEP, 0).repeat(STEP, 1)[: SHAPE[0], : SHAPE[1]]
+    kept = np.nonzero(flagged & (total > -20 * weights))
+
+    keys, means = outline._blended(corners, odds.reshape(len(odds), -1), cells, -20, SHAPE)
+    table = np.concatenate(findings).astype(np.int16)
+    y, x, blended, merged = outline._merged(table, np.sort(keys), means, SHAPE[1])
+    assert np.array_equal([y, x], kept)
+    assert np.array_equal(blended * outline.ODDS_UNIT, total[kept] // weights[kept])
+    assert (merged == (measures[kept] // shares[kept])[:, None]).all()

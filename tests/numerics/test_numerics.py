@@ -16,13 +16,13 @@ from restore.numerics.align import Ring, best_shift
 from restore.numerics.cells import resample_cells
 from restore.numerics.picture import Picture
 from restore.numerics.points import LANES, point_costs
-from restore.numerics.pyramid import binomial, depth, doubled, pyramid
+from restore.numerics.pyramid import binomial, depth, doubled, pyramid, reduced
 from restore.numerics.regions import connect
 from restore.numerics.solver import bordered, diffusivity, link_weights, pull
 from restore.numerics.vectors import store
 from restore.numerics.warp import bicubic, full_size, sample, warp
 from restore.numerics.windows import SIDE, STEP, cover, no_cells
-from restore.parallel.tile import Tile
+from restore.parallel.tile import Box, Tile
 from restore.records import Tone
 
 RNG = np.random.default_rng(0)
@@ -254,3 +254,13 @@ def test_every_seed_lies_in_the_core_of_a_window(mask):
     assert ((within >= STEP) & (within < SIDE - STEP)).all(2).any(1).all()
     assert len(corners) <= len(y)
     assert not (corners % STEP).any()
+
+
+@pytest.mark.parametrize("box", [(0, 5, 0, 30), (5, 11, 7, 19), (20, 26, 22, 30)])
+def test_a_box_of_a_level_is_reduced_from_a_window(box):
+    image = np.random.default_rng(0).integers(0, 256, (101, 118), np.uint8)
+    levels, box = pyramid(image, Tile.alone(image.shape)), Box(*box)
+    window = Box(*(4 * side for side in box)).grown(3).meet(frame := levels[0].tile.frame)
+    part = np.ascontiguousarray(window.of(image, frame))[..., None]
+    found = reduced(part, window, [level.tile.frame for level in levels[:2]], box)
+    assert np.array_equal(found[..., 0], box.of(levels[2].block, frame))

@@ -79,6 +79,19 @@ def test_frames_that_are_judged_at_half_size(tmp_path):
     assert out[1, 450, 601] > 50
 
 
+WARM = """
+from restore.remove.refine import _mix
+from restore.runner.warm_up import Part, _dry_run
+
+_dry_run(Part("remove", "film", "uint8", "grey", 1))
+assert _mix.signatures
+"""
+
+
+def test_the_second_fill_is_ready_before_the_ranks_start():
+    subprocess.run([sys.executable, "-c", WARM], check=True, timeout=TIME_OUT)
+
+
 def test_blocks_of_a_few_pixels(tmp_path):
     dirty = blot(pan(5, (8, 9), step=(0, 0)), (2, 4, 4, 1.5))
     restore("run", save(tmp_path / "in", dirty), "-o", tmp_path / "out", "--grid", "1x1x5")
@@ -102,6 +115,11 @@ tile = Tile.split((7, 9), comm, 2, 2)
 for width in (0, 1, 3, 20):
     halo = tile.halo(tile.box.of(frame, tile.frame), width)
     assert np.array_equal(halo, tile.halo_box(width).of(frame, tile.frame))
+
+for lengths in ([0, 1, 2, 3], [1, 230, 250, 9000]):  # within a slot, and past it
+    assert comm.allgather(b"x" * lengths[comm.rank]) == [b"x" * n for n in lengths]
+comm.allreduce(counts := np.arange(3) * comm.rank)
+assert counts.tolist() == [0, 6, 12]
 
 sizes, real = [], solve.flow_round
 solve.flow_round = lambda picture, *rest: sizes.append(picture.size) or real(picture, *rest)
@@ -148,7 +166,7 @@ def test_a_window_follows_the_motion_near_its_own_blotches():
     fields = np.zeros((1, 2, 125, 125), np.int16)
     fields[0, 1, 100:, :20] = 600  # far from the first blotch, and under the second
     motion, tile = Motion(fields, 1.0, 3, 0.0, []), Tile(Communicator(), (0, 500, 1000), (0, 1000))
-    tile.comm.size = 2
+    tile.comm.size, tile.overlap = 2, 150
     boxes = np.array([[640, 655, 600, 620], [850, 860, 40, 50]])
     widths = [
         share_out(box[None], np.ones(1), tile, lambda box: 10 + motion.longest_within(box))[1]
@@ -160,7 +178,7 @@ def test_a_window_follows_the_motion_near_its_own_blotches():
 def test_a_rank_takes_on_work_from_the_edge_of_a_busier_block():
     tile = Tile(Communicator(), (0, 500, 1000), (0, 1000))
     tile.comm.size = 2
-    rows = np.array([20, 510, 560, 640, 700, 800, 900, 1200])
+    rows = np.array([20, 510, 560, 740, 760, 800, 900, 1200])
     ranks = owners(np.column_stack([rows, rows]), np.ones(len(rows)), tile)
     assert ranks.tolist() == [0, 0, 0, 0, 1, 1, 1, 1]
 

@@ -58,6 +58,15 @@ def test_the_next_item_is_made_while_one_is_in_use():
         assert list(ahead) == [2]
 
 
+@pytest.mark.parametrize("count", [0, 4, 5])
+@pytest.mark.parametrize("spare_core", [False, True])
+def test_a_spare_core_takes_every_other_item(spare_core, count):
+    with Background(spare_core) as background:
+        done = background.mapped(lambda n: (-n, threading.current_thread()), iter(range(count)))
+        found = [(n, minus, thread is threading.current_thread()) for n, (minus, thread) in done]
+    assert found == [(n, -n, not (spare_core and n % 2)) for n in range(count)]
+
+
 @pytest.mark.parametrize("spare_core", [False, True])
 def test_work_goes_on_while_a_write_waits_and_its_failure_is_not_lost(spare_core):
     worked = threading.Event()

@@ -68,8 +68,9 @@ class Packing:
         self, file: BufferedIOBase, values: np.ndarray, stride: int, spare: memoryview
     ) -> None:
         """The inverse of `read`."""
-        pack = self._pack_by_kernel if self._suits_kernels(*values.shape, stride) else self._pack
-        for band in _bands(len(values), stride):
+        rows, samples = values.shape
+        pack = self._pack_by_kernel if self._suits_kernels(rows, samples, stride) else self._pack
+        for band in _bands(rows, stride):
             stored = pack(values[band], stride)
             if spare:
                 stored |= np.frombuffer(spare, np.uint8).reshape(-1, stride)[band]

@@ -19,6 +19,7 @@ from restore.runner.export.log import ExportLog, identity
 from restore.runner.job import Job
 from restore.runner.space import output_bytes
 
+CHECKED = 2000  # frames whose paths are in memory at a time
 FLOW_BYTES = 8  # a pixel of a .flo file
 LISTS = {"repairs": ".csv", "cuts": ".edl"}  # what is written as one text file, and its ending
 
@@ -105,7 +106,9 @@ class Destination:
     def check(self, job: Job, reel: Reel | None, indices: range) -> int:
         """Refuse to overwrite others' files. Returns about how many bytes the new ones take."""
         if not (reel and self.parallel):
-            return job.world.on_root(lambda: self._check(reel, [(0, indices)]))
+            step = CHECKED if self.parallel else len(indices) + 1
+            parts = ((0, indices[n : n + step]) for n in range(0, max(len(indices), 1), step))
+            return job.world.on_root(lambda: self._check(reel, parts))
         mine = reel.chunks(indices)[job.world.rank :: job.world.size]
         stretches = ((chunk, reel.indices(chunk, indices)) for chunk in mine)
         return sum(job.world.allgather(self._check(reel, stretches)))
