@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.detect.fast_objects import FRAMES, TRACK_FEATURES, Lumas, prepared, track_features
-from restore.detect.outline import CONTRAST, MEASURES, Pixels
+from restore.detect.findings import CONTRAST, MEASURES
+from restore.detect.outline import Pixels
 from restore.detect.pyramid import Pyramid
 from restore.numerics.jit import at, kernel
 from restore.numerics.regions import connect

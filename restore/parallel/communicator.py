@@ -39,10 +39,8 @@ class Communicator:
         """Each rank's value, in rank order."""
         if self.size == 1:
             return [value]
-        message, slots = (
-            pickle.dumps(value, pickle.HIGHEST_PROTOCOL),
-            bytearray(self.size * SLOT.size),
-        )
+        message = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        slots = bytearray(self.size * SLOT.size)
         _finish([self.mpi.Iallgather(SLOT.pack(len(message), message), slots)])
         sizes, messages = zip(*SLOT.iter_unpack(slots), strict=True)
         if max(sizes) > len(messages[0]):

@@ -111,9 +111,8 @@ class Tile:
         """Every rank's block with a halo at least this wide. The answer seldom changes, so that a
         frame is exchanged once for all the frames that refer to it.
         """
-        if self._kept_width < width or (
-            narrowing and self._kept_width > 2 * width + 4 * SPARE_HALO
-        ):
+        too_wide = narrowing and self._kept_width > 2 * width + 4 * SPARE_HALO
+        if self._kept_width < width or too_wide:
             self._kept_width = width + SPARE_HALO
         return [box.grown(self._kept_width).meet(self.frame) for box in self.boxes]
 

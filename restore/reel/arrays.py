@@ -24,7 +24,7 @@ _UNTIMED.set_obj_track_times(False)
 
 
 def put_array(file: h5py.File, name: str, array: np.ndarray) -> None:
-    """By h5py's low-level calls, which take a fifth of the time."""
+    """By h5py's low-level calls, which are quicker."""
     array = np.asarray(array, order="C")
     kind, space = h5t.py_create(array.dtype, logical=True), h5s.create_simple(array.shape)
     dataset = h5d.create(file.id, name.encode(), kind, space, _UNTIMED)

@@ -138,6 +138,10 @@ class Reel(Store):
         """Whether a chunk that is to be copied is only linked so far."""
         return not self.linked and isinstance(self.frame_file(chunk), LinkFile)
 
+    def chunks_with_links(self, indices: range) -> list[int]:
+        names = {f"{LINKS}/{path.name}" for path in self.path.glob(f"{LINKS}/*.h5")}
+        return [chunk for chunk in self.chunks(indices) if _chunk_name(LINKS, chunk) in names]
+
     def drop_links(self, chunk: int) -> None:
         with suppress(OSError):  # they are not read once the copy is there
             self.file(LINKS, chunk).unlink()

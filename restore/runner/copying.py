@@ -52,14 +52,16 @@ def copying(reel: Reel, chunk: int, background: Background) -> Iterator[PutFrame
 
 def copy_the_rest(job: Job, reel: Reel, indices: range) -> None:
     """Copy those chunks of these frames that are still only linked."""
-    if reel.linked or not is_copied_later(reel.film):
+    if not (chunks := job.world.on_root(lambda: reel.chunks_with_links(indices))):
         return
     reel.frame_file.cache_clear()  # other ranks have copied some
-    with job.background() as background:
-        for chunk in job.share(reel.chunks(indices)):
+    count = sum(len(reel.indices(chunk)) for chunk in chunks)
+    with job.progress("copy", count), job.background() as background:
+        for chunk in job.share(chunks):
             if reel.is_uncopied(chunk):
                 with copying(reel, chunk, background) as put:
                     for index in reel.indices(chunk):
                         put(reel.frame(index))
-    job.world.barrier()
-    reel.frame_file.cache_clear()
+            else:
+                reel.drop_links(chunk)
+            job.advance(len(reel.indices(chunk)))

@@ -125,8 +125,7 @@ def run(
     # With --force the export would write every frame a second time.
     early = destination.parallel and not plan.steps and not export_options.force
     plan = _bring_up_to_date(job, reel, plan, indices, options, destination if early else None)
-    if ingest_options.copied_later:
-        copy_the_rest(job, reel, indices)
+    copy_the_rest(job, reel, indices)
     _save_pictures(job, reel, plan, plan.dirt_stages, indices, options)
     tally = shared_tally(job, reel, plan, DETECT, indices)
     if finished := not options.part or (destination.parallel and not _reaches(plan)):

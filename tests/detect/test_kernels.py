@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from restore.detect import features, outline, prefilter
+from restore.detect import features, findings, prefilter
 from restore.detect.pyramid import PyramidLevel
 from restore.detect.warping import window_flow
 from restore.numerics.exposure import Exposure
@@ -100,22 +100,20 @@ def test_overlapping_windows_are_blended_by_their_tapers():
     odds = rng.integers(-300, 100, (len(corners), SIDE, SIDE), np.int16)
     cells, along = rng.random(no_cells(SHAPE).shape) < 0.8, np.arange(SIDE)
     taper = np.minimum(np.minimum(along + 1, SIDE - along), 10)
-    weight, findings, sums = np.outer(taper, taper), [], np.zeros((4, 160, 160), int)
+    weight, rows, sums = np.outer(taper, taper), [], np.zeros((4, 160, 160), int)
     for (top, left), own in zip(corners, odds, strict=True):
         y, x = np.meshgrid(top + along, left + along, indexing="ij")
-        possible = (own > outline.LEAST) & (y >= 0) & (y < SHAPE[0]) & (x >= 0) & (x < SHAPE[1])
+        possible = (own > findings.LEAST) & (y >= 0) & (y < SHAPE[0]) & (x >= 0) & (x < SHAPE[1])
         measure = rng.integers(-128, 510, own.shape)
         sums[:, y, x] += weight * [own, own * 0 + 1, possible * measure, possible]
-        findings.append(
-            np.column_stack([measure[possible]] * outline.MEASURES + [weight[possible]])
-        )
+        rows.append(np.column_stack([measure[possible]] * findings.MEASURES + [weight[possible]]))
     total, weights, measures, shares = sums[:, : SHAPE[0], : SHAPE[1]]
     flagged = cells.repeat(STEP, 0).repeat(STEP, 1)[: SHAPE[0], : SHAPE[1]]
     kept = np.nonzero(flagged & (total > -20 * weights))
 
-    keys, means = outline._blended(corners, odds.reshape(len(odds), -1), cells, -20, SHAPE)
-    table = np.concatenate(findings).astype(np.int16)
-    y, x, blended, merged = outline._merged(table, np.sort(keys), means, SHAPE[1])
+    keys, means = findings.blended(corners, odds.reshape(len(odds), -1), cells, -20, SHAPE)
+    table = np.concatenate(rows).astype(np.int16)
+    y, x, blended, merged = findings.merged(table, np.sort(keys), means, SHAPE[1])
     assert np.array_equal([y, x], kept)
-    assert np.array_equal(blended * outline.ODDS_UNIT, total[kept] // weights[kept])
+    assert np.array_equal(blended * findings.ODDS_UNIT, total[kept] // weights[kept])
     assert (merged == (measures[kept] // shares[kept])[:, None]).all()
