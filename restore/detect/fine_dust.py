@@ -49,7 +49,8 @@ def _is_dusty(outliner: Outliner, plain: Seeds, known: np.ndarray) -> bool:
     count = usual = math.ceil(DUSTY * np.sqrt(known.size) * STEP)
     while True:
         outliner.look(plain.y[:count], plain.x[:count], known)
-        specks = len(np.unique(_squares(*outliner.places(LIKELY, outliner.covered))))
+        y, x, odds, _ = outliner.pixels()
+        specks = len(np.unique(_squares(y, x)[odds > LIKELY]))
         if count >= len(plain.y) or specks < LEAST_YIELD * count:
             return specks > usual
         count *= 2

@@ -19,7 +19,7 @@ from restore.detect.pyramid import Pyramid
 from restore.numerics.network import BATCH, network
 from restore.numerics.windows import PIXELS, SIDE, cover, no_cells
 
-ONWARD = -0.6  # the same, at which dirt is followed out of the windows so far
+ONWARD = -0.6  # log-odds of a pixel, at which dirt is followed out of the windows so far
 MOST_ROUNDS = 12  # of further windows where dirt runs out of the last ones
 
 
@@ -47,12 +47,9 @@ class Outliner:
             if not len(new := cover(y, x, self.covered)):
                 break
             self._add(new)
-            y, x = self.places(ONWARD, ~(self.covered if known is None else self.covered | known))
-
-    def places(self, odds: float, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The pixels of these cells with greater log-odds, in raster order and perhaps repeated."""
-        keys = self._blended(cells, odds)[0]
-        return np.divmod((keys >> SHIFT).astype(np.int32), self.shape[1])
+            uncovered = ~(self.covered if known is None else self.covered | known)
+            places = self._blended(uncovered, ONWARD)[0] >> SHIFT
+            y, x = np.divmod(places.astype(np.int32), self.shape[1])
 
     def pixels(self) -> Pixels:
         """All that may be dirt."""

@@ -1,7 +1,5 @@
 """The default method on damage that is small, faint or lasting."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from clips import error, pan, texture, to_bytes
@@ -10,6 +8,7 @@ from skimage import data
 
 import restore
 from restore.detect.fine_dust import _is_dusty
+from restore.detect.outline import Pixels
 from restore.detect.spikes import Seeds
 from restore.numerics.windows import SIDE, no_cells
 from restore.simulate import as_film, move_still, soil
@@ -92,10 +91,14 @@ def test_a_frame_is_dusty_however_many_other_spikes_its_picture_has(specks, dust
     y, x = SIDE * np.indices((20, 30)).reshape(2, -1)
     spikes = Seeds(y, x, np.arange(600, 0, -1), np.zeros(600, int))
 
-    def look(y, x, known):
-        return SimpleNamespace(y=y, x=x, odds=np.where(np.arange(len(y)) < specks, 9, -1))
+    class Outliner:
+        def look(self, y, x, known):
+            self.found = Pixels(y, x, np.where(np.arange(len(y)) < specks, 9, -1), None)
 
-    assert _is_dusty(SimpleNamespace(look=look), spikes, no_cells((2160, 3840))) == dusty
+        def pixels(self):
+            return self.found
+
+    assert _is_dusty(Outliner(), spikes, no_cells((2160, 3840))) == dusty
 
 
 def test_the_picture_under_a_half_transparent_mark_is_kept():
