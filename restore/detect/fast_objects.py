@@ -21,10 +21,11 @@ from restore.numerics.vectors import (
 )
 from restore.numerics.warp import clamp, field_at
 
-LANES = 32  # places tried at a time
+LANES = 64  # places tried at a time
 REACH = 80  # working pixels that a thing may fly in one frame
 LARGEST = 48  # working pixels across; anything larger overlaps itself, which the network sees
-MARGIN = REACH + LARGEST + 2 * LANES  # pixels round a padded luma
+LONGEST_FLOW = 32  # working pixels
+MARGIN = REACH + LARGEST + LONGEST_FLOW + LANES // 2  # pixels round a padded luma
 POINTS = 12  # of a candidate's body, and of its surroundings
 TRIED = 3  # matches in each adjacent frame whose path is followed
 LEAST_LIKENESS = 0.25  # the least likeness; anything as poor is found by chance
@@ -155,7 +156,8 @@ def _matches(
     """(TRIED, 3) likeness up to 1, and shift from the flow, of the best matches near (dy, dx)."""
     other, (height, stride) = lumas.others[slot], lumas.frame.shape
     fy, fx = field_at(lumas.fields[slot], lumas.spacing, lumas.unit, template.y, template.x)
-    fy, fx = min(max(round(fy), -LANES), LANES), min(max(round(fx), -LANES), LANES)
+    fy = min(max(round(fy), -LONGEST_FLOW), LONGEST_FLOW)
+    fx = min(max(round(fx), -LONGEST_FLOW), LONGEST_FLOW)
     ours, theirs = np.empty((POINTS, LANES), np.int8), np.empty((POINTS, LANES), np.int8)
     for k in range(POINTS):
         level = (template.levels[k] + 0.5 - lumas.biases[slot] / (1 << SHIFT)) / lumas.gains[slot]
@@ -201,7 +203,7 @@ def _search(
                 continue
             ring = _costs(other, here + shift, template.ring, theirs, cap)
             margins = min(margins, max(ring, match) - match)
-            waiting = bits(margins > bar) & (1 << min(right - column, LANES)) - 1
+            waiting = bits(margins > bar) & ~(-2 << min(right - column, LANES) - 1)
             while waiting:
                 i = lowest_bit(waiting)
                 waiting &= waiting - 1

@@ -30,6 +30,7 @@ from restore.numerics.vectors import (
     counting,
     evens,
     full,
+    lane,
     load,
     lowest_bit,
     total,
@@ -242,6 +243,13 @@ def _exposure_matched(level: float, exposure: np.ndarray, ours: float) -> float:
 @leaf
 def _extreme(plane: np.ndarray, y: int, x: int, sign: int) -> float:
     """The brightest, or for a negative sign the darkest, of the 3×3 pixels round one."""
+    (height, width), flip = plane.shape, 0 if sign > 0 else 255
+    if 0 < y < height - 1 and 0 < x < width - 2:
+        above = (y - 1) * width + x - 1
+        levels = load(plane, above, 4) ^ flip
+        for row in (1, 2):
+            levels = max(levels, load(plane, above + row * width, 4) ^ flip)
+        return f32(i32(max(lane(levels, 0), lane(levels, 1), lane(levels, 2)) ^ flip))
     most = -255
     for row in range(y - 1, y + 2):
         line = plane[clamp(row, len(plane))]

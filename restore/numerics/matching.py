@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.instructions import as_bytes, gap_sums
-from restore.numerics.jit import f32, i32, inner, leaf, u16, u64
+from restore.numerics.jit import f32, i32, i64, inner, leaf, u16, u64
 from restore.numerics.vectors import (
     CACHE_LINE,
     Vector,
     cast,
+    counting,
     full,
     lane,
     load,
@@ -32,6 +33,7 @@ ALL_BLOCKS = BLOCKS * BLOCKS  # in the lanes of a vector they go column by colum
 SEARCH = 16  # pixels either way, across
 AREA = SIDE + 2 * SEARCH  # pixels; the side of what a search reads
 COLOUR_ROW = 3 * SIDE
+TWO_ROWS, TWO_SHIFTS = 2 * SIDE, 2 * ALL_BLOCKS  # lanes; shifts down are taken in pairs
 POINTS = BLOCK * BLOCK // 2  # pixels that a block is matched on, like the white of a chessboard
 FARTHEST = 60  # pixels; a shift that is further from the flow costs no more
 # A network takes six references: frames ahead (+) or behind (-), each with those that stand in
@@ -71,8 +73,13 @@ class Search(NamedTuple):
 
 
 chequered = shuffle(lambda n: (i + i % 2 * n for i in range(n)))
-block_before = rearrangement(lambda n: (i - BLOCKS if i >= BLOCKS else n for i in range(n)))
-block_after = rearrangement(lambda n: (min(i + BLOCKS, n) for i in range(n)))
+twice = rearrangement(lambda n: (i % n for i in range(2 * n)))
+block_before = rearrangement(
+    lambda n: (i - BLOCKS if i % ALL_BLOCKS >= BLOCKS else n for i in range(n))
+)
+block_after = rearrangement(
+    lambda n: (i + BLOCKS if (i + BLOCKS) % ALL_BLOCKS >= BLOCKS else n for i in range(n))
+)
 
 
 @inner
@@ -177,12 +184,12 @@ def _strip_costs(lines: np.ndarray, strip: np.ndarray, limited: bool, costs: np.
     for row in range(BLOCKS):
         y = row * BLOCK // 2
         a, b, c, d = _line(lines, y), _line(lines, y + 1), _line(lines, y + 2), _line(lines, y + 3)
-        for down in range(len(costs)):
+        for down in range(0, len(costs), 2):
             y = down + row * BLOCK
             sums = _line_costs(a, strip, y, limited) + _line_costs(b, strip, y + 2, limited)
             sums += _line_costs(c, strip, y + 4, limited) + _line_costs(d, strip, y + 6, limited)
             if row:
-                sums = sums << 16 * row | view(load(costs, down * ALL_BLOCKS, ALL_BLOCKS), u64)
+                sums = sums << 16 * row | view(load(costs, down * ALL_BLOCKS, TWO_SHIFTS), u64)
             store(costs, down * ALL_BLOCKS, view(sums, u16))
 
 
@@ -190,15 +197,15 @@ def _strip_costs(lines: np.ndarray, strip: np.ndarray, limited: bool, costs: np.
 def _line(lines: np.ndarray, y: int) -> tuple[Vector, Vector, Vector]:
     place, size = y * SIDE, SIDE * SIDE // 2
     return (
-        load(lines, place, SIDE),
-        load(lines, place + size, SIDE),
-        load(lines, place + 2 * size, SIDE),
+        twice(load(lines, place, SIDE)),
+        twice(load(lines, place + size, SIDE)),
+        twice(load(lines, place + 2 * size, SIDE)),
     )
 
 
 @leaf
 def _line_costs(line: tuple[Vector, ...], strip: np.ndarray, y: int, limited: bool) -> Vector:
-    theirs, (own, least, most) = load(strip, y * SIDE, SIDE), line
+    theirs, (own, least, most) = load(strip, y * SIDE, TWO_ROWS), line
     return gap_sums(own, min(max(theirs, least), most) if limited else theirs)
 
 
@@ -210,21 +217,19 @@ def best_shifts(costs: np.ndarray, flows: np.ndarray, search: Search) -> np.ndar
     strays = np.empty((rows, ALL_BLOCKS), np.uint16)
     for y in range(rows):
         store(strays, y * ALL_BLOCKS, _stray(flows[0], top + y, search))
-    lowest = places = place = full(ALL_BLOCKS, u16(0))
-    lowest -= 1
+    lowest = places = full(TWO_SHIFTS, u16(0))
+    lowest, place = lowest - 1, where(counting(TWO_SHIFTS) < ALL_BLOCKS, places, 1)
     for x in range(columns):
-        stray = _stray(flows[1], left + x, search)
-        for y in range(rows):
-            total = (
-                _pooled(costs, x * rows + y, search)
-                + stray
-                + load(strays, y * ALL_BLOCKS, ALL_BLOCKS)
-            )
+        stray = twice(_stray(flows[1], left + x, search))
+        for y in range(0, rows, 2):
+            total = _pooled(load(costs, (x * rows + y) * ALL_BLOCKS, TWO_SHIFTS), search)
+            total += stray + load(strays, y * ALL_BLOCKS, TWO_SHIFTS)
             lowest = min(total, lowest)
-            places, place = where(total == lowest, place, places), place + 1
+            places, place = where(total == lowest, place, places), place + 2
+    keys = cast(lowest, i64) << 16 | cast(0xFFFF - places, i64)  # the last of equals wins
     shifts = np.empty((2, ALL_BLOCKS), np.float32)
     for block in range(ALL_BLOCKS):
-        best = i32(lane(places, block))
+        best = 0xFFFF - (min(lane(keys, block), lane(keys, ALL_BLOCKS + block)) & 0xFFFF)
         x, y = divmod(best, rows)
         down = _vertex(costs, block, best, 1, search) if 0 < y < rows - 1 else f32(0)
         across = _vertex(costs, block, best, rows, search) if 0 < x < columns - 1 else f32(0)
@@ -239,9 +244,9 @@ def _stray(flows: np.ndarray, shift: int, search: Search) -> Vector:
 
 
 @leaf
-def _pooled(costs: np.ndarray, shift: int, search: Search) -> Vector:
+def _pooled(costs: Vector, search: Search) -> Vector:
     """The weighted costs of each block and of those round it."""
-    own = min(load(costs, shift * ALL_BLOCKS, ALL_BLOCKS), POINTS * search.cap)
+    own = min(costs, POINTS * search.cap)
     upright = view(view(own, u64) << 16, u16) + view(view(own, u64) >> 16, u16)
     column = own * search.beside + upright * search.corner
     return own * search.own + upright * search.beside + block_before(column) + block_after(column)
@@ -250,10 +255,15 @@ def _pooled(costs: np.ndarray, shift: int, search: Search) -> Vector:
 @leaf
 def _vertex(costs: np.ndarray, block: int, shift: int, step: int, search: Search) -> float:
     """Where the parabola through three of a block's costs is lowest, from the middle one."""
-    before = f32(lane(_pooled(costs, shift - step, search), block))
-    after = f32(lane(_pooled(costs, shift + step, search), block))
-    bend = max(before + after - f32(2) * f32(lane(_pooled(costs, shift, search), block)), f32(1))
+    before = _cost(costs, block, shift - step, search)
+    after = _cost(costs, block, shift + step, search)
+    bend = max(before + after - f32(2) * _cost(costs, block, shift, search), f32(1))
     return min(max(f32(0.6) * (before - after) / bend, f32(-0.5)), f32(0.5))
+
+
+@leaf
+def _cost(costs: np.ndarray, block: int, shift: int, search: Search) -> float:
+    return f32(lane(_pooled(load(costs, shift * ALL_BLOCKS, ALL_BLOCKS), search), block))
 
 
 @leaf

@@ -113,7 +113,8 @@ def _chosen(sign: str, builder: Any, vector: VectorType, a: Any, b: Any) -> Any:
 
 for _name, _names in {
     "add": "fadd add add", "sub": "fsub sub sub", "mul": "fmul mul mul", "truediv": "fdiv - -",
-    "and": "- and_ and_", "or": "- or_ or_", "lshift": "- shl shl", "rshift": "- ashr lshr",
+    "and": "- and_ and_", "or": "- or_ or_", "xor": "- xor xor", "lshift": "- shl shl",
+    "rshift": "- ashr lshr",
 }.items():  # fmt: skip
     for _form in f"__{_name}__", f"__i{_name}__":
         _define(getattr(operator, _form), partial(_instruction, _names.split()))

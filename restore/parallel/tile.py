@@ -129,18 +129,24 @@ class Tile:
         """Give each rank its box of `wanted`, from however many blocks that box crosses."""
         me, mine = self.comm.rank, wanted[self.comm.rank]
         others = [rank for rank in range(self.comm.size) if rank != me]
-        lead = block.shape[:-2]
         give = {r: part for r in others if not (part := wanted[r].meet(self.box)).empty}
         take = {r: part for r in others if not (part := mine.meet(self.boxes[r])).empty}
-        incoming = {r: np.empty(lead + part.shape, block.dtype) for r, part in take.items()}
         outgoing = {r: np.ascontiguousarray(part.of(block, self.box)) for r, part in give.items()}
+        if mine == self.box:
+            if give:
+                self.comm.exchange(outgoing, {})
+            return block
+        window = np.empty(block.shape[:-2] + mine.shape, block.dtype)
+        places = {r: part.of(window, mine) for r, part in take.items()}
+        # Whole rows of one plane are received in place.
+        incoming = {
+            r: p if p.flags.c_contiguous else np.empty(p.shape, p.dtype) for r, p in places.items()
+        }
         if give or take:
             self.comm.exchange(outgoing, incoming)
-        if mine == self.box:
-            return block
-        window = np.empty(lead + mine.shape, block.dtype)
         if not (own := mine.meet(self.box)).empty:
             own.of(window, mine)[...] = own.of(block, self.box)
-        for rank, part in take.items():
-            part.of(window, mine)[...] = incoming[rank]
+        for rank, place in places.items():
+            if incoming[rank] is not place:
+                place[...] = incoming[rank]
         return window
