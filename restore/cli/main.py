@@ -1,5 +1,6 @@
 """Running a command: starting its ranks, and turning whatever stops it into one message."""
 
+import gc
 import os
 import signal
 import sys
@@ -58,6 +59,7 @@ def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
     grid = getattr(args, "grid", None)
     heap.keep_freed_memory(split=grid is not None and grid.rows * grid.columns > 1)
+    gc.set_threshold(700, 10, 100)  # a full search of the compiler's objects takes 0.1 s
     from restore.cli import commands
 
     if args.command in commands.SERIAL:

@@ -20,39 +20,46 @@ from restore.survey.scan import Scan
 ROW = np.dtype([(field.name, float) for field in fields(Measures)])  # a tenth of an object's size
 
 
+class _Pixels:
+    """Apart from `Measurer`, since a cycle of references would keep its last frames in memory."""
+
+    def __init__(self, scan: Scan, read: Callable[[int], Frame]) -> None:
+        self.scan, self.read = scan, read
+        self.passing: dict[int, Frame] = {}
+        self.seconds = 0.0  # spent reading
+
+    def __call__(self, index: int) -> np.ndarray:
+        start = time.perf_counter()
+        frame = self.passing.get(index) or self.read(index)
+        self.seconds += time.perf_counter() - start
+        return self.scan.cropped(frame.pixels)
+
+
 class Measurer:
     """`read` gives the frames next to a chunk, and those that a possible cut needs early."""
 
     def __init__(self, job: Job, store: Store, scan: Scan, read: Callable[[int], Frame]) -> None:
         from restore.survey.measure import FrameSurvey  # only now, as it loads the compiler
 
-        self.job, self.store, self.scan, self.read = job, store, scan, read
+        self.job, self.store, self._pixels = job, store, _Pixels(scan, read)
         self.stamp = {"revision": REVISIONS[SURVEY], "stamp": digest([scan.area, scan.curve])}
         tone = plain_tone(store.film)._replace(curve=scan.curve)
         self._survey = FrameSurvey(self._pixels, len(store.film), tone)
-        self._passing: dict[int, Frame] = {}
-        self._reading = 0.0  # seconds
 
     def watching(self, chunk: int, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Pass a chunk's frames on. Its measures are in the reel before the last one is."""
         indices, made = self.store.indices(chunk), {}
         for index, frame in zip(indices, frames, strict=False):
-            self._passing = {index: frame}
-            start = time.perf_counter() - self._reading
+            self._pixels.passing = {index: frame}
+            start = time.perf_counter() - self._pixels.seconds
             measures = self._survey(index)
-            seconds = time.perf_counter() - self._reading - start
+            seconds = time.perf_counter() - self._pixels.seconds - start
             made[index] = measures, self.stamp | provenance(self.job, Communicator(), seconds)
             if index == indices[-1]:
                 with self.store.rewrite(SURVEY, chunk, None, Measures) as writer:
                     for each, (record, note) in made.items():
                         writer.put(each, record, note)
             yield frame
-
-    def _pixels(self, index: int) -> np.ndarray:
-        start = time.perf_counter()
-        frame = self._passing.get(index) or self.read(index)
-        self._reading += time.perf_counter() - start
-        return self.scan.cropped(frame.pixels)
 
 
 def measure_all(job: Job, store: Store, scan: Scan, keep_older: bool) -> tuple[Any, list[int]]:

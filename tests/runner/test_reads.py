@@ -1,6 +1,8 @@
 """How often a run reads each frame, and the reading and writing beside its work."""
 
+import gc
 import threading
+import weakref
 from collections import Counter
 
 import numpy as np
@@ -80,3 +82,23 @@ def test_work_goes_on_while_a_write_waits_and_its_failure_is_not_lost(spare_core
     worked.set()
     with pytest.raises(OSError, match="full"), background:
         pass
+
+
+@pytest.mark.parametrize("options", [(), ("--link", "--scratches", "--deflicker", "--steady")])
+def test_no_frame_waits_for_the_garbage_collector(tmp_path, monkeypatch, options):
+    """It seldom runs, so a frame in a cycle of references adds to a rank's peak memory."""
+    frames, decode = [], source._read_frame
+
+    def from_source(film, index):
+        frame = decode(film, index)
+        frames.append(weakref.ref(frame.pixels))
+        return frame
+
+    monkeypatch.setattr(source, "_read_frame", from_source)
+    gc.disable()
+    try:
+        inline("run", save(tmp_path / "in", DIRTY[:12]), "-o", tmp_path / "out", *options)
+        assert len(frames) >= 12
+        assert not any(frame() is not None for frame in frames)
+    finally:
+        gc.enable()
