@@ -3,17 +3,17 @@
 A tensor is uint8 (groups, side + 2, columns, GROUP): its channels go in groups, and its border is
 the padding.
 
-Products are summed in 16 bits, which is far faster than in 32. For that, weights have seven bits,
-and each step's sum loses its lowest two. A total stops at its limit. One step's sum could wrap, but
-only where four large weights of one sign all meet nearly the greatest activation.
+Products are summed in 32 bits. Weights have seven, so that a processor without VNNI can first add
+four products of a hidden layer in 16 bits. Its result differs only where four large weights of one
+sign all meet nearly the greatest activation.
 """
 
 from typing import Any
 
 import numpy as np
 
-from restore.numerics.instructions import as_bytes, byte_products, word_products
-from restore.numerics.jit import f32, i16, i32, inner, kernel, leaf, routine, u8, u16
+from restore.numerics.instructions import HAS_AVX512, HAS_DOT_PRODUCTS, as_bytes, with_products
+from restore.numerics.jit import f32, i32, inner, kernel, leaf, routine, u8, u16
 from restore.numerics.vectors import (
     Vector,
     cast,
@@ -21,10 +21,8 @@ from restore.numerics.vectors import (
     interleaved,
     joined,
     lane,
-    limited_sum,
     load,
     rearrangement,
-    shuffle,
     store,
     view,
 )
@@ -32,12 +30,10 @@ from restore.numerics.windows import SIDE
 
 GROUP = 8  # channels
 HALF, OUTPUTS = GROUP // 2, 2 * GROUP  # channels that one step takes twice, and that it gives
-PRODUCTS, SUMS = OUTPUTS * HALF, OUTPUTS * 2  # of half a step
-STRIP = 4  # pixels, which share the reading of a step's weights
-BYTES, STRIP_SUMS = STRIP * GROUP, 2 * STRIP * GROUP  # of a strip of one group
+STRIP = 4  # pixels of a row, which share the reading of a step's weights
+STRIPS = 2 if HAS_AVX512 else 1  # one above another, whose sums the registers hold
+BYTES = STRIP * GROUP  # of a strip of one group
 ZERO = 128  # the byte of an input that stands for nothing; in other tensors it is 0
-DROPPED = 2  # bits; the greatest totals seen in the trained networks then use 0.7 of the range
-LOST = 2.1  # what a step's two sums lose by that, on average
 
 INPUT, CONVOLUTION, SUM = range(3)
 LAYER = np.dtype(
@@ -58,29 +54,23 @@ LAYER = np.dtype(
 )
 Layer = Any  # one such record
 
-first_groups = shuffle(lambda n: (i for i in range(2 * n) if i % SUMS < OUTPUTS))
-second_groups = shuffle(lambda n: (i for i in range(2 * n) if i % SUMS >= OUTPUTS))
+first_groups = rearrangement(lambda n: (i for i in range(n) if i % OUTPUTS < GROUP))
+second_groups = rearrangement(lambda n: (i for i in range(n) if i % OUTPUTS >= GROUP))
 doubled = rearrangement(lambda n: (i // OUTPUTS * GROUP + i % GROUP for i in range(2 * n)))
 
 
 def as_steps(weights: np.ndarray) -> np.ndarray:
-    """(outputs, inputs, rows, columns) as (steps, 2, OUTPUTS, HALF), in the order of their use."""
+    """(outputs, inputs, rows, columns) as (steps, 2, OUTPUTS) words of HALF inputs each."""
     lacking = -len(weights) % OUTPUTS, -weights.shape[1] % GROUP, 0, 0
     weights = np.pad(weights, [(0, count) for count in lacking])
     steps = weights.reshape(len(weights) // OUTPUTS, OUTPUTS, -1, 2, HALF, weights[0, 0].size)
-    return steps.transpose(0, 2, 5, 3, 1, 4).reshape(-1, 2, OUTPUTS, HALF)
+    return steps.transpose(0, 2, 5, 3, 1, 4).ravel().view(np.int32).reshape(-1, 2, OUTPUTS)
 
 
-def zero_sums(steps: np.ndarray) -> np.ndarray:
-    """What each step's sums come to on an input that is all ZERO. They may wrap."""
-    return (ZERO * steps.reshape(-1, 2, SUMS, 2).sum((1, 3))).astype(np.int16)
-
-
-def as_terms(gains: np.ndarray, biases: np.ndarray, steps: int) -> np.ndarray:
-    """(groups, 2, GROUP). An output is its sum times a gain, plus a bias, rounded to a byte."""
-    terms = [gains * (1 << DROPPED), biases + gains * steps * LOST + 0.5]
-    padded = np.pad(terms, [(0, 0), (0, -len(gains) % OUTPUTS)])
-    return padded.reshape(2, -1, GROUP).swapaxes(0, 1).astype(np.float32)
+def as_terms(gains: np.ndarray, biases: np.ndarray) -> np.ndarray:
+    """(groups / 2, 2, OUTPUTS). An output is its sum times a gain, plus a bias, as a byte."""
+    padded = np.pad([gains, biases + 0.5], [(0, 0), (0, -len(gains) % OUTPUTS)])
+    return padded.reshape(2, -1, OUTPUTS).swapaxes(0, 1).astype(np.float32)
 
 
 @kernel
@@ -88,7 +78,6 @@ def run_layers(
     planes: np.ndarray,
     layers: np.ndarray,
     weights: np.ndarray,
-    zeros: np.ndarray,
     terms: np.ndarray,
 ) -> np.ndarray:
     """Each window's last tensor, from its (planes, SIDE, SIDE)."""
@@ -106,7 +95,7 @@ def run_layers(
             elif layer.kind == SUM:
                 _add(layers[layer.source], layers[layer.other], layer, terms[layer.terms], memory)
             else:
-                _convolve(layers[layer.source], layer, weights, zeros, terms, memory)
+                _convolve(layers[layer.source], layer, weights, terms, memory)
         for i in range(0, size, OUTPUTS):
             store(out, n * size + i, load(memory, last.start + i, OUTPUTS))
     return out
@@ -141,71 +130,80 @@ def _row(planes: np.ndarray, plane: int, y: int) -> Vector:
 
 @inner
 def _convolve(
-    source: Layer, layer: Layer, weights: np.ndarray, zeros: np.ndarray, terms: np.ndarray,
-    memory: np.ndarray,
-) -> None:  # fmt: skip
+    source: Layer, layer: Layer, weights: np.ndarray, terms: np.ndarray, memory: np.ndarray
+) -> None:
     places, count = np.empty(source.groups * layer.size**2, np.int64), 0
     for group in range(source.groups):
         for y in range(layer.corner, layer.corner + layer.size):
             for x in range(layer.corner, layer.corner + layer.size):
                 places[count], count = _place(source, group, y, x), count + 1
-    for group in range(0, layer.groups, 2):
-        step, own = layer.step + group // 2 * count, terms[layer.terms + group :]
-        if source.kind == INPUT:  # the same loops, with and without a subtraction
-            _two_groups(
-                source, layer, group, places, weights[step:], zeros[step:], own, memory, True
-            )
+    for pair in range(layer.groups // 2):
+        own = weights[layer.step + pair * count :], terms[layer.terms + pair]
+        # The same loops, with constants: the stride, the strips at a time, and `small`.
+        if source.kind == INPUT and not HAS_DOT_PRODUCTS:
+            _two_groups(source, layer, 2 * pair, places, own, memory, layer.stride, STRIPS, False)
+        elif layer.side == 1:
+            _two_groups(source, layer, 2 * pair, places, own, memory, 1, 1, True)
+        elif layer.stride == 1:
+            _two_groups(source, layer, 2 * pair, places, own, memory, 1, STRIPS, True)
         else:
-            _two_groups(source, layer, group, places, weights[step:], zeros, own, memory, False)
+            _two_groups(source, layer, 2 * pair, places, own, memory, 2, STRIPS, True)
 
 
 @leaf
 def _two_groups(
-    source: Layer, layer: Layer, group: int, places: np.ndarray, weights: np.ndarray,
-    zeros: np.ndarray, terms: np.ndarray, memory: np.ndarray, of_input: bool,
+    source: Layer, layer: Layer, group: int, places: np.ndarray, own: tuple[np.ndarray, np.ndarray],
+    memory: np.ndarray, stride: int, rows: int, small: bool,
 ) -> None:  # fmt: skip
-    """`places` are those of the first output's inputs, step by step."""
-    pitch, side, ones = layer.stride * GROUP, layer.side, full(STRIP_SUMS, i16(1))
-    apart = _place(layer, 1, 0, 0) - _place(layer, 0, 0, 0)
-    for y in range(side):
-        row, target = y * source.columns, _place(layer, group, y, 0)
+    """`places` are those of the first output's inputs, step by step; `own` has weights, terms."""
+    (weights, terms), pitch, side, zero = own, stride * GROUP, layer.side, full(OUTPUTS, i32(0))
+    down, apart = source.columns * pitch, _place(layer, 1, 0, 0) - _place(layer, 0, 0, 0)
+    for y in range(0, side, rows):
+        target, below = _place(layer, group, y, 0), layer.columns * GROUP
         for x in range(0, side, STRIP):
-            a = b = c = d = zero = full(SUMS, i16(0))
+            upper = lower = zero, zero, zero, zero
             for step in range(len(places)):
-                if of_input:
-                    zero = load(zeros, step * SUMS, SUMS)
-                low = load(weights, 2 * step * PRODUCTS, PRODUCTS)
-                own = low, load(weights, (2 * step + 1) * PRODUCTS, PRODUCTS), zero
-                place = places[step] + (row + x) * pitch
-                a = limited_sum(a, _step(memory, place, own))
-                b = limited_sum(b, _step(memory, place + pitch, own))
-                c = limited_sum(c, _step(memory, place + 2 * pitch, own))
-                d = limited_sum(d, _step(memory, place + 3 * pitch, own))
-            early, late, place = joined(a, b), joined(c, d), target + x * GROUP
-            store(
-                memory, place, _activated(word_products(first_groups(early, late), ones), terms[0])
-            )
-            sums = word_products(second_groups(early, late), ones)
-            store(memory, place + apart, _activated(sums, terms[1]))
+                low = load(weights, 2 * step * OUTPUTS, OUTPUTS)
+                both = low, load(weights, (2 * step + 1) * OUTPUTS, OUTPUTS)
+                place = places[step] + y * down + x * pitch
+                upper = _strip(upper, memory, place, pitch, both, small)
+                if rows == 2:
+                    lower = _strip(lower, memory, place + down, pitch, both, small)
+            _put(upper, terms, memory, target + x * GROUP, apart)
+            if rows == 2:
+                _put(lower, terms, memory, target + below + x * GROUP, apart)
 
 
 @leaf
-def _step(memory: np.ndarray, place: int, weights: tuple[Vector, ...]) -> Vector:
-    """Two sums for each output, of one pixel's group of channels."""
-    low, high, zero = weights
-    sums = byte_products(_four_bytes(memory, place), low)
-    return sums + byte_products(_four_bytes(memory, place + HALF), high) - zero >> DROPPED
+def _strip(
+    sums: tuple[Vector, ...], memory: np.ndarray, place: int, pitch: int,
+    weights: tuple[Vector, ...], small: bool,
+) -> tuple[Vector, ...]:  # fmt: skip
+    """One step for each pixel of a strip."""
+    return (
+        with_products(sums[0], _group(memory, place), weights, small),
+        with_products(sums[1], _group(memory, place + pitch), weights, small),
+        with_products(sums[2], _group(memory, place + 2 * pitch), weights, small),
+        with_products(sums[3], _group(memory, place + 3 * pitch), weights, small),
+    )
 
 
 @leaf
-def _four_bytes(memory: np.ndarray, place: int) -> Vector:
-    return view(full(OUTPUTS, lane(view(load(memory, place, HALF), i32), 0)), u8)
+def _group(memory: np.ndarray, place: int) -> tuple[Vector, Vector]:
+    """Each half of a pixel's group of channels, in every lane."""
+    low, high = view(load(memory, place, HALF), i32), view(load(memory, place + HALF, HALF), i32)
+    return full(OUTPUTS, lane(low, 0)), full(OUTPUTS, lane(high, 0))
 
 
 @leaf
-def _activated(sums: Vector, terms: np.ndarray) -> Vector:
-    gains, biases = _each_pixel(load(terms, 0, GROUP)), _each_pixel(load(terms, GROUP, GROUP))
-    return as_bytes(cast(sums, f32) * gains + biases)
+def _put(
+    sums: tuple[Vector, ...], terms: np.ndarray, memory: np.ndarray, place: int, apart: int
+) -> None:
+    gains, biases = _each_pixel(load(terms, 0, OUTPUTS)), _each_pixel(load(terms, OUTPUTS, OUTPUTS))
+    strip = joined(joined(sums[0], sums[1]), joined(sums[2], sums[3]))
+    levels = as_bytes(cast(strip, f32) * gains + biases)
+    store(memory, place, first_groups(levels))
+    store(memory, place + apart, second_groups(levels))
 
 
 @leaf

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore.numerics import convolution
-from restore.numerics.convolution import GROUP, LAYER, STRIP, ZERO, as_steps, as_terms
+from restore.numerics.convolution import GROUP, LAYER, OUTPUTS, STRIP, ZERO, as_steps, as_terms
 from restore.numerics.vectors import CACHE_LINE
 from restore.numerics.windows import SIDE
 
@@ -45,11 +45,8 @@ class Network:
             for layer in graph["layers"]:
                 self._convolution(layer, arrays) if "name" in layer else self._sum(layer)
         steps, (scale, zero) = np.concatenate(self._steps), self._codings[-1]
-        sums, terms = (
-            convolution.zero_sums(steps),
-            np.ascontiguousarray(np.concatenate(self._terms)),
-        )
-        self._arrays = np.stack(self._layers), _aligned(steps), _aligned(sums), terms
+        terms = np.ascontiguousarray(np.concatenate(self._terms))
+        self._arrays = np.stack(self._layers), _aligned(steps), terms
         self.values = ((np.arange(256) - zero) * scale).astype(np.float32)
 
     def __call__(self, planes: np.ndarray) -> np.ndarray:
@@ -69,11 +66,12 @@ class Network:
         weights, scales, biases = (
             arrays[f"{layer['name']}.{part}"] for part in ("weights", "scales", "biases")
         )
-        gains = self._codings[source].scale * scales / coding.scale
-        steps = -(-weights.shape[1] // GROUP) * weights[0, 0].size
-        terms = as_terms(gains, biases / coding.scale + coding.zero, steps)
+        given = self._codings[source]
+        gains = given.scale * scales / coding.scale
+        nothing = given.zero * weights.sum((1, 2, 3))  # each sum, of an input that is all zero
+        terms = as_terms(gains, biases / coding.scale + coding.zero - gains * nothing)
         self._append(
-            coding, len(terms), layer["side"], kind=convolution.CONVOLUTION, source=source,
+            coding, 2 * len(terms), layer["side"], kind=convolution.CONVOLUTION, source=source,
             size=weights.shape[2], corner=layer["corner"], stride=layer["stride"],
         )  # fmt: skip
         self._steps.append(as_steps(weights))
@@ -83,7 +81,7 @@ class Network:
         (small, large), coding = layer["inputs"], Coding(*layer["coding"])
         groups = int(self._layers[large]["groups"])
         self._append(coding, groups, layer["side"], kind=convolution.SUM, source=small, other=large)
-        gains = np.zeros((1, 2, GROUP), np.float32)
+        gains = np.zeros((1, 2, OUTPUTS), np.float32)
         gains[0, 0, :2] = [self._codings[k].scale / coding.scale for k in (small, large)]
         self._terms.append(gains)
 
