@@ -10,6 +10,7 @@ import numpy as np
 from restore.numerics.jit import at, f32, i8, i32, inner, kernel, leaf, routine, u8
 from restore.numerics.vectors import (
     Vector,
+    aligned,
     bits,
     full,
     lane,
@@ -158,7 +159,7 @@ def _matches(
     fy, fx = field_at(lumas.fields[slot], lumas.spacing, lumas.unit, template.y, template.x)
     fy = min(max(round(fy), -LONGEST_FLOW), LONGEST_FLOW)
     fx = min(max(round(fx), -LONGEST_FLOW), LONGEST_FLOW)
-    ours, theirs = np.empty((POINTS, LANES), np.int8), np.empty((POINTS, LANES), np.int8)
+    ours, theirs = aligned(2 * POINTS * LANES, i8).reshape(2, POINTS, LANES)
     for k in range(POINTS):
         level = (template.levels[k] + 0.5 - lumas.biases[slot] / (1 << SHIFT)) / lumas.gains[slot]
         store(ours, k * LANES, full(LANES, template.levels[k]))

@@ -3,7 +3,15 @@
 import numpy as np
 
 from restore.detect.pyramid import NEAR, PyramidLevel
-from restore.detect.warping import Matches, differences, empty_matches, locate, window_flow
+from restore.detect.warping import (
+    WHOLE,
+    Matches,
+    differences,
+    empty_matches,
+    in_fractions,
+    locate,
+    window_flow,
+)
 from restore.numerics.exposure import exposure_at
 from restore.numerics.jit import f32, inner, kernel, leaf, routine, u8
 from restore.numerics.matching import (
@@ -21,7 +29,7 @@ from restore.numerics.matching import (
     middle_shift,
     prefetch_square,
 )
-from restore.numerics.vectors import Vector, cast, full, load, rearrangement, store
+from restore.numerics.vectors import Vector, aligned, cast, full, load, rearrangement, store
 from restore.numerics.warp import field_at
 from restore.numerics.windows import CENTRE, PIXELS, SIDE
 
@@ -39,6 +47,7 @@ PLANES = 28
 
 # The context: a window four times as wide, at a quarter of the size.
 CONTEXT_WARPED, CONTEXT_SEEN, CONTEXT_PLANES = 3, 7, 8
+ALL_PLANES = PLANES + CONTEXT_PLANES
 
 # Next to nothing is capped and a block's own pixels count most, so that a thin limb is matched.
 LIKENESS = Search(rows=SEARCH, cap=250, own=4, beside=1, corner=0, stiffness=12)
@@ -52,8 +61,8 @@ by_rows = rearrangement(
 def features(level: PyramidLevel, context: PyramidLevel, corners: np.ndarray) -> np.ndarray:
     """uint8 (windows, planes, SIDE, SIDE): those at these corners, and then their context's."""
     count, shrink = len(corners), level.zoom / context.zoom
-    planes = np.full((count, PLANES + CONTEXT_PLANES, PIXELS), 128, np.uint8)
-    flow, matches = np.empty((2, PIXELS), np.float32), empty_matches()
+    planes = aligned(count * ALL_PLANES * PIXELS, u8).reshape(count, ALL_PLANES, PIXELS)
+    matches = empty_matches()
     for n in range(count):
         top, left = corners[n, 0], corners[n, 1]
         y, x = (
@@ -61,35 +70,35 @@ def features(level: PyramidLevel, context: PyramidLevel, corners: np.ndarray) ->
             int((left + SIDE // 2) * shrink) - SIDE // 2,
         )
         _ask_for(level, top, left)
-        _context(context, y, x, flow, matches, planes[n, PLANES:])
-        _window(level, top, left, flow, matches, planes[n])
-    return planes.reshape(count, PLANES + CONTEXT_PLANES, SIDE, SIDE)
+        planes[n] = 128
+        _context(context, y, x, matches, planes[n, PLANES:])
+        _window(level, top, left, matches, planes[n])
+    return planes.reshape(count, ALL_PLANES, SIDE, SIDE)
 
 
 @inner
-def _window(
-    refs: PyramidLevel, top: int, left: int, flow: np.ndarray, matches: Matches, out: np.ndarray
-) -> None:
+def _window(refs: PyramidLevel, top: int, left: int, matches: Matches, out: np.ndarray) -> None:
     ours, speed = _picture(refs, top, left, out), np.zeros(PIXELS, np.float32)
     deviations = np.empty((NEAR, 2, ALL_BLOCKS), np.float32)
     for slot in range(len(refs.others)):
-        window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, flow)
-        locate(refs, top, left, flow, matches)
+        window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, matches)
+        locate(refs, top, left, matches)
         if slot >= NEAR:
             differences(refs, slot, top, left, matches, ours[:1], out[FAR + slot - NEAR :])
             continue
         differences(refs, slot, top, left, matches, ours, out[WARPED + 3 * slot :])
-        distance = abs(refs.offsets[slot])
+        distance, (dy, dx) = abs(refs.offsets[slot]), matches.shift
         for i in range(0, PIXELS, SIDE):
             seen = cast(load(matches.seen, i, SIDE) * (255 if distance == 1 else 160), u8)
             store(out, (SEEN + slot) * PIXELS + i, seen)
-            length = abs(load(flow, i, SIDE)) + abs(load(flow, PIXELS + i, SIDE))
-            store(speed, i, load(speed, i, SIDE) + length * (2 / distance))
-        _match(refs, slot, top, left, ours[0], flow, deviations[slot])
-        locate(refs, top, left, flow, matches)
+            down = cast(load(matches.flow, i, SIDE), f32) * (1 / WHOLE) + dy
+            across = cast(load(matches.flow, PIXELS + i, SIDE), f32) * (1 / WHOLE) + dx
+            store(speed, i, load(speed, i, SIDE) + (abs(down) + abs(across)) * (2 / distance))
+        _match(refs, slot, top, left, ours[0], matches, deviations[slot])
+        locate(refs, top, left, matches)
         differences(refs, slot, top, left, matches, ours, out[MATCHED + 3 * slot :])
-    flow[:] = 0
-    locate(refs, top, left, flow, matches)
+    matches.shift[:], matches.flow[:] = 0, 0
+    locate(refs, top, left, matches)
     for slot in range(NEAR):
         differences(refs, slot, top, left, matches, ours[:1], out[UNMOVED + slot :])
     _track_planes(deviations, out)
@@ -116,14 +125,12 @@ def _ask_for(refs: PyramidLevel, top: int, left: int) -> None:
 
 
 @inner
-def _context(
-    refs: PyramidLevel, top: int, left: int, flow: np.ndarray, matches: Matches, out: np.ndarray
-) -> None:
+def _context(refs: PyramidLevel, top: int, left: int, matches: Matches, out: np.ndarray) -> None:
     ours = _picture(refs, top, left, out)
     out[CONTEXT_SEEN, :] = 0
     for slot in range(CONTEXT_SEEN - CONTEXT_WARPED):
-        window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, flow)
-        locate(refs, top, left, flow, matches)
+        window_flow(refs.fields[slot], refs.spacing, refs.unit, top, left, matches)
+        locate(refs, top, left, matches)
         differences(refs, slot, top, left, matches, ours[:1], out[CONTEXT_WARPED + slot :])
         for i in range(0, PIXELS if slot < NEAR else 0, SIDE):
             place, seen = CONTEXT_SEEN * PIXELS + i, cast(load(matches.seen, i, SIDE) * 64, u8)
@@ -147,10 +154,10 @@ def _picture(refs: PyramidLevel, top: int, left: int, out: np.ndarray) -> np.nda
 
 @inner
 def _match(
-    refs: PyramidLevel, slot: int, top: int, left: int, ours: np.ndarray, flow: np.ndarray,
+    refs: PyramidLevel, slot: int, top: int, left: int, ours: np.ndarray, matches: Matches,
     deviations: np.ndarray,
 ) -> None:  # fmt: skip
-    """Fill `flow` with each block's best match, and note how far that strays in one frame."""
+    """Set the flow to each block's best match, and note how far that strays in one frame."""
     flows = block_flows(refs.fields[slot], refs.spacing, refs.unit, top, left)
     dy, dx = middle_shift(flows)
     gain, bias = exposure_at(refs.exposure, slot, 0, top + SIDE // 2, left + SIDE // 2, refs.zoom)
@@ -160,7 +167,8 @@ def _match(
     for axis in range(2):
         moved = load(shifts[axis], 0, ALL_BLOCKS)
         store(deviations[axis], 0, (moved - load(flows[axis], 0, ALL_BLOCKS)) / refs.offsets[slot])
-        _by_blocks(moved, flow[axis])
+        matches.shift[axis] = dx if axis else dy
+        _by_blocks(in_fractions(moved - matches.shift[axis]), matches.flow[axis])
 
 
 @leaf

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, inner
-from restore.numerics.patch import Patch, extent, some
+from restore.numerics.cell_patch import CellPatch, count_of
+from restore.numerics.cells import AREA, CELL
+from restore.numerics.jit import at, f32, i64, inner
+from restore.numerics.patch import extent
 from restore.numerics.points import LANES, point_costs
-from restore.numerics.vectors import store
+from restore.numerics.vectors import bit_count, lowest_bit, store
 from restore.numerics.warp import flow_at, sample
 
 RING_POINTS = 48, 240  # the fewest and the most; more would overflow the sums of `best_shift`
@@ -53,26 +55,38 @@ class Track(NamedTuple):
 
 
 @inner
-def ring_places(start: int, stop: int, shrink: int) -> np.ndarray:
-    """Enough places from `start` to `stop` to align a region of that many ring pixels on."""
-    wanted = (stop - start) // SPARSEST >> shrink
-    return some(start, stop, min(max(wanted, RING_POINTS[0]), RING_POINTS[1]))
+def ring_places(ring: np.ndarray, shrink: int) -> np.ndarray:
+    """Enough of a set of pixels, spread evenly, to align a region on; as places in their cells."""
+    size = count_of(ring)
+    count = min(max(size // SPARSEST >> shrink, RING_POINTS[0]), RING_POINTS[1], size)
+    places, n, before = np.empty(count, np.int64), 0, 0
+    for k in range(count):
+        wanted = (2 * k + 1) * size // (2 * count)
+        while before + bit_count(i64(ring[n])) <= wanted:
+            n, before = n + 1, before + bit_count(i64(ring[n]))
+        waiting = i64(ring[n])
+        for _ in range(wanted - before):
+            waiting &= waiting - 1
+        places[k] = n * AREA + lowest_bit(waiting)
+    return places
 
 
 @inner
-def ring_of(patch: Patch, places: np.ndarray, luma: np.ndarray, shrink: int) -> Ring:
+def ring_of(patch: CellPatch, places: np.ndarray, luma: np.ndarray, shrink: int) -> Ring:
     """Some pixels of a patch, on a level `shrink` halvings above the patch's own."""
     y, x = np.empty(places.size, np.int32), np.empty(places.size, np.int32)
     levels = np.empty(places.size, np.float32)
     for k in range(places.size):
-        y[k], x[k] = patch.y[places[k]] >> shrink, patch.x[places[k]] >> shrink
+        n, i = divmod(places[k], AREA)
+        y[k] = patch.corners[0, n] + i // CELL >> shrink
+        x[k] = patch.corners[1, n] + i % CELL >> shrink
         levels[k] = luma[y[k], x[k]]
     return Ring(y, x, levels)
 
 
 @inner
 def follow(
-    patch: Patch,
+    patch: CellPatch,
     shrink: int,
     ring: Ring,
     other: np.ndarray,
@@ -107,7 +121,7 @@ def follow(
                 misfit, sy, sx, rigid = best, wy, wx, True
     # A huge blotch drags the flow far round itself, most where the picture has no texture.
     dragged = False
-    if patch.ends[0] >> 2 * shrink >= HUGE:
+    if patch.area >> 2 * shrink >= HUGE:
         best, wy, wx = _refined_shift(ring, other, gain, camera[0], camera[1], work)
         if best < misfit:
             sy, sx, rigid = wy, wx, True
@@ -182,29 +196,32 @@ def best_shift(
 
 
 @inner
-def _from_outside(patch: Patch, shrink: int, field: np.ndarray, level: int) -> Track:
+def _from_outside(patch: CellPatch, shrink: int, field: np.ndarray, level: int) -> Track:
     """The flow round a patch, with the cells under its region interpolated from those outside."""
     up = level + shrink
     # A thick blotch bends the flow farther round itself.
-    thickness = patch.ends[0] / max(patch.ends[1] - patch.ends[0], 1)
-    pad = min(int(thickness / (1 << up) + 0.5), WIDEST_PAD)
-    top, left = max((patch.top >> up) - pad - 1, 0), max((patch.left >> up) - pad - 1, 0)
-    rows = min(((patch.top + patch.places.shape[0]) >> up) + pad + 2, field.shape[1]) - top
-    columns = min(((patch.left + patch.places.shape[1]) >> up) + pad + 2, field.shape[2]) - left
+    pad = min(i64(patch.area / max(patch.perimeter, 1) / (1 << up) + 0.5), WIDEST_PAD)
+    top, left = max((patch.box[0] >> up) - pad - 1, 0), max((patch.box[2] >> up) - pad - 1, 0)
+    rows = min((patch.box[1] >> up) + pad + 2, field.shape[1]) - top
+    columns = min((patch.box[3] >> up) + pad + 2, field.shape[2]) - left
     if max(rows, columns) <= SMALL:
         dy, dx, spread = _mean_motion(field[:, top : top + rows, left : left + columns], True)
         if spread < RIGID:
             return Track(dy, dx, True, field, 0, 0, level, False, spread)
     lost = np.zeros((rows, columns), np.uint8)
     half = (1 << up) >> 1
-    for i in range(0, patch.ends[1], 1 + 2 * shrink):
-        gy, gx = ((patch.y[i] + half) >> up) - top, ((patch.x[i] + half) >> up) - left
-        gy, gx = min(gy, rows - 1), min(gx, columns - 1)
-        if lost[gy, gx] < 2:
-            for y in range(max(gy - pad, 0), min(gy + pad + 1, rows)):
-                for x in range(max(gx - pad, 0), min(gx + pad + 1, columns)):
-                    lost[y, x] = max(lost[y, x], 1)
-            lost[gy, gx] = 2
+    for n in range(len(patch.rim)):
+        waiting = i64(patch.rim[n])
+        while waiting:
+            i = lowest_bit(waiting)
+            waiting = 0 if half >= CELL else waiting & waiting - 1  # then all lie on one
+            gy = min((patch.corners[0, n] + i // CELL + half >> up) - top, rows - 1)
+            gx = min((patch.corners[1, n] + i % CELL + half >> up) - left, columns - 1)
+            if lost[at(gy), at(gx)] < 2:
+                for y in range(max(gy - pad, 0), min(gy + pad + 1, rows)):
+                    for x in range(max(gx - pad, 0), min(gx + pad + 1, columns)):
+                        lost[at(y), at(x)] = max(lost[at(y), at(x)], 1)
+                lost[at(gy), at(gx)] = 2
 
     local = np.empty((2, rows, columns), np.float32)
     for gy in range(rows):

@@ -1,98 +1,170 @@
-"""`bicubic` for squares of 4×4 pixels. Those that move as one take a fraction of the time."""
+"""`bicubic` for cells: squares of 4×4 pixels, each of which is one vector."""
 
 import numpy as np
 
-from restore.numerics.jit import at, f32, inner, leaf, routine
-from restore.numerics.vectors import load, prefetch, store
-from restore.numerics.warp import bicubic, catmull_rom, mixed, split
+from restore.numerics.jit import at, f32, leaf, routine
+from restore.numerics.vectors import (
+    Vector,
+    cast,
+    counting,
+    joined,
+    lane,
+    last_thirds,
+    load,
+    prefetch,
+    rearrangements,
+    second_thirds,
+    store,
+    thirds,
+    where,
+)
+from restore.numerics.warp import bicubic, catmull_rom
 
 CELL = 4  # pixels on a side
-READ = 2 * CELL  # pixels of a row that are read for a cell, one more than it needs
-CHUNK = 16  # cells that are interpolated down, before any is across
+AREA = CELL * CELL
+READ = 2 * CELL  # pixels on a side that are read for a cell whose shifts span up to one pixel
+COLOUR_READ = 3 * READ
 ENDS = 4
-RIGID = 0.3  # pixels by which a cell's shifts may differ; more would show its edges
-DONE = -1  # for a cell's fraction across, once it is done pixel by pixel
+
+columns_from = rearrangements(lambda _, x: (i // CELL * READ + i % CELL + x for i in range(32)))
+rows_from = rearrangements(lambda _, y: range(y * CELL, y * CELL + AREA))
+row_of = rearrangements(lambda _, y: range(y * CELL, y * CELL + CELL))
 
 
-@inner
+@leaf
+def cell(values: np.ndarray, n: int) -> Vector:
+    """Of (cells, AREA)."""
+    return load(values, n * AREA, AREA)
+
+
+@leaf
+def set_cell(values: np.ndarray, n: int, vector: Vector) -> None:
+    store(values, n * AREA, vector)
+
+
+@leaf
+def rows_and_columns() -> tuple[Vector, Vector]:
+    """Of a cell's pixels."""
+    return counting(AREA) >> 2, counting(AREA) & 3
+
+
+@routine
 def resample_cells(
     image: np.ndarray, corners: np.ndarray, shifts: np.ndarray, starts: np.ndarray, pitch: int,
-    out: np.ndarray,
+    out: np.ndarray, seen: np.ndarray,
 ) -> None:  # fmt: skip
     """Sample (rows, columns, colours) for cells, whose first pixels are (2, cells) `corners`.
 
     `shifts` are (2, cells, ENDS): down and across, at each cell's corner pixels in raster order.
-    `out` is (pixels, colours). A cell's first row goes to `starts`, and the others `pitch` apart.
+    `out` has a plane for each colour. A cell's first row goes to `starts`, and the others `pitch`
+    apart. `seen`, which is like one plane, is 1 where a pixel and its match both lie in the image.
     """
-    height, width, colours = image.shape
-    lines, across = np.empty((CHUNK, CELL, 3 * READ), np.float32), np.empty(CHUNK, np.float32)
-    for first in range(0, len(starts), CHUNK):
-        count = min(CHUNK, len(starts) - first)
-        for k in range(count):
-            n = at(first + k)
-            (dy, tall), (dx, wide) = _middle(shifts[0, n]), _middle(shifts[1, n])
-            (dy, down), (dx, across[k]) = split(dy), split(dx)
-            y, x = corners[0, n] + dy - 1, corners[1, n] + dx - 1
-            if max(tall, wide) < RIGID and 0 <= y <= height - CELL - 3 and 0 <= x <= width - READ:
-                for part in range(0, READ * colours, READ):
-                    _down(image, (y * width + x) * colours + part, down, lines[k], part)
-            else:
-                across[k] = DONE
-                _by_pixels(image, corners[:, n], shifts[:, n], out[starts[n] :], pitch)
-        for k in range(count):
-            if across[k] != DONE and colours == 1:  # the same loops, of a known length
-                _across(lines[k], across[k], 1, out, starts[at(first + k)], pitch)
-            elif across[k] != DONE:
-                _across(lines[k], across[k], 3, out, starts[at(first + k)], pitch)
+    (height, width, colours), size = image.shape, seen.size
+    seen[:] = 1
+    for n in range(len(starts)):
+        (dy, up, tall), (dx, back, wide) = _shifts(shifts[0, n]), _shifts(shifts[1, n])
+        top, left, start = corners[0, n], corners[1, n], starts[n]
+        y, x = top + up - 1, left + back - 1
+        inside = min(y, x, top, left, height - max(y, top) - READ, width - max(x, left) - READ) >= 0
+        if max(tall, wide) > 1 or not inside:
+            _by_pixels(image, top, left, dy, dx, out, seen, start, pitch)
+            continue
+        down, across, place = _taps(dy, up), _taps(dx, back), (y * width + x) * colours
+        for row in range(READ):  # for the next row of cells
+            prefetch(image, place + (row + CELL) * width * colours)
+        if colours == 1:
+            _put(_filtered(_grey(image, place, width), down, across), out, start, pitch)
+            continue
+        rgb = _coloured(image, place, 3 * width)
+        _put(_filtered(thirds(rgb), down, across), out, start, pitch)
+        _put(_filtered(second_thirds(rgb), down, across), out, start + size, pitch)
+        _put(_filtered(last_thirds(rgb), down, across), out, start + 2 * size, pitch)
 
 
 @leaf
-def _middle(ends: np.ndarray) -> tuple[float, float]:
-    """The middle of their range, and its length."""
+def _shifts(ends: np.ndarray) -> tuple[Vector, int, int]:
+    """Each pixel's, the least one's whole pixels, and how many more the greatest has."""
     low, high = min(ends[0], ends[1], ends[2], ends[3]), max(ends[0], ends[1], ends[2], ends[3])
-    return (low + high) * f32(0.5), high - low
+    y, x = rows_and_columns()
+    down, across = cast(y, f32) * (1 / (CELL - 1)), cast(x, f32) * (1 / (CELL - 1))
+    top, bottom = across * (ends[1] - ends[0]) + ends[0], across * (ends[3] - ends[2]) + ends[2]
+    least = int(np.floor(low))
+    return max(top + down * (bottom - top), low), least, int(np.floor(high)) - least
 
 
 @leaf
-def _within(ends: np.ndarray, y: int, x: int) -> float:
-    down, across = f32(y / (CELL - 1)), f32(x / (CELL - 1))
-    top, bottom = ends[0] + across * (ends[1] - ends[0]), ends[2] + across * (ends[3] - ends[2])
-    return top + down * (bottom - top)
+def _taps(shifts: Vector, least: int) -> tuple[Vector, ...]:
+    """Five weights, from the pixel before `least` on, of which the first or the last is 0."""
+    further = shifts >= least + 1
+    a, b, c, d = catmull_rom(shifts - least - where(further, shifts * 0 + 1, 0))
+    middle = where(further, a, b), where(further, b, c), where(further, c, d)
+    return where(further, 0, a), middle[0], middle[1], middle[2], where(further, d, 0)
 
 
 @leaf
-def _down(image: np.ndarray, place: int, fraction: float, lines: np.ndarray, part: int) -> None:
-    weights, stride = catmull_rom(fraction), image.shape[1] * image.shape[2]
+def _grey(image: np.ndarray, place: int, stride: int) -> Vector:
+    return joined(_four_rows(image, place, stride), _four_rows(image, place + 4 * stride, stride))
+
+
+@leaf
+def _four_rows(image: np.ndarray, place: int, stride: int) -> Vector:
     a, b = load(image, place, READ), load(image, place + stride, READ)
-    c = load(image, place + 2 * stride, READ)
-    for row in range(CELL):
-        d = load(image, place + (row + 3) * stride, READ)
-        prefetch(image, place + (row + 3 + CELL) * stride)  # for the next row of cells
-        store(lines, row * 3 * READ + part, mixed(weights, (a, b, c, d)))
-        a, b, c = b, c, d
+    c, d = load(image, place + 2 * stride, READ), load(image, place + 3 * stride, READ)
+    return joined(joined(a, b), joined(c, d))
 
 
 @leaf
-def _across(
-    lines: np.ndarray, fraction: float, colours: int, out: np.ndarray, start: int, pitch: int
-) -> None:
-    weights = catmull_rom(fraction)
-    for row in range(CELL):
-        for part in range(0, CELL * colours, CELL):
-            i = row * 3 * READ + part
-            a, b = load(lines, i, CELL), load(lines, i + colours, CELL)
-            c, d = load(lines, i + 2 * colours, CELL), load(lines, i + 3 * colours, CELL)
-            store(out, (start + row * pitch) * colours + part, mixed(weights, (a, b, c, d)))
+def _coloured(image: np.ndarray, place: int, stride: int) -> Vector:
+    a, b = _two_rows(image, place, stride), _two_rows(image, place + 2 * stride, stride)
+    c = _two_rows(image, place + 4 * stride, stride)
+    return joined(joined(a, b), joined(c, _two_rows(image, place + 6 * stride, stride)))
 
 
-@routine
+@leaf
+def _two_rows(image: np.ndarray, place: int, stride: int) -> Vector:
+    return joined(load(image, place, COLOUR_READ), load(image, place + stride, COLOUR_READ))
+
+
+@leaf
+def _filtered(samples: Vector, down: tuple[Vector, ...], across: tuple[Vector, ...]) -> Vector:
+    """A cell, from READ × READ samples."""
+    square = cast(samples, f32)
+    early = _down(columns_from(square, 0), down) * across[0]
+    early += _down(columns_from(square, 1), down) * across[1]
+    late = _down(columns_from(square, 2), down) * across[2]
+    late += _down(columns_from(square, 3), down) * across[3]
+    return early + late + _down(columns_from(square, 4), down) * across[4]
+
+
+@leaf
+def _down(strip: Vector, weights: tuple[Vector, ...]) -> Vector:
+    total = rows_from(strip, 0) * weights[0] + rows_from(strip, 1) * weights[1]
+    total = total + rows_from(strip, 2) * weights[2] + rows_from(strip, 3) * weights[3]
+    return total + rows_from(strip, 4) * weights[4]
+
+
+@leaf
+def _put(values: Vector, out: np.ndarray, start: int, pitch: int) -> None:
+    if pitch == CELL:
+        store(out, start, values)
+    else:
+        store(out, start, row_of(values, 0))
+        store(out, start + pitch, row_of(values, 1))
+        store(out, start + 2 * pitch, row_of(values, 2))
+        store(out, start + 3 * pitch, row_of(values, 3))
+
+
+@leaf
 def _by_pixels(
-    image: np.ndarray, corner: np.ndarray, shifts: np.ndarray, out: np.ndarray, pitch: int
-) -> None:
-    for y in range(CELL):
-        for x in range(CELL):
-            dy, dx = _within(shifts[0], y, x), _within(shifts[1], y, x)
-            value = bicubic(image, corner[0] + y, corner[1] + x, dy, dx, False)
-            out[y * pitch + x, 0] = value[0]
-            if out.shape[1] == 3:
-                out[y * pitch + x, 1], out[y * pitch + x, 2] = value[1], value[2]
+    image: np.ndarray, top: int, left: int, down: Vector, across: Vector, out: np.ndarray,
+    seen: np.ndarray, start: int, pitch: int,
+) -> None:  # fmt: skip
+    height, width, colours = image.shape
+    for i in range(AREA):
+        y, x, dy, dx = top + i // CELL, left + i % CELL, lane(down, i), lane(across, i)
+        value, place = bicubic(image, y, x, dy, dx, False), at(start + i // CELL * pitch + i % CELL)
+        out[0, place] = value[0]
+        if colours == 3:
+            out[1, place], out[2, place] = value[1], value[2]
+        matched = -1 - y < dy < height - y and -1 - x < dx < width - x
+        seen[place] = matched and 0 <= y < height and 0 <= x < width

@@ -17,11 +17,14 @@ from restore.numerics.vectors import (
     VectorType,
     call,
     cast,
+    counting,
     evens,
     full,
     limited_sum,
     odds,
+    picked,
     primitive,
+    rearrangement,
     reordered,
     view,
 )
@@ -112,6 +115,15 @@ def fraction_of(a: Vector, b: Vector) -> Vector:
 def gap_sums(a: Vector, b: Vector) -> Vector:
     """The sum of each eight neighbouring `gaps` between bytes, as uint64."""
     return cast(_in_pairs(_in_pairs(_in_pairs(cast(gaps(a, b), u16)))), u64)
+
+
+_sixteens = rearrangement(lambda n: (i // 16 * 16 for i in range(n)))
+
+
+@_instruction("pshuf.b", "pshuf.b", types.uint8)
+def looked_up(tables: Vector, indices: Vector) -> Vector:
+    """For 64 bytes under 16, the entry in the table of 16 that lies in the same lanes."""
+    return picked(tables, cast(_sixteens(counting(64)), u8) + indices)
 
 
 @primitive

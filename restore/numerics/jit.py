@@ -15,7 +15,10 @@ from restore.numerics.cache import cache_folder, is_patched
 # Their inner functions see a whole region on one rank, or one pixel at a time, on any grid.
 REGIONAL = (
     *(f"restore.{name}." for name in ("detect", "remove", "survey")),
-    *(f"restore.numerics.{name}" for name in ("align", "exposure", "matching", "patch", "warp")),
+    *(
+        f"restore.numerics.{name}"
+        for name in ("align", "cell", "exposure", "matching", "patch", "warp")
+    ),
 )
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,6 +28,7 @@ f32: Any = np.float32
 u8: Any = np.uint8
 i8: Any = np.int8
 u16: Any = np.uint16
+u32: Any = np.uint32
 i16: Any = np.int16
 i32: Any = np.int32
 i64: Any = np.int64

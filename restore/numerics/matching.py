@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.instructions import as_bytes, gap_sums
-from restore.numerics.jit import f32, i32, i64, inner, leaf, u16, u64
+from restore.numerics.jit import f32, i32, i64, inner, leaf, u8, u16, u64
 from restore.numerics.vectors import (
     CACHE_LINE,
     Vector,
+    aligned,
     cast,
     counting,
     full,
+    joined,
     lane,
     load,
     prefetch,
@@ -154,9 +156,9 @@ def block_costs(
     empty `usable`, every pixel is, and the cap is on a block's mean and not on each pixel.
     """
     count, first = 2 * search.rows, SEARCH - search.rows
-    costs = np.empty((2 * SEARCH, count, ALL_BLOCKS), np.uint16)
+    costs = aligned(2 * SEARCH * count * ALL_BLOCKS, u16).reshape(2 * SEARCH, count, ALL_BLOCKS)
     # Two rows' points make one line: our own, and the least and the most that count.
-    lines, strip = np.empty((3, SIDE // 2, SIDE), np.uint8), np.empty((AREA, SIDE), np.uint8)
+    lines = np.empty((3, SIDE // 2, SIDE), np.uint8)
     for y in range(SIDE // 2):
         own = _points(ours, 2 * y * SIDE, SIDE)
         store(lines[0], y * SIDE, own)
@@ -164,9 +166,12 @@ def block_costs(
             reach = _points(usable, 2 * y * SIDE, SIDE) * search.cap
             store(lines[1], y * SIDE, max(own, reach) - reach)
             store(lines[2], y * SIDE, min(own, 255 - reach) + reach)
+    strip = aligned(AREA * SIDE, u8)
     for across in range(2 * SEARCH):
-        for y in range(count + SIDE - 2):
-            store(strip, y * SIDE, _points(area, (first + y) * AREA + across, AREA))
+        for y in range(0, count + SIDE - 2, 2):
+            place = (first + y) * AREA + across
+            rows = joined(_points(area, place, AREA), _points(area, place + AREA, AREA))
+            store(strip, y * SIDE, rows)
         if usable.size:  # the same loops, with and without limits
             _strip_costs(lines, strip, True, costs[across])
         else:
@@ -182,15 +187,18 @@ def _points(image: np.ndarray, place: int, stride: int) -> Vector:
 @leaf
 def _strip_costs(lines: np.ndarray, strip: np.ndarray, limited: bool, costs: np.ndarray) -> None:
     for row in range(BLOCKS):
-        y = row * BLOCK // 2
+        y, top = row * BLOCK // 2, row * BLOCK * SIDE
         a, b, c, d = _line(lines, y), _line(lines, y + 1), _line(lines, y + 2), _line(lines, y + 3)
-        for down in range(0, len(costs), 2):
-            y = down + row * BLOCK
-            sums = _line_costs(a, strip, y, limited) + _line_costs(b, strip, y + 2, limited)
-            sums += _line_costs(c, strip, y + 4, limited) + _line_costs(d, strip, y + 6, limited)
+        first, second = load(strip, top, TWO_ROWS), load(strip, top + TWO_ROWS, TWO_ROWS)
+        third = load(strip, top + 2 * TWO_ROWS, TWO_ROWS)
+        for down in range(len(costs) // 2):
+            last = load(strip, top + (down + 3) * TWO_ROWS, TWO_ROWS)
+            sums = _line_costs(a, first, limited) + _line_costs(b, second, limited)
+            sums += _line_costs(c, third, limited) + _line_costs(d, last, limited)
             if row:
-                sums = sums << 16 * row | view(load(costs, down * ALL_BLOCKS, TWO_SHIFTS), u64)
-            store(costs, down * ALL_BLOCKS, view(sums, u16))
+                sums = sums << 16 * row | view(load(costs, down * TWO_SHIFTS, TWO_SHIFTS), u64)
+            store(costs, down * TWO_SHIFTS, view(sums, u16))
+            first, second, third = second, third, last
 
 
 @leaf
@@ -204,8 +212,8 @@ def _line(lines: np.ndarray, y: int) -> tuple[Vector, Vector, Vector]:
 
 
 @leaf
-def _line_costs(line: tuple[Vector, ...], strip: np.ndarray, y: int, limited: bool) -> Vector:
-    theirs, (own, least, most) = load(strip, y * SIDE, TWO_ROWS), line
+def _line_costs(line: tuple[Vector, ...], theirs: Vector, limited: bool) -> Vector:
+    own, least, most = line
     return gap_sums(own, min(max(theirs, least), most) if limited else theirs)
 
 

@@ -11,12 +11,15 @@ The price: only a kernel itself can reach Python. A `print` in a callee hangs.
 import gc
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import nrtdynmod, rtsys
 from numba.core.runtime._nrt_python import c_helpers
 from numba.core.types import unliteral
 
@@ -77,10 +80,32 @@ def _whole_kernels(fast_math: Iterable[str] = ()) -> Iterator[None]:
                 gc.enable()
 
 
+@cache
+def _counting() -> Any:
+    """numba's counting of references without its atomic instructions, which took 4% of the time.
+
+    No two threads share a count: each call from Python starts its own for its arguments.
+    """
+    module, library = nrtdynmod.create_nrt_module(cpu_target.target_context)
+    for operation in ("add", "sub"):
+        function = module.get_global(f"nrt_atomic_{operation}")
+        function.blocks.clear()
+        builder, (count,) = ir.IRBuilder(function.append_basic_block()), function.args
+        old = builder.load(count)
+        builder.store(new := getattr(builder, operation)(old, old.type(1)), count)
+        builder.ret(new)
+    library.add_ir_module(module)
+    library.finalize()
+    return library
+
+
 class _Library(JITCodeLibrary):
     """A kernel, or a callee, which stays IR until a kernel takes it in."""
 
     _codegen: Any
+
+    def add_linking_library(self, library: Any) -> None:
+        super().add_linking_library(_counting() if library is rtsys.library else library)
 
     def _entries(self) -> list[str]:
         return [f.name for f in self._final_module.functions if f.name.startswith(ENTRY)]

@@ -87,32 +87,11 @@ def neighbours(patch: Patch) -> np.ndarray:
     return beside
 
 
-@inner
-def smoothed(values: np.ndarray, beside: np.ndarray) -> np.ndarray:
-    """The mean of each pixel and its four neighbours."""
-    out = np.empty(values.size, np.float32)
-    for i in range(values.size):
-        down = values[beside[ABOVE, i]] + values[beside[BELOW, i]]
-        across = values[beside[LEFT, i]] + values[beside[RIGHT, i]]
-        out[i] = (values[i] + down + across) * f32(0.2)
-    return out
-
-
 @leaf
 def slope(values: np.ndarray, beside: np.ndarray, i: int) -> float:
     down = values[beside[BELOW, i]] - values[beside[ABOVE, i]]
     across = values[beside[RIGHT, i]] - values[beside[LEFT, i]]
     return f32(0.5) * np.sqrt(down * down + across * across)
-
-
-@inner
-def some(start: int, stop: int, most: int) -> np.ndarray:
-    """At most `most` places, spread evenly from `start` to `stop`."""
-    count = min(stop - start, most)
-    places = np.empty(count, np.int64)
-    for k in range(count):
-        places[k] = start + (2 * k + 1) * (stop - start) // (2 * count)
-    return places
 
 
 @inner

@@ -13,11 +13,14 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import RequireLiteralValue
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from restore.numerics.jit import inner
 
 Vector = Any  # in annotations
 CACHE_LINE = 64  # bytes
@@ -167,6 +170,14 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, VectorType(array.dtype, vector.lanes)), generate
 
 
+@inner
+def aligned(size: int, dtype: Any) -> np.ndarray:
+    """An empty array that starts on a cache line, since a vector across two is slow to load."""
+    room = np.empty(size + CACHE_LINE, dtype)
+    first = (CACHE_LINE - np.int64(room.ctypes.data % CACHE_LINE)) // room.itemsize
+    return room[first : first + size]
+
+
 @primitive
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to bring an element into the cache. Any index is harmless."""
@@ -195,6 +206,20 @@ def counting(typing: Any, lanes: Any) -> Any:
 @primitive
 def lane(typing: Any, vector: Any, index: Any) -> Any:
     return vector.dtype(vector, types.intp), lambda _, b, __, values: b.extract_element(*values)
+
+
+@primitive
+def picked(typing: Any, vector: Any, indices: Any) -> Any:
+    """The lanes at these indices, one by one."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        result = ir.Constant(vector.llvm, None)
+        for k in map(INDEX, range(vector.lanes)):
+            value = builder.extract_element(values[0], builder.extract_element(values[1], k))
+            result = builder.insert_element(result, value, k)
+        return result
+
+    return vector(vector, indices), generate
 
 
 @primitive
@@ -242,6 +267,31 @@ def bits(typing: Any, condition: Any) -> Any:
 
 
 @primitive
+def flagged(typing: Any, number: Any, lanes: Any) -> Any:
+    """The inverse of `bits`."""
+    vector = VectorType(types.boolean, _constant(lanes))
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(builder.trunc(values[0], ir.IntType(vector.lanes)), vector.llvm)
+
+    return vector(types.int64, lanes), generate
+
+
+@primitive
+def total(typing: Any, vector: Any) -> Any:
+    """Of a power of two lanes, by halves, so that floats are always added in one order."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (value,), add = values, builder.add if vector.kind else builder.fadd
+        while half := value.type.count // 2:
+            parts = (reordered(builder, value, value, range(k, k + half)) for k in (0, half))
+            value = add(*parts)
+        return builder.extract_element(value, INDEX(0))
+
+    return vector.dtype(vector), generate
+
+
+@primitive
 def lowest_bit(typing: Any, number: Any) -> Any:
     """The place of the lowest bit that is set."""
     return number(number), lambda _, builder, __, values: builder.cttz(*values, cgutils.true_bit)
@@ -284,6 +334,17 @@ def rearrangement(order: Callable[[int], Iterable[int]]) -> Any:
     return primitive(rearranged)
 
 
+def rearrangements(order: Callable[[int, int], Iterable[int]]) -> Any:
+    """Like `rearrangement`, with a constant for a second argument, which `order` takes too."""
+
+    def rearranged(typing: Any, a: Any, which: Any) -> Any:
+        lanes = list(order(a.lanes, _constant(which)))
+        result = VectorType(a.dtype, len(lanes))
+        return result(a, which), lambda _, builder, __, v: reordered(builder, v[0], v[0], lanes)
+
+    return primitive(rearranged)
+
+
 def _by_lanes(*names: str) -> Any:
     """An intrinsic of LLVM's on one vector, by its name for each `kind`."""
 
@@ -303,6 +364,5 @@ thirds = rearrangement(lambda n: range(0, n, 3))  # one colour of three
 second_thirds = rearrangement(lambda n: range(1, n, 3))
 last_thirds = rearrangement(lambda n: range(2, n, 3))
 floor, sqrt = _by_lanes("floor"), _by_lanes("sqrt")
-total = _by_lanes("-", "vector.reduce.add", "vector.reduce.add")  # of integers
 least = _by_lanes("vector.reduce.fmin", "vector.reduce.smin", "vector.reduce.umin")
 greatest = _by_lanes("vector.reduce.fmax", "vector.reduce.smax", "vector.reduce.umax")

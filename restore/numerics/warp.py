@@ -80,9 +80,10 @@ def _between(
 
 
 @leaf
-def catmull_rom(t: float) -> tuple[float, float, float, float]:
-    half, s = f32(0.5), f32(1) - t
-    first, last = -half * t * s * s, -half * t * t * s
+def catmull_rom(t: Vector) -> tuple[Vector, ...]:
+    """Of a number, or of a vector."""
+    half, s = f32(-0.5), f32(1) - t
+    first, last = half * t * s * s, half * t * t * s
     return first, s - f32(2) * first + last, t - f32(2) * last + first, last
 
 

@@ -5,11 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.align import follow, motion_at, ring_of, ring_places
-from restore.numerics.cells import CELL, ENDS, resample_cells
-from restore.numerics.jit import at, f32, inner
-from restore.numerics.patch import Patch, robust_mean, smoothed
-from restore.numerics.warp import flow_at, split
-from restore.remove.grain import COARSE, roughness
+from restore.numerics.cell_patch import CellPatch, among, count_of, nothing, smoothed
+from restore.numerics.cells import (
+    AREA,
+    CELL,
+    ENDS,
+    cell,
+    resample_cells,
+    rows_and_columns,
+    set_cell,
+)
+from restore.numerics.jit import at, f32, i64, inner, leaf, routine
+from restore.numerics.patch import robust_mean
+from restore.numerics.vectors import Vector, bit_count, bits, cast, sqrt, total, where
+from restore.numerics.warp import split
+from restore.remove.grain import roughness
 
 JUDGED = 3  # how well a frame matches is judged on squares of 2**3 working pixels
 FAR = 0.25  # the weight of a frame two or three steps away, beside one that is next to this
@@ -18,7 +28,6 @@ EVEN = 1.35  # of the usual residual; with no square worse, a frame has one weig
 OUTLIER = 2.5  # usual residuals; a frame this far from the others' consensus loses half its weight
 GROSS_DIFFERENCE = 70.0  # grey levels between the nearest two, at any one pixel, that call for more
 AGREED = 4.0  # usual residuals; if the nearest two stay this close, no more frames are needed
-AREA = CELL * CELL
 TOTAL, COUNT = range(2)  # of the residuals in a square
 
 
@@ -41,212 +50,216 @@ class Sources(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Those of the frame's lattice that hold a patch, as `resample_cells` takes them."""
+    """A patch's, as `resample_cells` takes them."""
 
     corners: np.ndarray  # in the rank's window
     starts: np.ndarray
     y: np.ndarray  # in the frame, of each one's corner pixels or the nearest in the patch's box
     x: np.ndarray
-    places: np.ndarray  # of each of the patch's pixels among theirs
+
+
+@inner
+def cells_of(patch: CellPatch, origin: tuple[int, int]) -> Cells:
+    count, (_, bottom, _, right) = len(patch.whole), patch.box
+    corners, ends = np.empty((2, count), np.int64), np.empty((2, count * ENDS), np.int32)
+    for n in range(count):
+        y, x = patch.corners[0, n], patch.corners[1, n]
+        corners[0, n], corners[1, n] = y - origin[0], x - origin[1]
+        for k in range(ENDS):
+            ends[0, n * ENDS + k] = min(y + k // 2 * (CELL - 1), bottom - 1)
+            ends[1, n * ENDS + k] = min(x + k % 2 * (CELL - 1), right - 1)
+    return Cells(corners, np.arange(0, count * AREA, AREA), ends[0], ends[1])
+
+
+@inner
+def sampled(
+    image: np.ndarray, cells: Cells, shifts: np.ndarray, unit: float, out: np.ndarray
+) -> np.ndarray:
+    """Fill (colours, cells, AREA) with samples times `unit`, and say which are seen."""
+    seen = np.empty(out[0].size, np.uint8)
+    planes = out.reshape(len(out), seen.size)
+    resample_cells(image, cells.corners, shifts, cells.starts, CELL, planes, seen)
+    for n in range(out.size // AREA):
+        set_cell(out, n, cell(out, n) * unit)
+    return seen
 
 
 @inner
 def blend(
-    sources: Sources, patch: Patch, beside: np.ndarray, ours: np.ndarray, clean: np.ndarray
+    sources: Sources, patch: CellPatch, cells: Cells, ours: np.ndarray, clean: np.ndarray
 ) -> tuple[np.ndarray, float, float, np.ndarray, bool]:
-    """The fill (colours, pixels) over a patch, the share of the grain's variance left in it, the
-    roughness of one frame's grain there, the difference between the nearest two frames, and
+    """The fill (colours, cells, AREA) over a patch, the share of the grain's variance left in it,
+    the roughness of one frame's grain there, the difference between the nearest two frames, and
     whether the blotch has dragged the flow to either.
 
-    `ours` is the frame on the patch, and `clean` the places there that lie under no blotch.
+    `ours` is the frame on the patch, and `clean` the pixels there that lie under no blotch.
     """
-    count, (colours, size) = len(sources.offsets), ours.shape
-    theirs = np.empty((count, colours, size), np.float32)
-    weights, greys = np.empty((count, size), np.float32), np.zeros((count, size), np.float32)
+    count, (colours, size, _) = len(sources.offsets), ours.shape
+    theirs = np.empty((count, colours, size, AREA), np.float32)
+    weights = np.empty((count, size, AREA), np.float32)
+    greys = np.empty((count, size, AREA), np.float32)
     kept, usual, used = np.empty(count, np.float32), f32(1e9), count
-    picks = ring_places(0, clean.size, sources.shrink)
-    for n in range(picks.size):
-        picks[n] = clean[picks[n]]
-    dragged, cells = False, _cells_of(patch, sources.origin)
+    dragged, picks = False, ring_places(clean, sources.shrink)
     for k in range(count):
         kept[k], misled = _pull(sources, patch, cells, picks, ours, k, theirs[k], weights[k])
         dragged |= misled and k < 2
         usual = min(usual, _weigh(patch, sources.shrink, ours, theirs[k], clean, weights[k]))
-        for c in range(colours):
-            for i in range(size):
-                greys[k, i] += theirs[k, c, i] * f32(1 / colours)
-        if abs(sources.offsets[k]) > 1:
-            for i in range(size):
-                weights[k, i] *= f32(FAR)
-        if k == 1 and _agree(greys[0], greys[1], weights, patch.ends[0], usual):
+        for n in range(size):
+            grey = nothing()
+            for c in range(colours):
+                grey += cell(theirs, (k * colours + c) * size + n)
+            set_cell(greys, k * size + n, grey * (1 / colours))
+        if k == 1 and _agree(greys, weights, patch, usual):
             used = 2
             break
     if used > 2:
-        _weigh_by_consensus(greys[:used], weights, beside, usual)
-
-    fill, grain, total = np.zeros((colours, size), np.float32), f32(0), np.full(size, f32(1e-30))
-    for k in range(used):
-        for i in range(size):
-            total[i] += weights[k, i]
-    for k in range(used):
-        shares, left = weights[k], kept[k]
-        for i in range(size):
-            shares[i] /= total[i]
-            grain += shares[i] * shares[i] * left
-        for c in range(colours):
-            for i in range(size):
-                fill[c, i] += shares[i] * theirs[k, c, i]
-    rough, apart = f32(1e9), np.zeros(size, np.float32)
+        _weigh_by_consensus(greys[:used], weights, patch, usual)
+    fill = np.zeros((colours, size, AREA), np.float32)
+    grain = _mix(theirs[:used], weights, kept, patch, fill)
+    rough, apart = f32(1e9), np.zeros((size, AREA), np.float32)
     if count > 1:
-        for i in range(patch.ends[0]):
-            apart[i] = greys[0, i] - greys[1, i]
-        rough = roughness(apart, beside, patch.ends[0], COARSE)
-        rough /= np.sqrt(kept[0] + kept[1] + f32(1e-6))
-    return fill, grain / f32(size), rough, apart, dragged
+        for n in range(patch.holes):
+            gaps = cell(greys, n) - cell(greys, size + n)
+            set_cell(apart, n, where(among(patch.hole, n), gaps, 0))
+        rough = roughness(apart, patch, True) / np.sqrt(kept[0] + kept[1] + f32(1e-6))
+    return fill, grain, rough, apart, dragged
 
 
-@inner
-def _cells_of(patch: Patch, origin: tuple[int, int]) -> Cells:
-    top, left = (patch.top + 1) // CELL, (patch.left + 1) // CELL
-    last_y, last_x = patch.top + patch.places.shape[0] - 2, patch.left + patch.places.shape[1] - 2
-    numbers = np.full((last_y // CELL - top + 1, last_x // CELL - left + 1), -1, np.int32)
-    for i in range(patch.y.size):
-        numbers[at(patch.y[i] // CELL - top), at(patch.x[i] // CELL - left)] = 0
-    count, places = 0, np.empty(patch.y.size, np.uint32)
-    for row, column in np.ndindex(numbers.shape):
-        if not numbers[row, column]:
-            numbers[row, column] = count = count + 1
-    corners, ends = np.empty((2, count), np.int64), np.empty((2, count * ENDS), np.int32)
-    for row, column in np.ndindex(numbers.shape):
-        if numbers[row, column] > 0:
-            y, x, n = (top + row) * CELL, (left + column) * CELL, numbers[row, column] - 1
-            corners[0, n], corners[1, n] = y - origin[0], x - origin[1]
-            for k in range(ENDS):
-                ends[0, n * ENDS + k] = min(max(y + k // 2 * (CELL - 1), patch.top + 1), last_y)
-                ends[1, n * ENDS + k] = min(max(x + k % 2 * (CELL - 1), patch.left + 1), last_x)
-    for i in range(patch.y.size):
-        y, x = patch.y[i], patch.x[i]
-        n = numbers[at(y // CELL - top), at(x // CELL - left)] - 1
-        places[i] = n * AREA + y % CELL * CELL + x % CELL
-    return Cells(corners, np.arange(0, count * AREA, AREA), ends[0], ends[1], places)
+@routine
+def _mix(
+    theirs: np.ndarray, weights: np.ndarray, kept: np.ndarray, patch: CellPatch, fill: np.ndarray
+) -> float:
+    """Add the weighted mean to `fill`, and return the share of the grain's variance in it."""
+    (count, colours, size, _), grain = theirs.shape, nothing()
+    for n in range(size):
+        weight = nothing() + 1e-30
+        for k in range(count):
+            weight += cell(weights, k * size + n)
+        for k in range(count):
+            share = cell(weights, k * size + n) / weight
+            grain += where(among(patch.whole, n), share * share * kept[k], 0)
+            for c in range(colours):
+                part = share * cell(theirs, (k * colours + c) * size + n)
+                set_cell(fill, c * size + n, cell(fill, c * size + n) + part)
+    return total(grain) / f32(count_of(patch.whole))
 
 
 @inner
 def _pull(
-    sources: Sources, patch: Patch, cells: Cells, picks: np.ndarray, ours: np.ndarray, k: int,
-    theirs: np.ndarray, seen: np.ndarray,
+    sources: Sources, patch: CellPatch, cells: Cells, picks: np.ndarray, ours: np.ndarray, k: int,
+    theirs: np.ndarray, weights: np.ndarray,
 ) -> tuple[float, bool]:  # fmt: skip
-    """Warp one other frame onto the patch, in this frame's exposure.
+    """Warp one other frame onto the patch, in this frame's exposure, and start its weights.
 
     Returns the share of its grain's variance that the interpolation keeps, and `Track.dragged`.
     """
-    shrink, other, (top, left) = sources.shrink, sources.others[k], sources.origin
-    ring = ring_of(patch, picks, sources.luma, shrink)
-    gain = sources.gains[k]
+    shrink, gain, (colours, count, _) = sources.shrink, sources.gains[k], theirs.shape
     track = follow(
-        patch, shrink, ring, sources.other_lumas[k], gain, sources.fields[k], sources.level,
-        sources.cameras[k],
+        patch, shrink, ring_of(patch, picks, sources.luma, shrink), sources.other_lumas[k], gain,
+        sources.fields[k], sources.level, sources.cameras[k],
     )  # fmt: skip
-    (colours, size), (height, width) = theirs.shape, other.shape[:2]
-    unit, kept, count = f32(1) / f32(sources.grey_level), f32(0), len(cells.starts)
-    shifts = np.empty((2, count, ENDS), np.float32)
-    samples = np.empty((count * AREA, colours), np.float32)
+    shifts, kept = np.empty((2, count, ENDS), np.float32), f32(0)
     motion_at(track, cells.y, cells.x, shrink, shifts[0].ravel(), shifts[1].ravel())
-    resample_cells(other, cells.corners, shifts, cells.starts, CELL, samples)
-    for c in range(colours):
-        for i in range(size):
-            theirs[c, i] = samples[cells.places[i], c] * unit
-    seen[:], reach = 1, f32(0)
+    seen = sampled(sources.others[k], cells, shifts, 1 / sources.grey_level, theirs)
+    weight = FAR if abs(sources.offsets[k]) > 1 else 1.0
     for n in range(count):
-        reach = max(reach, abs(shifts[0, n, 0]), abs(shifts[1, n, 0]))
-    y, x, (rows, columns) = patch.top - top, patch.left - left, patch.places.shape
-    for i in range(size if min(y, x, height - y - rows, width - x - columns) < reach else 0):
-        (dy, dx), y, x = shifts[:, cells.places[i] // AREA, 0], patch.y[i] - top, patch.x[i] - left
-        seen[i] = 1 if -1 - y <= dy < height - y and -1 - x <= dx < width - x else 1e-6
+        set_cell(weights, n, max(cast(cell(seen, n), f32), 1e-6) * weight)
     for i in picks:
-        dy, dx = shifts[:, cells.places[i] // AREA, 0]
-        fy, fx = split(dy)[1], split(dx)[1]
+        fy, fx = split(shifts[0, i // AREA, 0])[1], split(shifts[1, i // AREA, 0])[1]
         kept += (f32(1) - f32(1.1) * fy * (f32(1) - fy)) * (f32(1) - f32(1.1) * fx * (f32(1) - fx))
     residuals = np.empty(picks.size, np.float32)
     for c in range(colours):
-        for i in range(size):  # a flash makes nothing brighter than white
-            theirs[c, i] = min(gain * theirs[c, i], max(theirs[c, i], f32(sources.white)))
+        own, levels = ours[c].ravel(), theirs[c].ravel()
+        for n in range(count):  # a flash makes nothing brighter than white
+            set_cell(levels, n, min(cell(levels, n) * gain, max(cell(levels, n), sources.white)))
         for n in range(picks.size):
-            residuals[n] = ours[c, picks[n]] - theirs[c, picks[n]]
+            residuals[n] = own[at(picks[n])] - levels[at(picks[n])]
         offset = robust_mean(residuals, 6.0)
-        for i in range(size):
-            theirs[c, i] += offset
+        for n in range(count):
+            set_cell(levels, n, cell(levels, n) + offset)
     return kept / f32(max(picks.size, 1)), track.dragged
 
 
 @inner
 def _weigh(
-    patch: Patch, shrink: int, ours: np.ndarray, theirs: np.ndarray, clean: np.ndarray,
+    patch: CellPatch, shrink: int, ours: np.ndarray, theirs: np.ndarray, clean: np.ndarray,
     weights: np.ndarray,
 ) -> float:  # fmt: skip
     """Scale `weights` by how well a frame matches nearby. Returns its usual residual."""
-    up, colours = JUDGED + shrink, len(ours)
-    rows, columns = (patch.places.shape[0] >> up) + 2, (patch.places.shape[1] >> up) + 2
-    sums = np.zeros((2, rows, columns), np.float32)
-    overall, half, share = f32(0), 1 << up >> 1, f32(1 / colours)
-    residuals = np.zeros(ours.shape[1], np.float32)
-    for c in range(colours):
-        for i in range(patch.ends[0], len(residuals)):
-            residuals[at(i)] += min(abs(ours[c, at(i)] - theirs[c, at(i)]), f32(40)) * share
-    for i in clean:
-        gy, gx = at(patch.y[i] - patch.top + half >> up), at(patch.x[i] - patch.left + half >> up)
-        sums[TOTAL, gy, gx] += residuals[i]
-        sums[COUNT, gy, gx] += 1
-        overall += residuals[i]
-    overall /= f32(max(clean.size, 1))
+    up, (colours, size, _), (top, bottom, left, right) = JUDGED + shrink, ours.shape, patch.box
+    rows, columns = (bottom - top >> up) + 2, (right - left >> up) + 2
+    sums, overall, half = np.zeros((2, rows, columns), np.float32), f32(0), 1 << up >> 1
+    for n in range(size):
+        gaps = nothing()
+        for c in range(colours):
+            gaps += min(abs(cell(ours, c * size + n) - cell(theirs, c * size + n)), 40)
+        residual = total(where(among(clean, n), gaps, 0)) * f32(1 / colours)
+        gy, gx = patch.corners[0, n] - top + half >> up, patch.corners[1, n] - left + half >> up
+        sums[TOTAL, at(gy), at(gx)] += residual
+        sums[COUNT, at(gy), at(gx)] += bit_count(i64(clean[n]))
+        overall += residual
+    overall /= f32(max(count_of(clean), 1))
     prior = f32(8 << 2 * shrink)  # pixels' worth of the whole ring's residual in every square
-    worst = f32(0)
-    for gy in range(rows):
-        for gx in range(columns):
-            residual = (sums[TOTAL, gy, gx] + prior * overall) / (
-                sums[COUNT, gy, gx] + prior
-            ) + f32(QUIET)
-            sums[TOTAL, gy, gx], worst = (f32(4) / residual) ** 4, max(worst, residual)
+    worst, totals, counts = f32(0), sums[TOTAL].ravel(), sums[COUNT].ravel()
+    for i in range(totals.size):
+        residual = (totals[i] + prior * overall) / (counts[i] + prior) + f32(QUIET)
+        totals[i], worst = (f32(4) / residual) ** 4, max(worst, residual)
     overall += f32(QUIET)
-    if worst < EVEN * overall:
-        for i in range(weights.size):
-            weights[i] *= (f32(4) / overall) ** 4
-    else:
-        for i in range(weights.size):
-            weights[i] *= flow_at(sums, up, patch.y[i] - patch.top, patch.x[i] - patch.left)[1]
+    for n in range(size):
+        if worst < EVEN * overall:
+            weight = nothing() + (f32(4) / overall) ** 4
+        else:
+            weight = _between(
+                sums[TOTAL], up, patch.corners[0, n] - top, patch.corners[1, n] - left
+            )
+        set_cell(weights, n, cell(weights, n) * weight)
     return overall
 
 
-@inner
-def _agree(
-    first: np.ndarray, second: np.ndarray, weights: np.ndarray, hole: int, usual: float
-) -> bool:
+@leaf
+def _between(squares: np.ndarray, up: int, top: int, left: int) -> Vector:
+    """A cell of an image that is `up` levels above it."""
+    (y, x), row, column, last = rows_and_columns(), at(top >> up), at(left >> up), (1 << up) - 1
+    down = cast(y + (top & last), f32) * (1 / (1 << up))
+    across = cast(x + (left & last), f32) * (1 / (1 << up))
+    upper, lower = squares[row, column:], squares[row + at(1), column:]
+    first, second = across * upper[1] + (1 - across) * upper[0], across * lower[1]
+    return (1 - down) * first + down * (second + (1 - across) * lower[0])
+
+
+@routine
+def _agree(greys: np.ndarray, weights: np.ndarray, patch: CellPatch, usual: float) -> bool:
+    """Of the first two."""
     apart = 0
-    for i in range(hole):
-        gap = abs(first[i] - second[i])
-        if gap > GROSS_DIFFERENCE or max(weights[0, i], weights[1, i]) < 1e-4:
+    for n in range(patch.holes):
+        gaps = abs(cell(greys[0], n) - cell(greys[1], n))
+        unseen = max(cell(weights[0], n), cell(weights[1], n)) < 1e-4
+        if bits((gaps > GROSS_DIFFERENCE) | unseen) & patch.hole[n]:
             return False
-        apart += gap > AGREED * usual
-    return usual < 5 * QUIET and apart <= 0.01 * hole
+        apart += bit_count(bits(gaps > AGREED * usual) & i64(patch.hole[n]))
+    return usual < 5 * QUIET and apart <= 0.01 * patch.area
 
 
 @inner
 def _weigh_by_consensus(
-    greys: np.ndarray, weights: np.ndarray, beside: np.ndarray, usual: float
+    greys: np.ndarray, weights: np.ndarray, patch: CellPatch, usual: float
 ) -> None:
     """Weigh each frame by the support of the others: its own dirt, or an occlusion, has none."""
-    count, size = greys.shape
-    support, gap = np.zeros((count, size), np.float32), np.empty(size, np.float32)
+    count, size, _ = greys.shape
+    roots, support, gaps = np.empty_like(greys), np.empty_like(greys), np.empty_like(greys[0])
     reach = f32(1) / f32(OUTLIER * usual) ** 2
+    for n in range(count * size):
+        set_cell(roots, n, sqrt(cell(weights, n)))
+        set_cell(support, n, cell(roots, n) * 0.15)
     for k in range(count):
         for other in range(k):
-            for i in range(size):
-                gap[i] = (greys[k, i] - greys[other, i]) ** 2
-            near = smoothed(gap, beside)
-            for i in range(size):
-                agreement = f32(1) / (f32(1) + near[i] * reach) ** 2
-                support[k, i] += agreement * np.sqrt(weights[other, i])
-                support[other, i] += agreement * np.sqrt(weights[k, i])
-    for k in range(count):
-        for i in range(size):
-            weights[k, i] *= (support[k, i] + f32(0.15) * np.sqrt(weights[k, i])) ** 2
+            for n in range(size):
+                gap = cell(greys, k * size + n) - cell(greys, other * size + n)
+                set_cell(gaps, n, gap * gap)
+            for n in range(size):
+                apart, a, b = smoothed(gaps, patch, n) * reach + 1, k * size + n, other * size + n
+                agreement = 1 / (apart * apart)
+                set_cell(support, a, cell(support, a) + agreement * cell(roots, b))
+                set_cell(support, b, cell(support, b) + agreement * cell(roots, a))
+    for n in range(count * size):
+        set_cell(weights, n, cell(weights, n) * cell(support, n) * cell(support, n))

@@ -23,11 +23,8 @@ from restore.numerics.matching import (
 from restore.numerics.vectors import (
     counting,
     full,
-    last_thirds,
     load,
-    second_thirds,
     store,
-    thirds,
     where,
 )
 from restore.numerics.windows import PIXELS, SIDE
@@ -41,7 +38,6 @@ SMOOTHLY = Search(rows=10, cap=40, own=3, beside=2, corner=1, stiffness=14)
 LOCALLY = SMOOTHLY._replace(own=6, beside=1, corner=0, stiffness=5)
 CELLS = SIDE // CELL
 ALL_CELLS, ROW_ENDS = CELLS * CELLS, CELLS * ENDS
-LANES, COLOUR_LANES = 8, 24
 
 
 class WindowSources(NamedTuple):
@@ -50,7 +46,6 @@ class WindowSources(NamedTuple):
     frame: np.ndarray
     others: tuple[np.ndarray, ...]  # by slot
     origin: tuple[int, int]
-    shape: tuple[int, int]  # of the whole frame
     fields: np.ndarray  # int16 (slots, 2, rows, columns)
     spacing: float  # pixels between the fields' cells
     unit: float  # pixels to one count of the fields
@@ -95,7 +90,7 @@ def aligned(
     colours = footage.frame.shape[2]
     pictures = np.empty((len(corners), PICTURES, colours, PIXELS), np.float32)
     seen = np.empty((len(corners), PICTURES, PIXELS), np.uint8)
-    samples, usable = np.empty((PIXELS, colours), np.float32), np.empty(PIXELS, np.uint8)
+    samples, usable = np.empty((colours, PIXELS), np.float32), np.empty(PIXELS, np.uint8)
     still, scale = np.zeros((2, ALL_CELLS, ENDS), np.float32), 1 / footage.grey_level
     for n in range(len(corners)):
         top, left, by_camera = corners[n, 0], corners[n, 1], False
@@ -109,7 +104,7 @@ def aligned(
             if place >= 0:
                 by_camera |= dragged[at(place), 0] > 0
                 for c in range(colours):
-                    samples[i, c] = first[at(place), c]
+                    samples[c, i] = first[at(place), c]
         _view(footage, samples, pictures[n, FIRST])
         for slot in range(len(footage.others)):
             flows = block_flows(footage.fields[slot], footage.spacing, footage.unit, top, left)
@@ -175,35 +170,25 @@ def _resample(
     footage: WindowSources, image: np.ndarray, top: int, left: int, shifts: np.ndarray,
     out: np.ndarray, seen: np.ndarray,
 ) -> None:  # fmt: skip
-    """`seen` is whether a pixel and its match both lie in the frame."""
     corners, starts = np.empty((2, ALL_CELLS), np.int64), np.empty(ALL_CELLS, np.int64)
-    (height, width), (y0, x0), reach = footage.shape, footage.origin, f32(0)
     for n in range(ALL_CELLS):
         y, x = n // CELLS * CELL, n % CELLS * CELL
-        corners[0, n], corners[1, n], starts[n] = top + y - y0, left + x - x0, y * SIDE + x
-        reach = max(reach, abs(shifts[0, n, 0]), abs(shifts[1, n, 0]))
-    resample_cells(image, corners, shifts, starts, SIDE, out)
-    seen[:] = 1
-    for i in range(
-        PIXELS if min(top, left, height - top - SIDE, width - left - SIDE) < reach else 0
-    ):
-        y, x, n = top + i // SIDE, left + i % SIDE, i // SIDE // CELL * CELLS + i % SIDE // CELL
-        inside = 0 <= y < height and 0 <= x < width
-        seen[i] = inside and -1 < y + shifts[0, n, 0] < height and -1 < x + shifts[1, n, 0] < width
+        corners[0, n], corners[1, n] = top + y - footage.origin[0], left + x - footage.origin[1]
+        starts[n] = y * SIDE + x
+    resample_cells(image, corners, shifts, starts, SIDE, out, seen)
 
 
 @routine
 def _view(footage: WindowSources, samples: np.ndarray, out: np.ndarray) -> None:
-    """(colours, PIXELS) as `levels.viewed` has them, from (PIXELS, colours)."""
+    """(colours, PIXELS) as `levels.viewed` has them."""
     table = footage.table
     for c in range(len(out)):
         k0, k1, k2, k3 = footage.matrix[c]
-        for i in range(0, PIXELS, LANES):
-            if len(out) == 1:
-                levels = load(samples, i, LANES) * k0
-            else:
-                rgb = load(samples, 3 * i, COLOUR_LANES)
-                levels = thirds(rgb) * k0 + second_thirds(rgb) * k1 + last_thirds(rgb) * k2
+        for i in range(0, PIXELS, SIDE):
+            levels = load(samples, i, SIDE) * k0
+            if len(out) > 1:
+                levels += load(samples, PIXELS + i, SIDE) * k1
+                levels += load(samples, 2 * PIXELS + i, SIDE) * k2
             store(out, c * PIXELS + i, levels + k3)
         for i in range(PIXELS if table.size else 0):  # its first and last steps run on
             entry = i32(min(max(out[c, i], f32(0)), f32(table.shape[1] - 2)))

@@ -5,18 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from restore.numerics.align import FLOW_REACH, SLACK
-from restore.numerics.cells import READ
-from restore.numerics.jit import at, f32, inner, kernel
-from restore.numerics.patch import Patch, neighbours, pixels_of, robust_mean, smoothed, surround
+from restore.numerics.cell_patch import (
+    RING,
+    CellPatch,
+    among,
+    cells_round,
+    count_of,
+    nothing,
+    robust_level,
+    smoothed,
+)
+from restore.numerics.cells import AREA, CELL, ENDS, READ, cell, set_cell
+from restore.numerics.jit import f32, inner, kernel, routine
 from restore.numerics.picture import FrameWindow
+from restore.numerics.vectors import sqrt, total, where
 from restore.parallel.tile import Box
 from restore.records import NEAR_FRAMES, Motion
-from restore.remove.blend import Sources, blend
+from restore.remove.blend import Sources, blend, cells_of, sampled
 from restore.remove.grain import missing_grain
-from restore.remove.holes import FirstFill, Holes, is_masked, put
-from restore.remove.inpaint import Inpainting, inpaint
+from restore.remove.holes import FirstFill, Holes, masked_in_cell, put_cells
+from restore.remove.inpaint import Inpainting
+from restore.remove.seam import close_seam
 
-RING = 3  # pixels round a blotch on which the other frames are matched
 ROUNDS = 1  # the correction is smooth, and starts near its answer
 EDGE = 6.0  # grey levels a pixel; a correction that is steeper than this is an edge
 SEAM = 4.0  # pixels that a trusted fill's correction reaches in from the edge, at most
@@ -30,8 +40,8 @@ LEAST_DOUBT = 100.0  # grey levels squared; detail fainter than this cannot show
 def reach(frames: FrameWindow, motion: Motion, region: Box) -> int:
     """How far outside a region its fill may read."""
     level = frames.frame.working.level
-    read = region.grown(RING + (FLOW_REACH << max(level, motion.level)))
-    return RING + (SLACK << level) + motion.longest_within(read) + READ
+    read = region.grown(RING + CELL + (FLOW_REACH << max(level, motion.level)))
+    return RING + (SLACK << level) + motion.longest_within(read) + CELL + READ
 
 
 def fill(
@@ -74,114 +84,114 @@ def _fill(
     convergence: np.ndarray,
 ) -> None:
     (top, left), colours = holes.origin, sources.frame.shape[2]
-    unit = f32(1 / sources.grey_level)
     for region in range(len(holes.spans)):
         runs = holes.runs[holes.spans[region, 0] : holes.spans[region, 1]]
-        ys, xs = pixels_of(runs)
-        for i in range(ys.size):
-            ys[i], xs[i] = ys[i] + top, xs[i] + left
-        patch = surround(ys, xs, RING, shape)
-        size, beside = patch.y.size, neighbours(patch)
-        ours, clean, count = np.empty((colours, size), np.float32), np.empty(size, np.uint32), 0
-        for c in range(colours):
-            for i in range(size):
-                ours[c, i] = sources.frame[at(patch.y[i] - top), at(patch.x[i] - left), c] * unit
-        for i in range(patch.ends[0], size):
-            clean[at(count)] = i
-            count += not is_masked(holes, patch.y[at(i)] - top, patch.x[at(i)] - left)
-        clean = clean[:count]
+        patch = cells_round(runs, holes.origin, shape)
+        size, cells = len(patch.whole), cells_of(patch, holes.origin)
+        ours, clean = np.empty((colours, size, AREA), np.float32), np.empty(size, np.uint16)
+        still = np.zeros((2, size, ENDS), np.float32)
+        sampled(sources.frame, cells, still, 1 / sources.grey_level, ours)
+        for n in range(size):
+            y, x = patch.corners[0, n] - top, patch.corners[1, n] - left
+            clean[n] = patch.whole[n] & ~masked_in_cell(holes, y, x)
 
-        picture, kept, rough, apart, dragged = blend(sources, patch, beside, ours, clean)
-        grain = missing_grain(patch, beside, ours, picture, clean, kept, rough, key)
+        picture, kept, rough, apart, dragged = blend(sources, patch, cells, ours, clean)
+        grain = missing_grain(patch, ours, picture, clean, kept, rough, key)
         trust = _trust(ours, picture, clean) if len(sources.offsets) else f32(0)
-        doubt = _doubt(patch, beside, ours, picture, clean, apart)
-        if count or trust:
-            _join(patch, beside, ours, picture, grain, clean, trust, how, convergence)
-        put(ours, sources.grey_level, runs, first.picture)
-        put(grain, sources.grey_level, runs, first.grain)
-        put(doubt, 1.0, runs, first.doubt)
-        doubt[:] = dragged
-        put(doubt, 1.0, runs, first.dragged)
+        doubt = _doubt(patch, ours, picture, clean, apart)
+        if count_of(clean) or trust:
+            _join(patch, ours, picture, grain, clean, trust, how, convergence)
+        put_cells(patch, holes, runs, (ours, grain, doubt), f32(sources.grey_level), dragged, first)
 
 
 @inner
 def _doubt(
-    patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray,
-    apart: np.ndarray,
-) -> np.ndarray:  # fmt: skip
-    """(1, pixels): how far the nearest frames are from each other, and round the hole from this."""
-    colours, hole, change = len(ours), patch.ends[0], f32(0)
+    patch: CellPatch, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray, apart: np.ndarray
+) -> np.ndarray:
+    """(1, cells, AREA): how far the nearest frames are from each other, and in the ring from this."""
+    (colours, size, _), changes, squares = ours.shape, nothing(), np.empty_like(apart)
     for c in range(colours):
-        for i in clean:
-            apart[i] += f32(1.4) * (ours[c, i] - fill[c, i]) / f32(colours)
-        for i in range(hole):
-            change += abs(ours[c, i] - fill[c, i]) / f32(colours * hole)
-    squares = smoothed(apart, beside)
-    for i in range(squares.size):
-        squares[i] *= squares[i]
-    doubt = smoothed(smoothed(squares, beside), beside)
-    for i in range(hole):
-        doubt[i] = np.sqrt(doubt[i] / f32(2) + f32(1)) * max(f32(FAINT) / (change + f32(1)), f32(1))
-    return doubt.reshape(1, doubt.size)
+        for n in range(size):
+            gaps = (cell(ours, c * size + n) - cell(fill, c * size + n)) * (1 / colours)
+            set_cell(apart, n, cell(apart, n) + where(among(clean, n), gaps * 1.4, 0))
+            changes += where(among(patch.hole, n), abs(gaps), 0)
+    for n in range(size):
+        mean = smoothed(apart, patch, n)
+        set_cell(squares, n, mean * mean)
+    for n in range(size):
+        set_cell(apart, n, smoothed(squares, patch, n))
+    faintness = max(FAINT / (total(changes) / patch.area + 1), 1)
+    for n in range(patch.holes):
+        set_cell(squares, n, sqrt(smoothed(apart, patch, n) * 0.5 + 1) * faintness)
+    return squares.reshape(1, size, AREA)
 
 
-@inner
+@routine
 def _trust(ours: np.ndarray, fill: np.ndarray, clean: np.ndarray) -> float:
     """How much of the fill's detail the frame confirms round the hole, from 0 to 1."""
-    shared = own = 0.0
+    shared = own = LEAST_DOUBT * len(ours)
+    count = max(count_of(clean), 1)
     for c in range(len(ours)):
-        a = b = ab = bb = 0.0
-        for i in clean:
-            a, b = a + ours[c, i], b + fill[c, i]
-            ab, bb = ab + ours[c, i] * fill[c, i], bb + fill[c, i] * fill[c, i]
-        count = max(clean.size, 1)
-        shared += ab / count - a * b / count**2 + LEAST_DOUBT
-        own += bb / count - b * b / count**2 + LEAST_DOUBT
+        sums = products = squares = nothing()
+        for n in range(len(clean)):
+            sums += where(among(clean, n), cell(fill[c], n), 0)
+        mean = total(sums) / count
+        for n in range(len(clean)):
+            detail = where(among(clean, n), cell(fill[c], n) - mean, 0)
+            products += detail * (cell(ours[c], n) - mean)
+            squares += detail * detail
+        shared, own = shared + total(products) / count, own + total(squares) / count
     return f32(min(max(1.3 * shared / own - 0.1, 0.0), 1.0))
 
 
 @inner
 def _join(
-    patch: Patch, beside: np.ndarray, ours: np.ndarray, fill: np.ndarray, grain: np.ndarray,
-    clean: np.ndarray, trust: float, how: Inpainting, convergence: np.ndarray,
+    patch: CellPatch, ours: np.ndarray, fill: np.ndarray, grain: np.ndarray, clean: np.ndarray,
+    trust: float, how: Inpainting, convergence: np.ndarray,
 ) -> None:  # fmt: skip
     """Put the fill into `ours`, with the correction that makes it meet the frame, and scale
     `grain` to what it lacks.
 
     With no trust the fill counts for nothing, and the correction is the picture itself.
     """
-    (colours, size), hole = ours.shape, patch.ends[0]
-    correction, gaps = np.empty((colours, size), np.float32), np.empty(clean.size, np.float32)
-    usual = f32(0)
+    (colours, size, _), correction, strays = ours.shape, np.empty_like(ours), nothing()
     for c in range(colours):
-        for n in range(clean.size):
-            gaps[n] = ours[c, clean[n]] - trust * fill[c, clean[n]]
-        middle = robust_mean(gaps, EDGE)
-        for i in range(size):
-            correction[c, i] = middle
-        for n in range(clean.size):
-            correction[c, clean[n]] = gaps[n]
-            usual += min(abs(gaps[n] - middle), f32(3 * EDGE)) / f32(gaps.size * colours)
-    depth = 2 * hole / max(patch.ends[1] - hole, 1)
+        gaps = correction[c]
+        for n in range(size):
+            set_cell(gaps, n, cell(ours, c * size + n) - cell(fill, c * size + n) * trust)
+        middle = robust_level(gaps, clean, EDGE)
+        for n in range(size):
+            set_cell(gaps, n, where(among(clean, n), cell(gaps, n), middle))
+            strays += min(abs(cell(gaps, n) - middle), 3 * EDGE)
+    usual = total(strays) / f32(max(count_of(clean), 1) * colours)
+    depth = 2 * patch.area / max(patch.perimeter, 1)
     # A trusted fill needs only its seam closed, and the ring's grain must not be drawn into it.
     reach_ = 1 + trust * min(0.3 * depth, SEAM) + (1 - trust) * depth
-    inpaint(
-        correction, patch, beside, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, convergence
-    )
+    close_seam(correction, patch, 1e-4 + 2 * trust**4 / reach_**2, EDGE, reach_, how, convergence)
+    for n in range(colours * size):
+        set_cell(correction, n, cell(correction, n) + cell(fill, n) * trust)
+    _keep_the_clean(patch, ours, correction, grain, trust, usual)
 
-    # A mask takes in a margin. Where the frame is already as the fill, its own grain is better.
-    strays = np.zeros(size, np.float32)
+
+@inner
+def _keep_the_clean(
+    patch: CellPatch, ours: np.ndarray, new: np.ndarray, grain: np.ndarray, trust: float,
+    usual: float,
+) -> None:  # fmt: skip
+    """A mask takes in a margin. Where the frame is already as the fill, its own grain is better."""
+    (colours, size, _), limit = ours.shape, f32(1) / (f32(NEARLY_CLEAN) * usual + f32(1))
+    strays = np.zeros((size, AREA), np.float32)
     for c in range(colours):
-        for i in range(hole):
-            strays[i] += (ours[c, i] - trust * fill[c, i] - correction[c, i]) / f32(colours)
-    near, limit = smoothed(strays, beside), f32(1) / (f32(NEARLY_CLEAN) * usual + f32(1))
-    for i in range(hole):
-        stray = abs(near[i]) * f32(1.5)
+        for n in range(patch.holes):
+            gaps = (cell(ours, c * size + n) - cell(new, c * size + n)) * (1 / colours)
+            set_cell(strays, n, cell(strays, n) + where(among(patch.hole, n), gaps, 0))
+    for n in range(patch.holes):
+        near = smoothed(strays, patch, n)
+        stray = abs(near) * 1.5
         for c in range(colours):
-            stray = max(stray, f32(0.6) * abs(ours[c, i] - trust * fill[c, i] - correction[c, i]))
-        own = trust * min(max(f32(2) * (f32(1) - stray * limit), f32(0)), f32(1))
+            stray = max(stray, abs(cell(ours, c * size + n) - cell(new, c * size + n)) * 0.6)
+        own = min(max((1 - stray * limit) * 2, 0), 1) * trust
         for c in range(colours):
-            new = trust * fill[c, i] + correction[c, i]
-            kept = own * (ours[c, i] - new - f32(0.5) * near[i])
-            ours[c, i] = new + kept
-            grain[c, i] *= trust * np.sqrt(f32(1) - own * own)
+            i, k = c * size + n, c * patch.holes + n
+            set_cell(ours, i, cell(new, i) + own * (cell(ours, i) - cell(new, i) - near * 0.5))
+            set_cell(grain, k, cell(grain, k) * sqrt(1 - own * own) * trust)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import at, inner, kernel, leaf
+from restore.numerics.cell_patch import CellPatch
+from restore.numerics.cells import CELL
+from restore.numerics.jit import at, i64, inner, kernel, leaf, routine
 from restore.numerics.regions import Regions
 from restore.parallel.tile import Box
 from restore.records import Mask
@@ -42,6 +44,35 @@ def is_masked(holes: Holes, y: int, x: int) -> bool:
     return holes.masked[at(y), at(x >> 3)] >> (x & 7) & 1 != 0
 
 
+@leaf
+def masked_in_cell(holes: Holes, top: int, left: int) -> int:
+    """As bits."""
+    found = 0
+    for y in range(min(CELL, len(holes.masked) - top)):
+        line = holes.masked[at(top + y), left >> 3 :]
+        found |= ((i64(line[0]) | i64(line[1]) << 8) >> (left & 7) & 15) << y * CELL
+    return found
+
+
+@routine
+def put_cells(
+    patch: CellPatch, holes: Holes, runs: np.ndarray, levels: tuple[np.ndarray, ...],
+    grey_level: float, dragged: bool, first: FirstFill,
+) -> None:  # fmt: skip
+    """Copy a region's picture, grain and doubt, (planes, cells, AREA), to its places in a fill."""
+    picture, grain, doubt = levels
+    top, left = holes.origin[0] - patch.box[0] + CELL, holes.origin[1] - patch.box[2] + CELL
+    for run in range(len(runs)):
+        y, place = runs[run, ROW] + top, runs[run, PLACE] - runs[run, START] - left
+        numbers = patch.numbers[at(y // CELL)]
+        for x in range(runs[run, START] + left, runs[run, STOP] + left):
+            n, i, k = at(numbers[at(x // CELL)]), at(y % CELL * CELL + x % CELL), at(place + x)
+            first.doubt[k, 0], first.dragged[k, 0] = doubt[0, n, i], dragged
+            for c in range(len(picture)):
+                first.picture[k, c] = picture[c, n, i] * grey_level
+                first.grain[k, c] = grain[c, n, i] * grey_level
+
+
 @inner
 def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndarray) -> None:
     """Copy a region's (colours, pixels) to its places in the repair, in the samples' units."""
@@ -56,7 +87,7 @@ def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndar
 
 @kernel
 def _painted(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    image = np.zeros((shape[0], (shape[1] + 7) // 8), np.uint8)
+    image = np.zeros((shape[0], shape[1] // 8 + 2), np.uint8)
     for run in range(len(runs)):
         if 0 <= runs[run, ROW] < shape[0]:
             for x in range(max(runs[run, START], 0), min(runs[run, STOP], shape[1])):

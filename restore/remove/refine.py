@@ -91,7 +91,7 @@ def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
     return WindowSources(
         frames.frame.samples_within(windows),
         tuple(each.samples_within(windows) for each in others),
-        windows[tile.comm.rank][::2], tile.frame.shape, motion.fields[chosen],
+        windows[tile.comm.rank][::2], motion.fields[chosen],
         float(1 << motion.level), motion.unit, motion.cameras[chosen], np.array(gains, np.float32),
         int(tone.colour == "rgb"), float(tone.black), (tone.white - tone.black) / 255,
         matrix.astype(np.float32), table,
