@@ -10,9 +10,11 @@ from restore.numerics.instructions import fraction_of, gap_sums
 from restore.numerics.jit import at, f32, i16, i32, inner, leaf, routine, u8
 from restore.numerics.vectors import (
     Vector,
+    aligned,
     bits,
     cast,
     full,
+    joined,
     load,
     prefetch,
     rearrangement,
@@ -56,9 +58,10 @@ class Block(NamedTuple):
 @inner
 def empty_block(refs: PyramidLevel) -> Block:
     slots = len(refs.others)
+    lines = aligned((slots - UNMOVED) * (ROWS + 2) * LANES, u8)
     return Block(
         np.empty((slots, len(refs.frame), 2), np.float32), np.empty((slots, 2), np.int64),
-        np.empty((slots - UNMOVED, ROWS + 2, LANES), np.uint8), np.empty((2, ROWS), np.int64),
+        lines.reshape(slots - UNMOVED, ROWS + 2, LANES), np.empty((2, ROWS), np.int64),
     )  # fmt: skip
 
 
@@ -85,15 +88,17 @@ def mark(refs: PyramidLevel, how: Sensitivity, top: int, left: int, block: Block
     """Fill a block, and say whether it has any marks."""
     (exposures, shifts, lines, marks), colours = block, searched(refs, how)
     cy, cx = min(top + ROWS // 2, refs.shape[0] - 1), min(left + LANES // 2, refs.shape[1] - 1)
+    (y0, x0), (_, height, width) = refs.origin, refs.frame.shape
+    y, x, found = top - y0, left - x0, 0
     for slot in range(len(refs.others) if how.lasting else NEAR):
         dy, dx = field_at(refs.fields[slot], refs.spacing, refs.unit, cy, cx)
         shifts[slot, DOWN], shifts[slot, ACROSS] = np.floor(dy + f32(0.5)), np.floor(dx + f32(0.5))
         for c in range(colours if slot < NEAR else 1):
             gain, bias = exposure_at(refs.exposure, slot, c, cy, cx, refs.zoom)
             exposures[slot, c, GAIN], exposures[slot, c, BIAS] = gain, bias
-    (y0, x0), (_, height, width) = refs.origin, refs.frame.shape
     least = threshold(refs, how, refs.frame[0, clamp(cy - y0, height), clamp(cx - x0, width)])
-    y, x, found = top - y0, left - x0, 0
+    if how.busiest and _is_quiet(refs, y, x, int(least), block):
+        return False
     for row in range(ROWS):
         marks[SINGLE, row] = marks[LASTING, row] = 0
     for c in range(colours - 1, -1, -1):  # luma last, which the search below goes on with
@@ -112,6 +117,37 @@ def mark(refs: PyramidLevel, how: Sensitivity, top: int, left: int, block: Block
     if how.lasting:
         found |= _mark_lasting(refs, y, x, int(f32(how.lasting) * least), block)
     return found != 0
+
+
+@leaf
+def _is_quiet(refs: PyramidLevel, y: int, x: int, least: int, block: Block) -> bool:
+    """Whether the luma is sure to have no marks, as most blocks are. It copies nothing."""
+    (_, height, width), (ay, ax), (by, bx) = refs.frame.shape, block.shifts[0], block.shifts[1]
+    if min(y + min(ay, by, 0), x + min(ax, bx, 0)) < 0:
+        return False
+    if y + max(ay, by, 0) + ROWS > height or x + max(ax, bx, 0) + LANES > width:
+        return False
+    first, second = block.exposures[0, 0], block.exposures[1, 0]
+    early, late = _in_words(first[GAIN], first[BIAS]), _in_words(second[GAIN], second[BIAS])
+    most = full(LANES, i16(0))
+    for place in range(y * width + x, (y + ROWS) * width, width):
+        ours = cast(_row(refs.frame, place), i16)
+        a = _scaled(_row(refs.others[0], place + ay * width + ax), *early)
+        b = _scaled(_row(refs.others[1], place + by * width + bx), *late)
+        most = max(most, max(ours - max(a, b), min(a, b) - ours))
+    return not bits(most > least)
+
+
+@leaf
+def _row(plane: np.ndarray, place: int) -> Vector:
+    prefetch(plane, place + AHEAD)
+    return load(plane, place, LANES)
+
+
+@leaf
+def _in_words(gain: float, bias: float) -> tuple[int, int]:
+    """Gains are under 8."""
+    return i16(gain * f32(1 << 12)), i16(np.floor(bias + f32(0.5)))
 
 
 @leaf
@@ -170,17 +206,13 @@ def _beyond(lines: np.ndarray, row: int, low: Vector, high: Vector, least: int) 
 
 @leaf
 def _copy(plane: np.ndarray, y: int, x: int, gain: float, bias: float, out: np.ndarray) -> None:
-    """A block's lines. Gains are under 8."""
-    height, width = plane.shape
-    start, gain, bias = (
-        (y - 1) * width + x,
-        i16(gain * f32(1 << 12)),
-        i16(np.floor(bias + f32(0.5))),
-    )
+    """A block's lines."""
+    (height, width), (gain, bias) = plane.shape, _in_words(gain, bias)
     if 0 < y < height - ROWS and 0 <= x <= width - LANES:
-        for row in range(ROWS + 2):
-            prefetch(plane, start + row * width + AHEAD)
-            store(out, row * LANES, _exposed(load(plane, start + row * width, LANES), gain, bias))
+        for row in range(0, ROWS + 2, 2):
+            place = (y - 1 + row) * width + x
+            rows = joined(_row(plane, place), _row(plane, place + width))
+            store(out, row * LANES, _exposed(rows, gain, bias))
     else:
         _copy_at_the_edge(plane, y, x, gain, bias, out)
 
@@ -203,6 +235,11 @@ def _copy_at_the_edge(
 
 
 @leaf
+def _scaled(levels: Vector, gain: int, bias: int) -> Vector:
+    words = cast(levels, i16) << 3
+    return fraction_of(words, words * 0 + gain) + bias
+
+
+@leaf
 def _exposed(levels: Vector, gain: int, bias: int) -> Vector:
-    exposed = fraction_of(cast(levels, i16) << 3, full(LANES, gain)) + bias
-    return cast(min(max(exposed, 0), 255), u8)
+    return cast(min(max(_scaled(levels, gain, bias), 0), 255), u8)

@@ -4,45 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore.detect.contrast import Marks, empty_marks, examine
 from restore.detect.prefilter import (
     ACROSS,
     BIAS,
     DOWN,
-    GAIN,
     LANES,
     LASTING,
-    LASTING_PAIRS,
     ROWS,
     SINGLE,
     Block,
     Sensitivity,
     empty_block,
-    is_used,
     mark,
     searched,
-    threshold,
 )
 from restore.detect.pyramid import NEAR, Pyramid, PyramidLevel
-from restore.numerics.jit import at, f32, i32, i64, kernel, leaf
+from restore.numerics.jit import at, f32, i32, i64, kernel, leaf, routine
 from restore.numerics.vectors import (
     Vector,
     cast,
     counting,
     evens,
     full,
-    lane,
     load,
     lowest_bit,
     total,
     where,
 )
-from restore.numerics.warp import bilinear, clamp, field_at
+from restore.numerics.warp import clamp, field_at
 from restore.numerics.windows import STEP
 
 SAMPLED = 24  # pixels between those on which the grain is measured at full size
 RING, RING_LANES, RING_ROW = 4, 8, 16  # pixels from a spike to where its misfit is measured
 WORST_MISFIT = 30  # grey levels; a ring pixel that is further off may be the same dirt
-CLIPPED = 252  # a level this high may stand for any that is higher
+BATCH = 2048  # marks that are examined together
 # A spike's key sorts the strongest first. It has the misfit, and from these bits on the rest.
 X, Y, CONTRAST = 8, 28, 48
 PLACES = (1 << Y - X) - 1
@@ -107,27 +103,50 @@ def _spikes(
     cell: int,
 ) -> np.ndarray:
     """Their keys."""
-    top, bottom, left, right = box
-    found, count, block = np.empty(4096, np.int64), 0, empty_block(refs)
+    (top, bottom, left, right), block = box, empty_block(refs)
+    found, count, marked, blocks = np.empty(4 * BATCH, np.int64), 0, 0, 0
+    marks = empty_marks(BATCH + ROWS * LANES, len(refs.frame))
+    shifts = np.empty((BATCH, NEAR, 2), np.int64)
     for y in range(top - top % ROWS, bottom, ROWS):
         for x in range(left - left % LANES, right, LANES):
-            if _is_known(known, cell, y, x) or not mark(refs, how, y, x, block):
-                continue
-            if count + ROWS * LANES > len(found):
-                found = np.concatenate((found, found))
-            ours = (1 << min(right - x, LANES)) - (1 << max(left - x, 0))
-            for row in range(max(y, top), min(y + ROWS, bottom)):
-                single, lasting = block.marks[SINGLE, row - y], block.marks[LASTING, row - y]
-                waiting = (single | lasting) & ours
-                while waiting:
-                    i = lowest_bit(waiting)
-                    waiting &= waiting - 1
-                    if not known[at(row >> cell), at(x + i >> cell)]:
-                        found[count] = _key(
-                            refs, how, row, x + i, single >> i & 1, lasting >> i & 1, block
-                        )
-                        count += found[count] < 0
+            if not _is_known(known, cell, y, x) and mark(refs, how, y, x, block):
+                before, marked = marked, _listed(block, y, x, box, known, cell, marks, marked)
+                marks.blocks[before:marked] = blocks
+                for slot in range(NEAR):
+                    shifts[blocks, slot, DOWN], shifts[blocks, slot, ACROSS] = block.shifts[slot]
+                    for c in range(searched(refs, how)):
+                        marks.biases[slot, c, blocks] = block.exposures[slot, c, BIAS]
+                blocks += marked > before
+            if marked >= BATCH or (y + ROWS >= bottom and x + LANES >= right):
+                if count + marked > len(found):
+                    found = np.concatenate((found, found))
+                examine(refs, how, marks, marked)
+                count += _keys(refs, how, marks, marked, shifts, found[count:])
+                marked = blocks = 0
     return found[:count]
+
+
+@leaf
+def _listed(
+    block: Block, y: int, x: int, box: tuple[int, int, int, int], known: np.ndarray, cell: int,
+    marks: Marks, count: int,
+) -> int:  # fmt: skip
+    """Add a block's marks to the `count` so far."""
+    top, bottom, left, right = box
+    ours = (1 << min(right - x, LANES)) - (1 << max(left - x, 0))
+    for row in range(max(y, top), min(y + ROWS, bottom)):
+        single, lasting = block.marks[SINGLE, row - y], block.marks[LASTING, row - y]
+        waiting = (single | lasting) & ours
+        while waiting:
+            i, k = lowest_bit(waiting), at(count)
+            waiting &= waiting - 1
+            marks.y[k], marks.x[k], marks.kinds[k] = (
+                row,
+                x + i,
+                single >> i & 1 | (lasting >> i & 1) << 1,
+            )
+            count += not known[at(row >> cell), at(x + i >> cell)]
+    return count
 
 
 @leaf
@@ -140,24 +159,32 @@ def _is_known(known: np.ndarray, cell: int, top: int, left: int) -> bool:
     return True
 
 
-@leaf
-def _key(
-    refs: PyramidLevel, how: Sensitivity, y: int, x: int, single: int, lasting: int, block: Block
-) -> int:
-    """Negative if a marked pixel is a spike."""
-    contrast = _examine(refs, how, y, x, single, lasting, block.exposures)
-    misfit = _misfit(refs, block, y, x) if contrast and how.busiest else 0
-    return (-contrast << CONTRAST) + (y << Y) + (x << X) + misfit
+@routine
+def _keys(
+    refs: PyramidLevel, how: Sensitivity, marks: Marks, marked: int, shifts: np.ndarray,
+    out: np.ndarray,
+) -> int:  # fmt: skip
+    """Write those of the marks that are spikes, and say how many."""
+    count = 0
+    for i in range(marked):
+        y, x, contrast = i64(marks.y[i]), i64(marks.x[i]), i64(marks.contrasts[i])
+        misfit = 0
+        if how.busiest and contrast:
+            block = marks.blocks[i]
+            misfit = _misfit(refs, shifts[block], marks.biases[:, 0, block], y, x)
+        out[at(count)] = (-contrast << CONTRAST) + (y << Y) + (x << X) + misfit
+        count += contrast > 0
+    return count
 
 
 @leaf
-def _misfit(refs: PyramidLevel, block: Block, y: int, x: int) -> int:
+def _misfit(refs: PyramidLevel, shifts: np.ndarray, biases: np.ndarray, y: int, x: int) -> int:
     """The mean difference from the better of the nearest two, on a ring round a pixel."""
     least, across = f32(255), counting(RING_LANES)
     y, x = y - refs.origin[0], x - refs.origin[1]
     for slot in range(NEAR):
-        sums, (gain, bias) = full(RING_LANES, f32(0)), block.exposures[slot, 0]
-        row, column = y + block.shifts[slot, DOWN], x + block.shifts[slot, ACROSS]
+        sums, gain, bias = full(RING_LANES, f32(0)), refs.exposure.gains[slot, 0], biases[slot]
+        row, column = y + shifts[slot, DOWN], x + shifts[slot, ACROSS]
         for dy in range(-RING, RING + 1, 2):
             theirs = _ring_row(refs.others[slot], row + dy, column) * gain + bias
             apart = min(abs(_ring_row(refs.frame, y + dy, x) - theirs), WORST_MISFIT)
@@ -173,86 +200,3 @@ def _ring_row(planes: np.ndarray, y: int, x: int) -> Vector:
     _, height, width = planes.shape
     place = int(clamp(y, height)) * width + max(min(x - RING, width - RING_ROW), 0)
     return cast(evens(load(planes, place, RING_ROW)), f32)
-
-
-@leaf
-def _excess(value: float, a: float, b: float) -> float:
-    return max(value - max(a, b), min(a, b) - value)
-
-
-@leaf
-def _examine(
-    refs: PyramidLevel,
-    how: Sensitivity,
-    y: int,
-    x: int,
-    single: int,
-    lasting: int,
-    exposures: np.ndarray,
-) -> int:
-    """A marked pixel's contrast if it is a spike, else 0."""
-    for c in range(searched(refs, how) if single else 0):
-        contrast = _contrast(refs, how, 0, 1, c, y, x, exposures, False)
-        if contrast:
-            return contrast
-    for pair in range(len(LASTING_PAIRS) if lasting else 0):
-        first, second = LASTING_PAIRS[pair]
-        if is_used(refs, pair):
-            contrast = _contrast(refs, how, first, second, 0, y, x, exposures, True)
-            if contrast:
-                return contrast
-    return 0
-
-
-@leaf
-def _contrast(
-    refs: PyramidLevel, how: Sensitivity, first: int, second: int, c: int, y: int, x: int,
-    exposures: np.ndarray, lasting: bool,
-) -> int:  # fmt: skip
-    ay, ax = field_at(refs.fields[first], refs.spacing, refs.unit, y, x)
-    by, bx = field_at(refs.fields[second], refs.spacing, refs.unit, y, x)
-    y, x = y - refs.origin[0], x - refs.origin[1]
-    past, future, value = refs.others[first][c], refs.others[second][c], f32(refs.frame[c, y, x])
-    a, b = bilinear(past, y, x, ay, ax)[0], bilinear(future, y, x, by, bx)[0]
-    least = threshold(refs, how, int(a)) * f32(how.lasting if lasting else 1)
-    a, b = (
-        _exposure_matched(a, exposures[first, c], value),
-        _exposure_matched(b, exposures[second, c], value),
-    )
-    excess = _excess(value, a, b)
-    if excess <= least or (lasting and f32(3) * abs(a - b) > excess):
-        return 0
-    sign = 1 if value > a else -1
-    a = _exposure_matched(
-        _extreme(past, y + round(ay), x + round(ax), sign), exposures[first, c], value
-    )
-    b = _exposure_matched(
-        _extreme(future, y + round(by), x + round(bx), sign), exposures[second, c], value
-    )
-    lead = min(f32(sign) * (value - a), f32(sign) * (value - b))
-    return i32(excess) + 1 if lead > f32(1 if lasting else how.rank) * least else 0
-
-
-@leaf
-def _exposure_matched(level: float, exposure: np.ndarray, ours: float) -> float:
-    """Another frame's level in this frame's exposure, where this frame has `ours`."""
-    matched = min(exposure[GAIN] * level + exposure[BIAS], f32(255))
-    return max(matched, ours) if level >= CLIPPED else matched
-
-
-@leaf
-def _extreme(plane: np.ndarray, y: int, x: int, sign: int) -> float:
-    """The brightest, or for a negative sign the darkest, of the 3×3 pixels round one."""
-    (height, width), flip = plane.shape, 0 if sign > 0 else 255
-    if 0 < y < height - 1 and 0 < x < width - 2:
-        above = (y - 1) * width + x - 1
-        levels = load(plane, above, 4) ^ flip
-        for row in (1, 2):
-            levels = max(levels, load(plane, above + row * width, 4) ^ flip)
-        return f32(i32(max(lane(levels, 0), lane(levels, 1), lane(levels, 2)) ^ flip))
-    most = -255
-    for row in range(y - 1, y + 2):
-        line = plane[clamp(row, len(plane))]
-        for column in range(x - 1, x + 2):
-            most = max(most, sign * i64(line[clamp(column, line.size)]))
-    return f32(sign * most)

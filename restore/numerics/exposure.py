@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, inner, kernel, leaf
-from restore.numerics.warp import bilinear, field_at
+from restore.numerics.gathering import LANES, bilinears, fields_at
+from restore.numerics.jit import at, f32, inner, kernel, leaf
+from restore.numerics.vectors import counting, lane, load, store
+from restore.numerics.warp import field_at
 from restore.parallel.communicator import Communicator
 
 DARK = 4.0  # grey levels; keeps a ratio of two shadows near 1
@@ -100,18 +102,35 @@ def _pairs(
     """Samples of the frame, their matches, and which of them lie where the picture is flatter."""
     colours, height, width = frame.shape
     step = SPACING * skip
-    count = -(-height // step) * -(-width // step)
+    columns = -(-width // step)
+    count = -(-height // step) * columns
     ours, theirs = np.empty((colours, count), np.float32), np.empty((colours, count), np.float32)
-    slopes, usual, i = np.empty(count, np.float32), f32(0), 0
-    for row in range(0, height, step):
-        for column in range(0, width, step):
-            y, x = min(row + SPACING // 2, height - 1), min(column + SPACING // 2, width - 1)
-            dy, dx = field_at(field, spacing, unit, y, x)
-            for c in range(colours):
-                theirs[c, i], down, across = bilinear(other[c], y, x, dy, dx)
-                ours[c, i], slopes[i] = frame[c, y, x], abs(down) + abs(across)
-            usual += np.sqrt(slopes[i]) / f32(count)
-            i += 1
+    slopes, spare = np.empty(count + LANES, np.float32), np.empty(count + LANES, np.float32)
+    flows = np.empty((2, count + LANES), np.float32)
+    for c in range(colours):
+        for row in range(count // columns):
+            y = counting(LANES) * 0 + min(row * step + SPACING // 2, height - 1)
+            for column in range(0, columns, LANES):
+                x, i = (
+                    min((counting(LANES) + column) * step + SPACING // 2, width - 1),
+                    row * columns + column,
+                )
+                if not c:
+                    dy, dx = fields_at(field, spacing, unit, y, x)
+                    store(flows[0], i, dy)
+                    store(flows[1], i, dx)
+                dy, dx = load(flows[0], i, LANES), load(flows[1], i, LANES)
+                levels, down, across = bilinears(other[c], y, x, dy, dx)
+                store(spare, i, levels)
+                store(slopes, i, abs(down) + abs(across))
+            line, own = frame[c, lane(y, 0)], ours[c, row * columns :]
+            for column in range(columns):
+                own[column] = line[at(min(column * step + SPACING // 2, width - 1))]
+        for i in range(count):
+            theirs[c, i] = spare[i]
+    usual = f32(0)
+    for i in range(count):
+        usual += np.sqrt(slopes[i]) / f32(count)
     flat = np.empty(count, np.bool_)
     for i in range(count):
         flat[i] = slopes[i] <= usual * usual + f32(2)

@@ -170,6 +170,21 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, VectorType(array.dtype, vector.lanes)), generate
 
 
+@primitive
+def gathered(typing: Any, array: Any, indices: Any) -> Any:
+    """As int32, the four bytes from each of these elements on."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data, result = context.make_array(array)(context, builder, values[0]).data, values[1]
+        for k in map(INDEX, range(indices.lanes)):
+            place = builder.zext(builder.extract_element(values[1], k), ir.IntType(64))
+            word = builder.bitcast(builder.gep(data, [place]), INDEX.as_pointer())
+            result = builder.insert_element(result, builder.load(word, align=1), k)
+        return result
+
+    return indices(array, indices), generate
+
+
 @inner
 def aligned(size: int, dtype: Any) -> np.ndarray:
     """An empty array that starts on a cache line, since a vector across two is slow to load."""
