@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 
+from restore.media.prefetch import write_behind
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -17,7 +19,7 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary.unlink(missing_ok=True)
     try:
         yield temporary
-        sync(temporary)
+        sync(temporary, forget=True)
         temporary.replace(path)
     except BaseException:
         with suppress(OSError):
@@ -25,14 +27,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise
 
 
-def sync(path: Path) -> None:
-    """Wait until a file's bytes, or a folder's names, are on the disk."""
+def sync(path: Path, forget: bool = False) -> None:
+    """Wait until a file's bytes, or a folder's names, are on the disk; then `forget` their copy."""
     try:
         descriptor = os.open(path, os.O_RDONLY)
     except PermissionError:  # a drop folder can be written to and not read
         return
     try:
         os.fsync(descriptor)
+        if forget:
+            write_behind(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # it has no fsync
             raise OSError(error.errno, error.strerror, str(path)) from error

@@ -24,8 +24,12 @@ def will_read_file(path: Path) -> None:
             os.close(descriptor)
 
 
-def start_writing(descriptor: int, start: int, length: int) -> None:
-    """Linux sends these bytes to the disk now, which leaves a later sync little to wait for."""
+def write_behind(descriptor: int, start: int = 0) -> None:
+    """Linux starts to send a file to the disk from `start` on, and frees the pages that are there.
+
+    That leaves a sync little to wait for. And the next write gets those pages, where it would else
+    push other files out of the cache or, in a virtual machine, wait for the host to supply more.
+    """
     if hasattr(os, "posix_fadvise"):
         with suppress(OSError):
-            os.posix_fadvise(descriptor, start, length, os.POSIX_FADV_DONTNEED)
+            os.posix_fadvise(descriptor, start, 0, os.POSIX_FADV_DONTNEED)

@@ -53,7 +53,7 @@ def layers(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
     layer_votes, effects = [], _effects_at(places)
     while len(motions) < LAYERS and np.count_nonzero(votes) >= FEWEST:
         guesses = _guesses(places, moves, votes)
-        misses = moves - np.einsum("pik,gk->gpi", effects, guesses)
+        misses = moves - (guesses @ effects.reshape(-1, 4).T).reshape(len(guesses), -1, 2)
         motion = guesses[np.sum(_agreement(misses, trust) * votes, axis=1).argmax()]
         for _ in range(ROUNDS):
             misses = moves - np.einsum("pik,k->pi", effects, motion)

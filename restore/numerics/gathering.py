@@ -2,8 +2,18 @@
 
 import numpy as np
 
-from restore.numerics.jit import f32, i32, leaf
-from restore.numerics.vectors import Vector, cast, floor, gathered
+from restore.numerics.jit import at, f32, i32, kernel, leaf
+from restore.numerics.vectors import (
+    Vector,
+    bits,
+    cast,
+    counting,
+    floor,
+    gathered,
+    lane,
+    load,
+    store,
+)
 
 LANES = 16
 
@@ -48,13 +58,22 @@ def bilinears(
     """Of a uint8 image."""
     height, width = image.shape
     (row, down), (column, across) = _moved(y, dy, height), _moved(x, dx, width)
-    # The lower two bytes end their word, so that nothing past the image is read.
-    places = row * width + column
-    upper, lower = gathered(image, places), gathered(image, places + (width - 2))
-    a, b = cast(upper & 255, f32), cast(upper >> 8 & 255, f32)
-    c, d = cast(lower >> 16 & 255, f32), cast(lower >> 24 & 255, f32)
+    a, b, c, d = _squares(image, row * width + column)
     top, bottom = a + across * (b - a), c + across * (d - c)
     return top + down * (bottom - top), bottom - top, (b - a) + down * ((d - c) - (b - a))
+
+
+@leaf
+def _squares(image: np.ndarray, places: Vector) -> tuple[Vector, ...]:
+    width, first = image.shape[1], lane(places, 0)
+    if not bits(abs(places - counting(LANES) - first) > 0):  # they lie side by side
+        a, b = cast(load(image, first, LANES), f32), cast(load(image, first + 1, LANES), f32)
+        c, d = load(image, first + width, LANES), load(image, first + width + 1, LANES)
+        return a, b, cast(c, f32), cast(d, f32)
+    # The lower two bytes end their word, so that nothing past the image is read.
+    upper, lower = gathered(image, places), gathered(image, places + (width - 2))
+    a, b = cast(upper & 255, f32), cast(upper >> 8 & 255, f32)
+    return a, b, cast(lower >> 16 & 255, f32), cast(lower >> 24 & 255, f32)
 
 
 @leaf
@@ -64,3 +83,35 @@ def _moved(pixels: Vector, shifts: Vector, length: int) -> tuple[Vector, Vector]
     places = pixels + cast(wholes, i32)
     before = clamped(places, length - 2)
     return before, clamped(shifts - wholes + cast(places - before, f32), 1)
+
+
+@kernel
+def warped_bytes(planes: np.ndarray, field: np.ndarray, level: int) -> np.ndarray:
+    """Like `warp` of a whole uint8 level, and several times as fast."""
+    (colours, height, width), (_, rows, columns), cell = planes.shape, field.shape, 1 << level
+    out, last = np.empty(planes.shape, np.float32), np.empty(LANES, np.float32)
+    flow, line = np.zeros((2, width + LANES), np.float32), np.empty(columns + 1, np.float32)
+    for y in range(height):
+        for axis in range(2):
+            above, below = (
+                field[1 - axis, y >> level],
+                field[1 - axis, min((y >> level) + 1, rows - 1)],
+            )
+            for x in range(columns):
+                line[x] = above[x] + f32((y & cell - 1) / cell) * (below[x] - above[x])
+            line[columns] = line[columns - 1]
+            for k in range(cell):
+                share, between = f32(k / cell), flow[axis, k:]
+                for x in range(-((k - width) // cell)):
+                    between[at(x << level)] = line[x] + share * (line[x + 1] - line[x])
+        for x in range(0, width, LANES):
+            dy, dx, across = load(flow[0], x, LANES), load(flow[1], x, LANES), counting(LANES) + x
+            for c in range(colours):
+                levels = bilinears(planes[c], across * 0 + y, across, dy, dx)[0]
+                if x + LANES <= width:
+                    store(out, (c * height + y) * width + x, levels)
+                else:
+                    store(last, 0, levels)
+                    for i in range(width - x):
+                        out[c, y, x + i] = last[i]
+    return out

@@ -12,7 +12,7 @@ from restore.numerics.exposure import median_gain
 from restore.numerics.instructions import as_bytes
 from restore.numerics.jit import f32, i32, kernel, leaf, u16
 from restore.numerics.pyramid import depth, reduced
-from restore.numerics.vectors import cast, last_thirds, load, second_thirds, store, thirds
+from restore.numerics.vectors import cast, last_thirds, load, prefetch, second_thirds, store, thirds
 from restore.parallel.tile import SPARE_HALO, Box, Tile
 from restore.records import Edits, ReferenceFrames, Tone
 from restore.runs import coordinates
@@ -241,6 +241,8 @@ def _levels(samples: np.ndarray, matrix: np.ndarray, table: np.ndarray, count: i
     last = np.zeros(COLOUR_LANES, samples.dtype)
     for y in range(height):
         for x in range(0, width - LANES + 1, LANES):
+            prefetch(rows[y], (width + x) * colours)
+            prefetch(rows[y], (width + x + LANES // 2) * colours)
             _mix(rows[y], x * colours, matrix, table.size > 0, levels, places, x)
         x = width - width % LANES
         for i in range(x * colours, width * colours):

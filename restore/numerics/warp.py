@@ -226,30 +226,3 @@ def warp(
                 value = bilinear(window[c], y - origin[0], x - origin[1], dy, dx)[0]
                 out[c, y - top, x - left] = value
     return out
-
-
-@kernel
-def warped_bytes(planes: np.ndarray, field: np.ndarray, level: int) -> np.ndarray:
-    """Like `warp` of a whole uint8 level, and several times as fast."""
-    (_, height, width), (_, rows, columns) = planes.shape, field.shape
-    out, work = np.empty(planes.shape, np.float32), np.empty((3, width), np.float32)
-    flow, line = np.empty((2, width), np.float32), np.empty(columns + 1, np.float32)
-    ys, xs, cell = np.empty(width, np.int32), np.arange(width).astype(np.int32), 1 << level
-    for y in range(height):
-        for axis in range(2):
-            above, below = (
-                field[1 - axis, y >> level],
-                field[1 - axis, clamp((y >> level) + 1, rows)],
-            )
-            for x in range(columns):
-                line[x] = above[x] + f32((y & cell - 1) / cell) * (below[x] - above[x])
-            line[columns] = line[columns - 1]
-            for x in range(width):
-                left, right = line[at(x >> level)], line[at((x >> level) + 1)]
-                flow[axis, x] = left + f32(x & cell - 1) * f32(1 / cell) * (right - left)
-        ys[:] = y
-        for c in range(len(planes)):
-            sample(planes[c], ys, xs, flow[0], flow[1], work)
-            for x in range(width):
-                out[c, y, x] = work[0, x]
-    return out

@@ -16,6 +16,7 @@ from xxhash import xxh3_64_intdigest as checksum
 
 from restore.media.prefetch import will_read
 from restore.reel.reading import ReadFile
+from restore.reel.sink import NewFile
 
 PIECE = 1 << 18  # bytes
 SUMS = "xxh3"  # the attribute, (slabs, pieces); a slab is one frame of many, or else the whole
@@ -35,13 +36,18 @@ def put_array(file: h5py.File, name: str, array: np.ndarray) -> None:
 class SlabWriter:
     """An array that comes one index of its first axis at a time."""
 
-    def __init__(self, file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> None:
-        self._dataset = file.create_dataset(name, shape, dtype, fill_time="never")
+    def __init__(self, file: NewFile, name: str, shape: tuple[int, ...], dtype: str) -> None:
+        placed = h5p.create(h5p.DATASET_CREATE)
+        placed.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+        self._dataset = file.create_dataset(name, shape, dtype, fill_time="never", dcpl=placed)
+        self._sink, self._offset = file.sink, self._dataset.id.get_offset()
+        self._shape, self._dtype = shape[1:], dtype
         self._sums: list[list[int]] = []
 
     def put(self, slab: np.ndarray) -> None:
-        dataset = self._dataset
-        dataset[len(self._sums)] = slab = np.asarray(slab, dataset.dtype).reshape(dataset.shape[1:])
+        slab = np.ascontiguousarray(slab, self._dtype).reshape(self._shape)
+        place = self._offset + len(self._sums) * slab.nbytes
+        self._sink.write_at(slab.reshape(-1).view(np.uint8).data, place)
         self._sums.append(_sums(slab))
 
     def close(self) -> None:

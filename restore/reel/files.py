@@ -1,25 +1,21 @@
 """HDF5 files that appear whole or not at all, and that show it when they are damaged."""
 
 import errno
-import io
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import h5py
 
 from restore.errors import InputError, RestoreError
 from restore.media.atomic import sync
-from restore.media.prefetch import STEP, start_writing
 from restore.media.retry import retried
 from restore.reel.arrays import Stored
 from restore.reel.reading import ReadFile
+from restore.reel.sink import NewFile, Sink
 
-# From HDF5 1.10 on, a file's own structure carries checksums.
-LAYOUT = ("v110", "v110")
 PARTIAL = ".part"
 RESUMES = "Finished chunks are kept; once that is mended, the same command resumes"
 
@@ -30,32 +26,8 @@ class DamagedFile(InputError):
         self.path, self.cause = path, cause
 
 
-class _Sink(io.FileIO):
-    """Keeps a failed write from HDF5, which cannot close a file after one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while len(rest) and not self.failure:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
-        if len(whole) >= STEP and not self.failure:
-            start_writing(self.fileno(), self.tell() - len(whole), len(whole))
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-        return size or 0
-
-
 @contextmanager
-def writing(path: Path) -> Iterator[h5py.File]:
+def writing(path: Path) -> Iterator[NewFile]:
     """A new file under a temporary name, flushed to disk and renamed if all goes well."""
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL}")
     try:
@@ -63,10 +35,10 @@ def writing(path: Path) -> Iterator[h5py.File]:
             if not path.parent.is_dir():
                 path.parent.mkdir(exist_ok=True)
                 sync(path.parent.parent)
-            sink = _Sink(temporary, "w+")
+            sink = Sink(temporary, "w+")
         with sink:
             try:
-                with h5py.File(sink, "w", libver=LAYOUT) as file:
+                with NewFile(sink) as file:
                     yield file
             finally:
                 with _as_failure(path):

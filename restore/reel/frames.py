@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from restore.media import Film, Frame
 from restore.parallel.tile import Box
 from restore.reel.arrays import PIECE, SlabWriter, Stored, get_json, put_array, put_json
 from restore.reel.files import checked, opened
+from restore.reel.sink import NewFile
 
 BAND = 16 * PIECE  # bytes of whole rows that are read at a time for a block of fewer columns
 PutFrame = Callable[[Frame], None]
@@ -22,7 +22,7 @@ def stored_shape(film: Film) -> tuple[int, ...]:
 
 
 @contextmanager
-def putting_frames(file: h5py.File, film: Film, fingerprints: list[str]) -> Iterator[PutFrame]:
+def putting_frames(file: NewFile, film: Film, fingerprints: list[str]) -> Iterator[PutFrame]:
     pixels = SlabWriter(file, "frames", (len(fingerprints), *stored_shape(film)), film.dtype)
     wrappers, verbatim = [], []
 

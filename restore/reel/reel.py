@@ -122,10 +122,11 @@ class Reel(Store):
 
     @contextmanager
     def putting(
-        self, chunk: int, fingerprints: list[str], folder: str = FRAMES
+        self, chunk: int, fingerprints: list[str], folder: str = FRAMES, read_soon: bool = True
     ) -> Iterator[PutFrame]:
         """A chunk's frames must all be put, in order. Those in LINKS stand in until then."""
         with files.writing(self.file(folder, chunk)) as file:
+            file.sink.read_soon = read_soon
             if self.linked or folder == LINKS:
                 contents = putting_links(file, fingerprints)
             else:

@@ -27,7 +27,9 @@ def is_copied_later(film: Film) -> bool:
 
 
 @contextmanager
-def copying(reel: Reel, chunk: int, background: Background) -> Iterator[PutFrame]:
+def copying(
+    reel: Reel, chunk: int, background: Background, read_soon: bool = False
+) -> Iterator[PutFrame]:
     """All frames of a chunk that is only linked must be put, in order."""
     putting: list[Future[None]] = []
 
@@ -41,7 +43,8 @@ def copying(reel: Reel, chunk: int, background: Background) -> Iterator[PutFrame
         reel.drop_links(chunk)
 
     with ExitStack() as stack:
-        put = stack.enter_context(reel.putting(chunk, reel.frame_file(chunk).fingerprints))
+        fingerprints = reel.frame_file(chunk).fingerprints
+        put = stack.enter_context(reel.putting(chunk, fingerprints, read_soon=read_soon))
         stack.callback(wait, putting)  # the file must not be closed under a write
         yield put_beside if background.spare_core else put
         if putting:

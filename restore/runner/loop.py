@@ -138,7 +138,8 @@ class _Worker:
         """Where to put a chunk's frames, if they are yet to be copied and will all pass by."""
         reel, passing = self.store, len(due) == len(self.store.indices(chunk))
         if isinstance(reel, Reel) and self.read_ahead and passing and reel.is_uncopied(chunk):
-            return files.enter_context(copying(reel, chunk, self.read_ahead.background))
+            background, exported_later = self.read_ahead.background, not self.stills
+            return files.enter_context(copying(reel, chunk, background, exported_later))
         return None
 
     def _due(self, stage: Stage, indices: Sequence[int], old: ChunkResults | None) -> set[int]:

@@ -1,12 +1,13 @@
 """A frame pooled into horizontal bands, where only upright things survive, and the lines in it."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from restore.numerics.jit import kernel
+from restore.numerics.jit import at, f32, inner, kernel
 from restore.numerics.picture import Picture
+from restore.numerics.vectors import load, store
 
 BANDS = 56  # to a frame; a scratch is straight and even within one
 LEAST_ROWS = 4  # in a band
@@ -18,6 +19,7 @@ NOISE_FLOOR = 0.7  # log(1 + contrast / noise) that a band must pass to count fo
 BEND = 0.7  # the same unit; the price of a step sideways
 LEAST_EVIDENCE = 7.0  # the same, summed along a line
 SHORTEST = 0.24  # of the height
+LANES = 128
 MOST_TRACES = 24  # of each sign, strongest first
 
 
@@ -70,17 +72,33 @@ def band_tops(height: int) -> tuple[np.ndarray, int]:
 def pooled(luma: np.ndarray) -> Bands:
     height = len(luma)
     tops, depth = band_tops(height)
-    levels, steps, scatter = _pooled(np.require(luma, requirements=["C", "W"]), tops, depth)
+    levels, steps, scatter = _pooled(
+        np.require(luma, requirements=["C", "W"]), tops, depth, _sorting(depth)
+    )
     return Bands(
         levels, steps, scatter, tops + (depth - 1) / 2, depth, max(height / PLAIN_HEIGHT, 1.0)
     )
 
 
+@cache
+def _sorting(count: int) -> np.ndarray:
+    """(pairs, 2): the comparisons that sort so many values, by Batcher's merge exchange."""
+    pairs, top = [], 1 << max(count - 1, 1).bit_length() - 1
+    for p in (top >> k for k in range(top.bit_length())):
+        for q in (2 * top >> k for k in range((top // p).bit_length())):
+            d, r = (p, 0) if q == 2 * top else (q - p, p)
+            pairs += [(i, i + d) for i in range(count - d) if i & p == r]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
 @kernel
-def _pooled(luma: np.ndarray, tops: np.ndarray, depth: int) -> np.ndarray:
+def _pooled(luma: np.ndarray, tops: np.ndarray, depth: int, pairs: np.ndarray) -> np.ndarray:
     """Down each band: the mean level, and the interquartile mean and the variance of the steps."""
     width, spare = luma.shape[1], depth // 4
-    out, steps = np.empty((3, len(tops), width), np.float32), np.zeros((depth, width), np.int16)
+    out, steps = (
+        np.empty((3, len(tops), width), np.float32),
+        np.zeros((depth, width + LANES), np.int16),
+    )
     for band in range(len(tops)):
         totals, sums, squares, middles = np.zeros((4, width), np.int32)
         for n in range(depth):
@@ -92,11 +110,12 @@ def _pooled(luma: np.ndarray, tops: np.ndarray, depth: int) -> np.ndarray:
                 totals[x] += row[x]
                 sums[x] += step[x]
                 squares[x] += np.int32(step[x]) * np.int32(step[x])
-        for turn in range(depth):  # odd-even transposition sorts all the columns at once
-            for n in range(turn % 2, depth - 1, 2):
-                low, high = steps[n], steps[n + 1]
-                for x in range(width):
-                    low[x], high[x] = min(low[x], high[x]), max(low[x], high[x])
+        for x in range(0, width, LANES):
+            for k in range(len(pairs)):
+                low, high = steps[at(pairs[k, 0])], steps[at(pairs[k, 1])]
+                a, b = load(low, x, LANES), load(high, x, LANES)
+                store(low, x, min(a, b))
+                store(high, x, max(a, b))
         for n in range(spare, depth - spare):
             step = steps[n]
             for x in range(width):
@@ -111,27 +130,51 @@ def traces(bands: Bands) -> list[Trace]:
     """The long upright lines, be they scratches or picture."""
     found = [
         trace
-        for sign, ridges in zip((1, -1), _ridges(bands), strict=True)
+        for sign, ridges in zip(
+            (1, -1), _ridges(bands.steps, bands.scatter, bands.depth, bands.scale), strict=True
+        )
         for trace in _traced(np.log1p(ridges) - NOISE_FLOOR, sign, bands.scale)
     ]
     return sorted(found, key=lambda trace: -trace.gains.sum())
 
 
-def _ridges(bands: Bands) -> np.ndarray:
+@kernel
+def _ridges(steps: np.ndarray, scatter: np.ndarray, depth: int, scale: float) -> np.ndarray:
     """How far each place stands above both its sides, and below them, over the noise there."""
-    profile = np.cumsum(bands.steps, axis=1)
-    best = np.zeros((2, *profile.shape), np.float32)
-    for core, reach in RIDGES:
-        if core > 1.2 * WIDEST * bands.scale:
-            break
-        middle = ndimage.uniform_filter1d(profile, core, axis=1)
-        sides = np.pad(profile, ((0, 0), (reach, reach)), mode="edge")
-        left, right = middle - sides[:, : -2 * reach], middle - sides[:, 2 * reach :]
-        scatter = ndimage.uniform_filter1d(bands.scatter, 2 * reach + 1, axis=1).clip(min=0)
-        noise = np.sqrt(scatter * (reach / bands.depth) + QUIET**2 * reach)
-        ridges = np.stack([np.minimum(left, right), -np.maximum(left, right)])
-        np.maximum(best, ridges / noise, out=best)
+    (count, width), pad = steps.shape, RIDGES[-1][1]
+    best, profile = np.zeros((2, count, width), np.float32), np.empty(width + 2 * pad, np.float32)
+    for band in range(count):
+        level = f32(0)
+        for x in range(width):
+            profile[pad + x] = level = level + steps[band, x]
+        profile[:pad], profile[pad + width :] = profile[pad], level
+        levels, scatters = _sums(profile[pad : pad + width], pad), _sums(scatter[band], pad)
+        bright, dark = best[0, band], best[1, band]
+        for core, reach in RIDGES:
+            start, stop = levels[pad - core // 2 :], levels[pad + core // 2 + 1 :]
+            first, last = scatters[pad - reach :], scatters[pad + reach + 1 :]
+            before, after = profile[pad - reach :], profile[pad + reach :]
+            share = f32(reach / depth / (2 * reach + 1))
+            for x in range(width if core <= 1.2 * WIDEST * scale else 0):
+                middle = f32((stop[x] - start[x]) * (1 / core))
+                left, right = middle - before[x], middle - after[x]
+                noise = np.sqrt(
+                    max(f32(last[x] - first[x]), f32(0)) * share + f32(QUIET**2 * reach)
+                )
+                bright[x] = max(bright[x], min(left, right) / noise)
+                dark[x] = max(dark[x], -max(left, right) / noise)
     return best
+
+
+@inner
+def _sums(row: np.ndarray, pad: int) -> np.ndarray:
+    """Running sums, from 0, of a row that is mirrored by `pad` at each end."""
+    sums, total = np.zeros(len(row) + 2 * pad + 1), 0.0
+    for i in range(len(sums) - 1):
+        x = i - pad
+        total += row[at(max(x, -1 - x) if x < len(row) else 2 * len(row) - 1 - x)]
+        sums[i + 1] = total
+    return sums
 
 
 def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trace]:
@@ -159,17 +202,18 @@ def _traced(gains: np.ndarray, sign: int, scale: float) -> list[Trace]:
 def _best_paths(gains: np.ndarray, reach: int, price: float) -> tuple[np.ndarray, np.ndarray]:
     """The gain of the best path to each place, and its column in the band above; -1 at a start."""
     (count, width), totals, parents = gains.shape, gains.copy(), np.full(gains.shape, -1, np.int32)
+    above, best = np.empty(width + 4, np.float32), np.empty(width)
     for band in range(1, count):
-        above = totals[band - 1]
         for x in range(width):
-            best, parent = 0.0, -1
-            for move in (0, -1, 1, -2, 2):
-                source = min(max(x + move, 0), width - 1)
-                offer = above[source] - price * abs(move)
-                if abs(move) <= reach and offer > best:
-                    best, parent = offer, source
-            totals[band, x] += best
-            parents[band, x] = parent
+            above[x + 2], best[x] = totals[band - 1, x], 0
+        above[:2], above[-2:], own = above[2], above[-3], parents[band]
+        for move in (0, -1, 1, -2, 2):
+            offers, cost = above[2 + move :], price * abs(move)
+            for x in range(width if abs(move) <= reach else 0):
+                source, offer = np.int32(min(max(x + move, 0), width - 1)), offers[x] - cost
+                own[x], best[x] = source if offer > best[x] else own[x], max(offer, best[x])
+        for x in range(width):
+            totals[band, x] += best[x]
     return totals, parents
 
 
@@ -177,13 +221,15 @@ def _best_paths(gains: np.ndarray, reach: int, price: float) -> tuple[np.ndarray
 def _peaks(totals: np.ndarray) -> np.ndarray:
     """Where the evidence is enough, and the most within two bands and two columns."""
     (count, width), peaks = totals.shape, np.zeros(totals.shape, np.bool_)
+    line = np.zeros(width + 4, np.float32)
     for band in range(count):
+        line[:], own, tallest = 0, totals[band], line[2:]
+        for y in range(max(band - 2, 0), min(band + 3, count)):
+            for x in range(width):
+                tallest[x] = max(tallest[x], totals[y, x])
         for x in range(width):
-            own = most = totals[band, x]
-            for y in range(max(band - 2, 0), min(band + 3, count) if own > LEAST_EVIDENCE else 0):
-                for column in range(max(x - 2, 0), min(x + 3, width)):
-                    most = max(most, totals[y, column])
-            peaks[band, x] = own > LEAST_EVIDENCE and own == most
+            most = max(line[x], line[x + 1], line[x + 2], line[x + 3], line[x + 4])
+            peaks[band, x] = (own[x] > LEAST_EVIDENCE) & (own[x] == most)
     return peaks
 
 

@@ -83,26 +83,25 @@ def fits(
     summed squares of the model's steps, and of their differences.
     """
     out = np.empty((4, len(shifts), len(centres)))
-    seen, levels = np.empty(2 * half), np.empty(2 * half + 1, np.float32)
+    (shared, own, sharpness, last), count = np.empty((4, len(shifts))), len(shifts)
+    before, after = np.empty(count, np.float32), np.empty(count, np.float32)
     for band in range(len(centres)):
         first, power = int(np.rint(centres[band])) - half, 0.0
-        for i in range(len(seen)):
-            seen[i] = steps[band, clamp(first + 1 + i, steps.shape[1])]
-            power += seen[i] * seen[i]
-        for k in range(len(shifts)):
-            for i in range(len(levels)):
-                levels[i] = _profile(table, first + i - centres[band] - shifts[k])
-            shared = own = sharpness = last = 0.0
-            for i in range(len(seen)):
-                step = levels[i + 1] - levels[i]
-                shared, own = shared + step * seen[i], own + step * step
-                sharpness, last = sharpness + (i > 0) * (step - last) ** 2, step
-            contrast = shared / (own + 1e-9) if shared * signs[band] >= 0 else 0.0
-            out[0, k, band], out[1, k, band] = (
-                contrast,
-                max(power - contrast * shared, 0.0) / len(seen),
-            )
-            out[2, k, band], out[3, k, band] = own, sharpness
+        shared[:], own[:], sharpness[:], last[:] = 0, 0, 0, 0
+        for i in range(2 * half + 1):  # the inner loops are over the shifts, and vectorise
+            before, after, away = after, before, first + i - centres[band]
+            for k in range(count):
+                after[k] = _profile(table, away - shifts[k])
+            seen = np.float64(steps[band, clamp(first + i, steps.shape[1])]) if i else 0.0
+            power += seen * seen
+            for k in range(count if i else 0):
+                step = np.float64(after[k] - before[k])
+                shared[k], own[k] = shared[k] + step * seen, own[k] + step * step
+                sharpness[k], last[k] = sharpness[k] + (i > 1) * (step - last[k]) ** 2, step
+        for k in range(count):
+            contrast = shared[k] / (own[k] + 1e-9) if shared[k] * signs[band] >= 0 else 0.0
+            out[0, k, band], out[2, k, band], out[3, k, band] = contrast, own[k], sharpness[k]
+            out[1, k, band] = max(power - contrast * shared[k], 0.0) / (2 * half)
     return out
 
 

@@ -53,6 +53,7 @@ class LineTracker:
             for across, order in zip(self.across, self.orders, strict=True)
         ]
         self.clearance = max(CLEARANCE * bands.scale, 4 << motion.level)
+        self._compared: tuple[Bands, dict[tuple[int, int], np.ndarray]] = bands, {}
 
     def track(self, line: Line, extent: Extent, bands: Bands) -> LineTrack:
         """`bands` are this frame's, less the scratches found so far."""
@@ -71,7 +72,10 @@ class LineTracker:
             shift, misfit = min(
                 (
                     _match(
-                        own, _pooled(other.steps, along + drop, centres, trust, half + far), moves
+                        own,
+                        _pooled(other.steps, along + drop, centres, trust, half + far),
+                        min(moves),
+                        max(moves),
                     )
                     for drop in sorted({0, round(down / bands.depth)})
                 ),
@@ -93,11 +97,22 @@ class LineTracker:
         away = np.abs(np.arange(width) - np.median(line.centres))
         x = np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
         lags = round(move) + np.arange(-2, 3)
-        misfits = _step_misfits(bands.steps, other.steps, x, lags)
+        misfits = np.array(
+            [self._misfits(bands, other, lag)[x].sum(dtype=float) for lag in lags.tolist()]
+        )
         best = int(misfits[1:-1].argmin()) + 1
         found = lags[best] + _vertex(*misfits[best - 1 : best + 2])
         sure = misfits[best] < 0.9 * misfits[[0, -1]].min() and abs(found - move) < FLOW_ERROR
         return float(found) if sure else move
+
+    def _misfits(self, bands: Bands, other: Bands, lag: int) -> np.ndarray:
+        """Most of a frame's lines ask for the same few."""
+        if bands is not self._compared[0]:
+            self._compared = bands, {}
+        known, key = self._compared[1], (id(other), lag)
+        if key not in known:
+            known[key] = _step_misfits(bands.steps, other.steps, lag)
+        return known[key]
 
     def _sides(self, line: Line, along: np.ndarray) -> list[np.ndarray]:
         """Weights for the flow on each side of a line, unless one has too little detail to tell."""
@@ -110,26 +125,21 @@ class LineTracker:
 
 
 @kernel
-def _step_misfits(
-    ours: np.ndarray, theirs: np.ndarray, columns: np.ndarray, lags: np.ndarray
-) -> np.ndarray:
-    """For each lag, the summed square of the difference between two frames' steps."""
-    misfits, width, most = np.zeros(len(lags)), ours.shape[1], f32(PLAIN_STEP)
-    for n in range(len(lags)):
-        sums, lag = np.zeros(width, np.float32), min(max(lags[n], -width), width)
-        start, stop = max(-lag, 0), min(width - lag, width)
-        for band in range(len(ours)):
-            own, other, part = ours[band, start:stop], theirs[band, start + lag :], sums[start:stop]
-            for x in range(len(part)):
-                apart = min(max(other[x], -most), most) - min(max(own[x], -most), most)
-                part[x] += apart * apart
-            for first, last, end in ((0, start, 0), (stop, width, width - 1)):
-                for x in range(first, last):
-                    edge = min(max(theirs[band, end], -most), most)
-                    sums[x] += (edge - min(max(ours[band, x], -most), most)) ** 2
-        for x in columns:
-            misfits[n] += sums[x]
-    return misfits
+def _step_misfits(ours: np.ndarray, theirs: np.ndarray, lag: int) -> np.ndarray:
+    """For each column, the summed square of the difference between two frames' steps."""
+    width, most = ours.shape[1], f32(PLAIN_STEP)
+    sums, lag = np.zeros(width, np.float32), min(max(lag, -width), width)
+    start, stop = max(-lag, 0), min(width - lag, width)
+    for band in range(len(ours)):
+        own, other, part = ours[band, start:stop], theirs[band, start + lag :], sums[start:stop]
+        for x in range(len(part)):
+            apart = min(max(other[x], -most), most) - min(max(own[x], -most), most)
+            part[x] += apart * apart
+        for first, last, end in ((0, start, 0), (stop, width, width - 1)):
+            for x in range(first, last):
+                edge = min(max(theirs[band, end], -most), most)
+                sums[x] += (edge - min(max(ours[band, x], -most), most)) ** 2
+    return sums
 
 
 @kernel
@@ -147,14 +157,31 @@ def _pooled(
     return out
 
 
-def _match(own: np.ndarray, theirs: np.ndarray, moves: list[float]) -> tuple[float, float]:
-    """The shift and the misfit. Among like lines, as in a fence, the picture's motion decides."""
-    windows = np.lib.stride_tricks.sliding_window_view(theirs, len(own))
-    misfits = np.square(windows - own).sum(1) / (np.square(own).sum() + 1e-9)
-    shifts = (np.arange(len(misfits)) - len(misfits) // 2) / FINE
-    strays = np.abs(shifts - shifts.clip(min(moves), max(moves)))
-    best = int((misfits + 0.3 * strays / (strays + 4))[1:-1].argmin()) + 1
-    return shifts[best] + _vertex(*misfits[best - 1 : best + 2]) / FINE, misfits[best]
+@kernel
+def _best_match(
+    own: np.ndarray, theirs: np.ndarray, least: float, most: float
+) -> tuple[int, np.ndarray]:
+    """And all the misfits. Among like lines, as in a fence, the picture's range of moves decides."""
+    misfits, power = np.zeros(len(theirs) - len(own) + 1), 1e-9
+    for i in range(len(own)):
+        window, power = theirs[i:], power + own[i] ** 2
+        for k in range(len(misfits)):
+            misfits[k] += (window[k] - own[i]) ** 2
+    best, lowest, middle = 1, np.inf, len(misfits) // 2
+    for k in range(len(misfits)):
+        misfits[k] /= power
+        stray = max(least - (k - middle) / FINE, (k - middle) / FINE - most, 0)
+        cost = misfits[k] + 0.3 * stray / (stray + 4)
+        if cost < lowest and 0 < k < len(misfits) - 1:
+            best, lowest = k, cost
+    return best, misfits
+
+
+def _match(own: np.ndarray, theirs: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """The shift and the misfit."""
+    best, misfits = _best_match(own, theirs, least, most)
+    between = _vertex(*misfits[best - 1 : best + 2].tolist())
+    return (best - len(misfits) // 2 + between) / FINE, misfits[best]
 
 
 def _nearest(shift: float, *moves: float) -> float:

@@ -16,6 +16,8 @@ from scipy import ndimage
 from scipy.linalg import solve_triangular, toeplitz
 from scipy.special import expit, logsumexp, softmax
 
+from restore.steps import pieces
+
 # Costs are in nats: a thing is believed when it gains more likelihood than that. They are tuned on
 # simulated still shots, pans and fades of 12 to 60 frames, and on the paths of hand-held cameras.
 PIECE_COST = 9.0
@@ -83,7 +85,7 @@ def intended(
 
 @lru_cache(maxsize=16)
 def _explained(limits: tuple[float, float], *parts: tuple[float, ...]) -> np.ndarray:
-    path, times, scale = np.array(parts)
+    path, times, scale = np.array(parts, float)
     if len(path) < 3:
         return path
     rough = float(np.clip(roughness(path, times, scale), *limits))
@@ -126,17 +128,14 @@ def _pieced(
     whitening, usual = _whitening(len(path))
     sizes = np.minimum(SIZES[:, None] * usual, most)[..., None, None]
     first, last = np.indices((len(path),) * 2)
-    inside, age, later = first <= last, times - times[:, None], (first + last).clip(max=first.max())
-    columns = np.array([inside * 1.0, age, age**2, path - path[:, None]]) / rough
-    columns = inside * (columns[:, None, first, later] @ whitening)[..., first, last - first]
-    gains, weights = _fitted(columns, last - first)
-    squares = np.cumsum(columns[3] ** 2, axis=2)
+    inside, age = first <= last, times - times[:, None]
+    squares, gains, weights = pieces.fitted(path, times, rough, whitening)
     volume = np.cumsum(np.log(np.einsum("jkk->jk", whitening)), axis=1)[:, last - first]
     still = (gains[0] - squares) / sizes**2 / 2 + volume - (last - first + 1) * np.log(sizes)
     straight = gains[1] / sizes**2 / 2 - SLOPE_COST
     curved = gains[2] / sizes**2 / 2 - CURVE_COST
-    bent = np.logaddexp(0, curved)
-    moving = np.logaddexp(0, straight + bent)
+    bent = _softplus(curved)
+    moving = _softplus(straight + bent)
     probability, evidence = _piece_probabilities(
         np.where(inside, still + moving - PIECE_COST, -np.inf)
     )
@@ -163,36 +162,20 @@ def _whitening(count: int) -> tuple[np.ndarray, np.ndarray]:
     likeness = np.array([np.exp(-((lags / span) ** power)) for span, power, _ in JITTERS])
     roots = (np.linalg.cholesky(toeplitz(each)) for each in likeness)
     matrices = np.array([solve_triangular(root, np.eye(count), lower=True).T for root in roots])
-    return matrices, np.sqrt(6 / (6 - 8 * likeness[:, 1] + 2 * likeness[:, 2]))
+    return np.ascontiguousarray(matrices), np.sqrt(
+        6 / (6 - 8 * likeness[:, 1] + 2 * likeness[:, 2])
+    )
 
 
-def _fitted(columns: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares of the last column on the first three, up to each place of the last axis.
-
-    Returns what each degree takes off the sum of squares, and what it adds to each coefficient.
-    """
-    sums = np.cumsum(columns[:3, None] * columns, axis=-1)
-    mixes = np.multiply.outer(np.eye(3), np.ones(columns.shape[1:]))
-    gains = np.empty_like(mixes[0])
-    for degree in range(3):  # Gram and Schmidt
-        norm = np.where(steps >= degree, sums[degree, degree], np.inf)
-        for higher in range(degree + 1, 3):
-            share = sums[degree, higher] / norm
-            sums[higher] -= share * sums[degree]
-            mixes[higher] -= share * mixes[degree]
-        gains[degree] = sums[degree, 3] ** 2 / norm
-        mixes[degree] *= sums[degree, 3] / norm
-    return gains, mixes
+def _softplus(values: np.ndarray) -> np.ndarray:
+    """`np.logaddexp(0, values)`, which takes five times as long."""
+    return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
 
 
 def _piece_probabilities(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How likely each (..., first, last) is to be a piece, from the log likelihood of each."""
-    count = evidence.shape[-1]
-    before, after = np.zeros((2, *evidence.shape[:-2], count + 1))
-    for n, first in enumerate(reversed(range(count))):
-        ending = before[..., : n + 1] + evidence[..., : n + 1, n]
-        starting = evidence[..., first, first:] + after[..., first + 1 :]
-        before[..., n + 1], after[..., first] = np.logaddexp.reduce([ending, starting], axis=-1)
+    ways = pieces.partitions(evidence.reshape(-1, *evidence.shape[-2:]))
+    before, after = (each.reshape(*evidence.shape[:-2], -1) for each in ways)
     total = before[..., -1]
     through = before[..., :-1, None] + evidence + after[..., None, 1:]
     return np.exp(through - total[..., None, None]), total

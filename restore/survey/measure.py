@@ -5,14 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from restore.numerics.camera import unit_slopes
-from restore.numerics.jit import f32, inner, kernel
+from restore.numerics.jit import at, f32, inner, kernel
 from restore.numerics.picture import Picture, perceived
+from restore.numerics.vectors import cast, full, load, prefetch, store
 from restore.parallel.tile import Tile
 from restore.records import Measures, Tone
 from restore.survey.events import MOST_REPEATS
 from restore.survey.scan import full_scale
 from restore.survey.shift import Thumbnail, match
 
+LANES = 32
 CELL = 8  # pixels; the side of the squares over which two frames are compared
 SAMPLED_ROWS = 192  # about this many rows stand for a frame
 THUMBNAIL_ROWS = 48
@@ -124,25 +126,34 @@ def _cell_changes(a: np.ndarray, b: np.ndarray, channels: int) -> tuple[np.ndarr
     span = CELL * channels
     cells = -(-height // CELL) * -(-length // span)
     spread, change = np.empty(cells, np.float32), np.empty(cells, np.float32)
-    cell = 0
+    sums, squares = np.zeros((2, length + span), np.float32)
+    (totals, powers), cell = np.empty((2, -(-length // span)), np.float32), 0
     for top in range(0, height, CELL):
-        sums, squares = np.zeros(length, np.float32), np.zeros(length, np.float32)
-        for y in range(top, min(top + CELL, height)):
-            ours, theirs = a[y], b[y]
-            for x in range(length):
-                difference = f32(ours[x]) - f32(theirs[x])
-                sums[x] += difference
-                squares[x] += difference * difference
-        for left in range(0, length, span):
-            part, squared = sums[left : left + span], squares[left : left + span]
-            total = power = f32(0)
-            for x in range(part.size):
-                total += part[x]
-                power += squared[x]
-            share = f32(1) / f32(part.size * min(CELL, height - top))
-            spread[cell] = np.sqrt(max(power * share - (total * share) ** 2, f32(0)))
-            change[cell] = np.sqrt(power * share)
-            cell += 1
+        rows, count = min(CELL, height - top), -(-length // span)
+        for x in range(0, length - LANES + 1, LANES):
+            total = power = full(LANES, f32(0))
+            for y in range(top, top + rows):
+                prefetch(a, (top + CELL) * length + x * CELL + (y - top) * LANES)
+                prefetch(b, (top + CELL) * length + x * CELL + (y - top) * LANES)
+                ours, theirs = load(a, y * length + x, LANES), load(b, y * length + x, LANES)
+                gaps = cast(ours, f32) - cast(theirs, f32)
+                total, power = total + gaps, power + gaps * gaps
+            store(sums, x, total)
+            store(squares, x, power)
+        for x in range(length - length % LANES, length):
+            sums[x] = squares[x] = 0
+            for y in range(top, top + rows):
+                gap = f32(a[y, x]) - f32(b[y, x])
+                sums[x], squares[x] = sums[x] + gap, squares[x] + gap * gap
+        totals[:], powers[:] = 0, 0
+        for i in range(span):  # each cell's sum keeps its order, and none waits for itself
+            for k in range(count):
+                totals[k] += sums[at(k * span + i)]
+                powers[k] += squares[at(k * span + i)]
+        for k in range(count):
+            share = f32(1) / f32(min(span, length - k * span) * rows)
+            spread[cell] = np.sqrt(max(powers[k] * share - (totals[k] * share) ** 2, f32(0)))
+            change[cell], cell = np.sqrt(powers[k] * share), cell + 1
     return spread, change
 
 

@@ -86,7 +86,7 @@ def test_export_goes_on_from_a_read_only_reel_but_not_from_a_full_one(reel, monk
     def fail(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(files, "_Sink", fail)
+    monkeypatch.setattr(files, "Sink", fail)
     code = errno.ENOSPC
     with pytest.raises(RestoreError, match="No space left"):
         inline(*EXPORT)

@@ -76,7 +76,8 @@ def test_step_misfits():
     columns, lags = np.r_[0:9, 30:WIDTH], np.array([-70, -3, 0, 2, 61])
     theirs = OTHER.clip(-8, 8)[:, (columns + lags[:, None]).clip(0, WIDTH - 1)]
     twin = np.square(theirs - STEPS.clip(-8, 8)[:, None, columns]).sum((0, 2))
-    np.testing.assert_allclose(line_tracking._step_misfits(STEPS, OTHER, columns, lags), twin, 1e-5)
+    found = [line_tracking._step_misfits(STEPS, OTHER, lag)[columns].sum() for lag in lags]
+    np.testing.assert_allclose(found, twin, 1e-5)
 
 
 def test_steps_are_pooled_along_a_course():

@@ -6,7 +6,8 @@ from clips import texture, to_bytes
 from scipy import ndimage
 from scipy.special import i0
 
-from restore.numerics.warp import warp, warped_bytes
+from restore.numerics.gathering import warped_bytes
+from restore.numerics.warp import warp
 from restore.scratches.bands import band_tops, pooled
 from restore.steps.deflicker import gain_field, highlights
 from restore.steps.deflicker.correction import correct_frame, corrected
@@ -31,7 +32,12 @@ def test_a_frame_is_evened_inside_its_matte():
     expected = PICTURE.astype(float)
     expected[inside] = np.moveaxis(planes, 0, 2)[inside].clip(0, 255)
     assert np.abs(expected - PICTURE).mean() > 2
-    assert np.abs(correct_frame(PICTURE, 255, terms, means, inside, None) - expected).max() < 0.501
+    assert np.abs(correct_frame(PICTURE, 255, terms, means, inside, {}) - expected).max() < 0.501
+    # Of two lost highlights in green, one lies on the matte.
+    lost = highlights.Lost(2 * (np.arange(121) > 50), np.int32([3, 40]), np.float32([9, -20]))
+    expected[50, 40, 1] -= 20
+    evened = correct_frame(PICTURE, 255, terms, means, inside, {1: lost})
+    assert np.abs(evened - expected).max() < 0.501
 
 
 def test_the_moments_of_cells():
@@ -43,10 +49,12 @@ def test_the_moments_of_cells():
 
 
 def test_lost_highlights_are_feathered():
-    clipped, out = PICTURE[..., 0] > 140, np.zeros((120, 150, 3), np.float32)[..., 0]
+    clipped, out = PICTURE[..., 0] > 140, np.zeros((120, 150))
     sums = np.stack([np.full((120, 16), each, np.float32) for each in (20, 2)])
     padded = np.pad(clipped, 3, "symmetric").view(np.uint8)
-    highlights._feathered(out, padded, 3, sums, *highlights._between(150, 16))
+    between = highlights._between(150, 16)
+    starts, columns, levels = highlights._feathered(clipped.sum(), padded, 3, sums, *between)
+    out[np.repeat(np.arange(120), np.diff(starts)), columns] = levels
     expected = clipped * ndimage.uniform_filter(clipped.astype(float), 7) * 10
     np.testing.assert_allclose(out, expected, atol=0.01)
 

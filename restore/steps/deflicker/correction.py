@@ -1,14 +1,20 @@
 """Taking a frame's flicker, given as the terms of `gain_field`, off its levels."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from restore.numerics import vectors
 from restore.numerics.jit import f32, kernel
+from restore.numerics.vectors import load, store
 from restore.steps.deflicker import gain_field
 from restore.steps.deflicker.gain_field import DARK, FOG, GAIN
+from restore.steps.deflicker.highlights import Lost
 
 MOST_GAIN = 2.5  # either way; more would show nothing but grain
 MOST_FOG = 0.5  # of the mean level
 TOE = 16.0  # levels over which a lift tapers off, so that black stays black
+LANES = 64
 BAND = 1 << 16  # samples whose gains are worked out at a time, and stay in the cache
 
 
@@ -25,25 +31,28 @@ def correct_frame(
     terms: np.ndarray,
     means: np.ndarray,
     inside: tuple[slice, slice],
-    extra: np.ndarray | None,
+    lost: Mapping[int, Lost],
 ) -> np.ndarray:
     """As `corrected`, for (rows, columns, colours) up to `full` and terms for each colour.
 
-    Only the part `inside` changes, and gains `extra` levels. Integers are rounded and limited.
+    Only the part `inside` changes, and gains the `lost` levels of some colours. Integers are rounded and limited.
     """
     (height, width, colours), (rows, columns) = samples.shape, inside
     flat = np.require(samples, requirements=["C", "W"]).reshape(height, -1)
     down, across = gain_field.factors(terms, (height, width))
     across = np.ascontiguousarray(across.transpose(1, 2, 0)).reshape(down.shape[1], -1)
     offsets, out = np.tile(_offsets(terms, means), width), np.empty_like(flat)
-    extra = np.empty((0, 0), np.float32) if extra is None else extra.reshape(height, -1)
+    none = Lost(np.zeros(height + 1, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))
+    extra = tuple(lost.get(c, none) for c in range(3))
     scales = f32(255 / full), f32(full / 255), f32(full * (flat.dtype.kind != "f"))
     band = max(BAND // flat.shape[1], 1)
     for top in range(0, height, band):
         part = slice(top, top + band)
         gains = _fall(down[part], across)
         box = rows.start - top, rows.stop - top, columns.start * colours, columns.stop * colours
-        _even(flat[part], np.exp(gains, gains), offsets, extra[part], box, scales, out[part])
+        _even(
+            flat[part], np.exp(gains, gains), offsets, extra, (top, colours), box, scales, out[part]
+        )
     return out.reshape(samples.shape)
 
 
@@ -58,13 +67,19 @@ def _offsets(terms: np.ndarray, means: np.ndarray) -> np.ndarray:
 def _fall(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """Minus the matrix product, summed in order, which BLAS would not promise."""
     out = np.empty((len(down), across.shape[1]), np.float32)
-    for y in range(len(down)):
-        row, weights = out[y], down[y].copy()
-        for x in range(len(row)):
-            total = f32(0)
+    whole = across.shape[1] - across.shape[1] % LANES
+    for x in range(0, whole, LANES):  # all rows take these columns while they are in the cache
+        for y in range(len(down)):
+            total = vectors.full(LANES, f32(0))
             for degree in range(gain_field.DEGREE + 1):
-                total += weights[degree] * across[degree, x]
-            row[x] = -total
+                total += load(across, degree * across.shape[1] + x, LANES) * down[y, degree]
+            store(out, y * across.shape[1] + x, total * -1)
+    for y in range(len(down)):
+        for x in range(whole, across.shape[1]):
+            rest = f32(0)
+            for degree in range(gain_field.DEGREE + 1):
+                rest += down[y, degree] * across[degree, x]
+            out[y, x] = -rest
     return out
 
 
@@ -73,11 +88,13 @@ def _even(
     flat: np.ndarray,
     gains: np.ndarray,
     offsets: np.ndarray,
-    extra: np.ndarray,
+    extra: tuple[Lost, ...],
+    band: tuple[int, int],
     box: tuple[int, int, int, int],
     scales: tuple[float, float, float],
     out: np.ndarray,
 ) -> None:
+    """`band` has the frame's row that this part begins at, and the colours."""
     (top, bottom, left, right), (there, back, limit) = box, scales
     lifts, toes, clears = offsets[0, left:], offsets[1, left:], offsets[2, left:]
     levels = np.empty(flat.shape[1], np.float32)
@@ -89,10 +106,11 @@ def _even(
             for x in range(len(part)):
                 gain = min(max(own[x], f32(1 / MOST_GAIN)), f32(MOST_GAIN))
                 part[x] = (part[x] + min(lifts[x], abs(part[x]) * toes[x])) * (gain / clears[x])
-            if extra.size:
-                more = extra[y, left:]
-                for x in range(len(part)):
-                    part[x] += more[x]
+            for c in range(band[1]):
+                starts, columns, more = extra[c]
+                for n in range(starts[band[0] + y], starts[band[0] + y + 1]):
+                    if left <= columns[n] * band[1] < right:
+                        levels[columns[n] * band[1] + c] += more[n]
         if limit:
             for x in range(len(levels)):
                 row[x] = np.int32(min(max(np.rint(levels[x] * back), f32(0)), limit))

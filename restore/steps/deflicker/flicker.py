@@ -60,14 +60,13 @@ def apply(
     inside = pairs.within(pairs.matte([each.borders for each in records], soft=False), pixels.shape)
     means = np.array([each.level for each in records])
     spreads = np.stack([each.spread for each in records], axis=1).astype(np.float32)
-    whites, extra = highlights.ceiling(spreads), None
+    whites, lost = highlights.ceiling(spreads), {}
     for n, clipped in highlights.clipped_in(picture, full, whites):
         seen = np.moveaxis(np.insert(spreads[n], 0, whites[n], axis=3), 3, 0)
         seen = corrected(seen, terms[:, n], means[:, n]).clip(max=whites[n])
-        extra = np.zeros(picture.shape, np.float32) if extra is None else extra
         ages = when - when[here]
-        highlights.put_lost(extra[..., n], clipped, np.moveaxis(seen[1:], 0, 3), seen[0], ages)
-    picture = correct_frame(picture, full, terms[here], means[here], inside, extra)
+        lost[n] = highlights.lost(clipped, np.moveaxis(seen[1:], 0, 3), seen[0], ages)
+    picture = correct_frame(picture, full, terms[here], means[here], inside, lost)
     if as_stored:
         alpha = pixels[..., tone.colours :]
         return np.dstack([picture, alpha]) if alpha.size else picture

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import ndimage
+from scipy.linalg import lapack
 
 from restore.numerics.exposure import median_gain
-from restore.numerics.jit import f32, kernel
+from restore.numerics.gathering import warped_bytes
+from restore.numerics.jit import at, f32, kernel, leaf
 from restore.numerics.picture import Picture, as_rgb
-from restore.numerics.warp import warped_bytes
+from restore.numerics.vectors import load, store, where
 from restore.records import Motion
 from restore.steps import pairs
 from restore.steps.deflicker import highlights
@@ -37,6 +39,7 @@ OUTLIER = 2.5  # standard deviations; a cell further out is dirt, a shadow or fa
 FIRST_SIZE, FALL = 0.05, 0.6
 FOG_SIZE = 0.1  # decides between fog and gain where the picture has but one level
 ROUNDS = 6
+LANES = 16
 
 
 class Change(NamedTuple):
@@ -55,8 +58,9 @@ def levels(picture: Picture) -> np.ndarray:
 def _as_levels(picture: Picture, planes: np.ndarray) -> np.ndarray:
     """In place."""
     black, _, full, *_ = tone = picture.tone
-    planes *= np.float32(1 / tone.stretch)
-    planes += np.float32(black * 255 / full)
+    if black or tone.stretch != 1:
+        planes *= np.float32(1 / tone.stretch)
+        planes += np.float32(black * 255 / full)
     return planes
 
 
@@ -70,6 +74,8 @@ def mean_level(picture: Picture) -> np.ndarray:
 def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     """The change from `other` to `frame`; None if too little of them can be compared."""
     height, width = shape = frame.working.luma.shape
+    if min(shape) < 2:
+        return None
     (vectors,), above = flow.seen_from(frame.working.level)
     side = int(np.clip(round(np.sqrt(height * width / CELLS)), 1, min(shape)))
     y, x = ((np.arange(n // side) + 0.5) * side for n in shape)
@@ -97,7 +103,7 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
 
 def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
     """Two aligned frames' cell means, over what neither has clipped, and their ratio's weight."""
-    whites = np.array([highlights.ceiling(each[:, ::2, ::2]) for each in (ours, theirs)])
+    whites = np.array([highlights.ceiling(each[:, ::2, ::2].copy()) for each in (ours, theirs)])
     share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, whites - highlights.MARGIN, side)
     now, then = (each / share.clip(1e-6) + DARK for each in (now, then))
     gain = median_gain(now, then, dark=0)
@@ -137,13 +143,14 @@ def _fitted(
         miss = (ratio - fit) ** 2 * trust
         noise = max(MEDIAN_TO_DEVIATION**2 * np.median(miss[trust > 0]), 0.05)
         weight = trust / noise / CLUMP / (1 + miss.mean(axis=0) / noise / OUTLIER**2) ** 2
-        system = np.einsum("mcd,mk,kl->ckdl", mixes, 1 / sizes, np.eye(TERMS), optimize=True).copy()
+        system, each = np.zeros((colours, TERMS, colours, TERMS)), np.arange(TERMS)
+        system[:, each, :, each] = np.einsum("mcd,mk->kcd", mixes, 1 / sizes)
         blocks = (pairs_down.T @ weight @ pairs_across)[:, *in_pairs]
         for c, with_fog in enumerate(projected(weight * fog)):
             system[c, :FOG, c, :FOG] += blocks[c]
             system[c, FOG, c] += with_fog
             system[c, :FOG, c, FOG] += with_fog[:FOG]
-        covariance = np.linalg.inv(system.reshape(colours * TERMS, -1)).reshape(system.shape)
+        covariance = _inverse(system.reshape(colours * TERMS, -1)).reshape(system.shape)
         terms = np.einsum("ckdl,dl->ck", covariance, projected(weight * ratio))
         moments = np.einsum("ckdk->cdk", covariance) + terms * terms[:, None]
         for mix, size in zip(mixes, sizes, strict=True):
@@ -151,6 +158,15 @@ def _fitted(
                 power = np.einsum("cd,cdk->k", mix, moments)[:FOG] / mix.trace()
                 size[1:FOG] = (np.bincount(degree, power) / np.bincount(degree))[degree[1:]]
     return terms, np.einsum("ckck->k", covariance) / colours
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a positive definite matrix, in a third of the general one's time."""
+    factor, failed = lapack.dpotrf(matrix.T)
+    if failed:  # by rounding
+        return np.linalg.inv(matrix)
+    upper = lapack.dpotri(factor, overwrite_c=True)[0]
+    return upper + upper.T - np.diag(upper.diagonal())
 
 
 def field(terms: np.ndarray, shape: Sequence[int]) -> np.ndarray:
@@ -211,34 +227,35 @@ def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int
     """
     colours, rows, columns = len(ours), ours.shape[1] // side, ours.shape[2] // side
     means, width = np.zeros((8, colours, rows, columns)), columns * side
-    sums = np.empty((8, width), np.float32)
+    sums, whole = np.empty((8, width + LANES), np.float32), width - width % LANES
+    last = np.zeros((2, side, LANES), np.float32)
     for c in range(colours):
-        our_white, their_white = whites[0, c], whites[1, c]
         for row in range(rows):
-            sums[:] = 0
-            count, now, then, sum_a, sum_b = sums[0], sums[1], sums[2], sums[3], sums[4]
-            aa, ab, bb = sums[5], sums[6], sums[7]
-            for y in range(row * side, (row + 1) * side):
-                a, b = ours[c, y], theirs[c, y]
-                for x in range(width):
-                    usable = (
-                        (min(a[x], b[x]) > f32(0.5)) & (a[x] < our_white) & (b[x] < their_white)
-                    )
-                    weight = f32(1) if usable else f32(0)
-                    count[x] += weight
-                    now[x] += weight * a[x]
-                    then[x] += weight * b[x]
-                for x in range(width):
-                    sum_a[x] += a[x]
-                    sum_b[x] += b[x]
-                for x in range(width):
-                    aa[x] += a[x] * a[x]
-                    ab[x] += a[x] * b[x]
-                    bb[x] += b[x] * b[x]
-            for kind in range(8):
-                for column in range(columns):
-                    total = 0.0
-                    for value in sums[kind, column * side : (column + 1) * side]:
-                        total += value
-                    means[kind, c, row, column] = total / side**2
-    return means
+            a, b, limits = ours[c, row * side :], theirs[c, row * side :], whites[:, c]
+            for x in range(0, whole, LANES):
+                _column_sums(a, b, x, side, limits, sums, x)
+            for y, x in np.ndindex(side, width - whole):
+                last[0, y, x], last[1, y, x] = a[y, whole + x], b[y, whole + x]
+            _column_sums(last[0], last[1], 0, side, limits, sums, whole)
+            for i in range(side):
+                for kind in range(8):
+                    given, out = sums[kind, i:], means[kind, c, row]
+                    for column in range(columns):
+                        out[column] += given[at(column * side)]
+    return means / side**2
+
+
+@leaf
+def _column_sums(
+    ours: np.ndarray, theirs: np.ndarray, x: int, side: int, whites: np.ndarray, out: np.ndarray,
+    place: int,
+) -> None:  # fmt: skip
+    count = now = then = sum_a = sum_b = aa = ab = bb = load(ours, x, LANES) * 0
+    for y in range(side):
+        a, b = load(ours[y], x, LANES), load(theirs[y], x, LANES)
+        usable = (min(a, b) > 0.5) & (a < whites[0]) & (b < whites[1])
+        count, now = where(usable, count + 1, count), now + where(usable, a, 0)
+        then, sum_a, sum_b = then + where(usable, b, 0), sum_a + a, sum_b + b
+        aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
+    for kind, sums in enumerate((count, now, then, sum_a, sum_b, aa, ab, bb)):
+        store(out[kind], place, sums)

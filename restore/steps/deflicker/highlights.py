@@ -5,12 +5,14 @@ of levels in each part of a neighbour is used, so nothing needs aligning and not
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
-from restore.numerics.jit import f32, kernel
+from restore.numerics.jit import f32, kernel, leaf
+from restore.numerics.vectors import bits, load, lowest_bit
 
 GRID = 12, 16  # rows and columns of parts
 SAMPLES = 8  # along each side of a part, and also the quantiles that are kept of it
@@ -19,7 +21,16 @@ OVERSHOOT = 0.1  # share of the highlights that chroma or a codec may carry past
 MARGIN = 2.0  # levels below white that count as clipped
 HEADROOM = 5.0  # levels; a neighbour that saw so much further counts e times as much,
 MEMORY = 3.0  # frames; and so does one that is so much nearer
+LANES = 32
 FEATHER = 0.004  # of the frame's height; softens the outline of what is lifted
+
+
+class Lost(NamedTuple):
+    """Levels to add to some pixels of one channel, in raster order."""
+
+    starts: np.ndarray  # of each row among them, and the end of the last
+    columns: np.ndarray
+    levels: np.ndarray
 
 
 def ceiling(levels: np.ndarray) -> np.ndarray:
@@ -43,10 +54,8 @@ def clipped_in(
     picture: np.ndarray, full: float, whites: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Each channel of (rows, columns, colours) up to `full` that has clipped pixels, and those."""
-    scale = f32(255 / full)
-    if f32(picture.max()) * scale + 2 * MARGIN > whites.min():
-        masks = _near(np.require(picture, requirements=["C", "W"]), scale, whites)
-        yield from ((n, mask) for n, mask in enumerate(masks) if mask.any())
+    masks = _near(np.require(picture, requirements=["C", "W"]), f32(255 / full), whites)
+    yield from ((n, mask) for n, mask in enumerate(masks) if mask.any())
 
 
 @kernel
@@ -65,9 +74,7 @@ def _near(picture: np.ndarray, scale: float, whites: np.ndarray) -> np.ndarray:
     return masks
 
 
-def put_lost(
-    out: np.ndarray, clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.ndarray
-) -> None:
+def lost(clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.ndarray) -> Lost:
     """At one channel's mask of clipped pixels, the levels to add to the evened frame.
 
     `seen` is (frames, *GRID, SAMPLES), each frame's `spread` once evened, and `whites` is
@@ -86,7 +93,8 @@ def put_lost(
     reach = max(round(FEATHER * len(clipped)), 1)
     columns, shares = _between(clipped.shape[1], GRID[1])
     padded = np.pad(clipped, reach, "symmetric").view(np.uint8)
-    _feathered(out, padded, reach, np.ascontiguousarray(sums), columns, shares)
+    count, sums = int(np.count_nonzero(clipped)), np.ascontiguousarray(sums)
+    return Lost(*_feathered(count, padded, reach, sums, columns, shares))
 
 
 def _between(side: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
@@ -98,18 +106,20 @@ def _between(side: int, parts: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _feathered(
-    out: np.ndarray,
+    count: int,
     padded: np.ndarray,
     reach: int,
     sums: np.ndarray,
     columns: np.ndarray,
     shares: np.ndarray,
-) -> None:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ratio of the two sums, times the share of the square round a pixel that is clipped."""
-    side = 2 * reach + 1
+    side, height = 2 * reach + 1, len(padded) - 2 * reach
+    starts, found = np.zeros(height + 1, np.int64), 0
+    places, levels = np.empty(count, np.int32), np.empty(count, np.float32)
     means = (np.arange(side + 1) / side).astype(np.float32)
     counts = np.zeros(padded.shape[1], np.uint16)  # of each column of the squares
-    for y in range(-2 * reach, len(out)):
+    for y in range(-2 * reach, height):
         entering = padded[y + 2 * reach]
         for x in range(len(counts)):
             counts[x] += entering[x]
@@ -117,8 +127,11 @@ def _feathered(
             continue
         own, totals, weights = padded[y + reach, reach:], sums[0, y], sums[1, y]
         depth, last = 0.0, -2
-        for x in range(out.shape[1]):
-            if own[x]:
+        for start in range(0, len(columns), LANES):
+            waiting = _clipped_from(own, start, len(columns))
+            while waiting:
+                x = start + lowest_bit(waiting)
+                waiting &= waiting - 1
                 if last == x - 1:
                     depth += np.float64(means[counts[x + 2 * reach]]) - means[counts[last]]
                 else:
@@ -128,7 +141,21 @@ def _feathered(
                 last, part, share = x, columns[x], shares[x]
                 total = totals[part] + share * (totals[part + 1] - totals[part])
                 weight = weights[part] + share * (weights[part + 1] - weights[part])
-                out[y, x] = f32(depth / side) * total / (weight + f32(1e-3))
+                places[found], levels[found] = x, f32(depth / side) * total / (weight + f32(1e-3))
+                found += 1
+        starts[y + 1] = found
         leaving = padded[y]
         for x in range(len(counts)):
             counts[x] -= leaving[x]
+    return starts, places, levels
+
+
+@leaf
+def _clipped_from(row: np.ndarray, start: int, width: int) -> int:
+    """As bits, for up to LANES pixels."""
+    if start + LANES <= width:
+        return bits(load(row, start, LANES) > 0)
+    found = 0
+    for x in range(start, width):
+        found |= (row[x] > 0) << x - start
+    return found

@@ -6,7 +6,7 @@ from restore.numerics.camera import SURE, Patches
 from restore.numerics.jit import f32, inner, kernel
 from restore.numerics.picture import Picture
 from restore.numerics.pyramid import binomial
-from restore.numerics.vectors import full, lane, load
+from restore.numerics.vectors import full, load, total
 from restore.records import Motion
 from restore.steps import pairs
 
@@ -105,17 +105,20 @@ def _products(parts: np.ndarray) -> np.ndarray:
     """Of each patch's parts with one another, summed."""
     count, kinds, size = parts.shape
     out, whole = np.zeros((count, kinds, kinds)), size - size % LANES
-    for patch, a, b in np.ndindex(out.shape):
-        if b < a:
-            out[patch, a, b] = out[patch, b, a]
-            continue
-        first, second, sums = parts[patch, a], parts[patch, b], full(LANES, f32(0))
-        for i in range(0, whole, LANES):
-            sums += load(first, i, LANES) * load(second, i, LANES)
-        for i in range(LANES):
-            out[patch, a, b] += lane(sums, i)
-        for i in range(whole, size):
-            out[patch, a, b] += first[i] * second[i]
+    for patch, a in np.ndindex(count, kinds):
+        own, zero = parts[patch], full(LANES, f32(0))
+        p, q, r, s, t, u = zero, zero, zero, zero, zero, zero
+        for i in range(0, whole, LANES):  # with all six at once, so that no sum waits for its last
+            first = load(own, a * size + i, LANES)
+            p, q = p + first * load(own, i, LANES), q + first * load(own, size + i, LANES)
+            r += first * load(own, 2 * size + i, LANES)
+            s += first * load(own, 3 * size + i, LANES)
+            t += first * load(own, 4 * size + i, LANES)
+            u += first * load(own, 5 * size + i, LANES)
+        for b, sums in enumerate((p, q, r, s, t, u)):
+            out[patch, a, b] = total(sums)
+            for i in range(whole, size):
+                out[patch, a, b] += own[a, i] * own[b, i]
     return out
 
 
