@@ -45,7 +45,7 @@ def union(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not len(runs):
         return no_runs(), np.empty(0, np.intp)
     starts, stops = _ends(runs)
-    order = np.argsort(starts, kind="stable")
+    order = np.argsort(starts)
     starts, reach = starts[order], np.maximum.accumulate(stops[order])
     opens = np.concatenate([[True], starts[1:] > reach[:-1]])
     homes = np.empty(len(runs), np.intp)

@@ -17,10 +17,9 @@ def _compute(inputs: Inputs) -> Mask:
 
 def _warm_up(inputs: Inputs) -> None:
     if inputs.settings.method == "film":
-        from restore.detect.pyramid import Pyramid
-        from restore.detect.spikes import full_size_grain
+        from restore.detect.film import warm_up
 
-        full_size_grain(Pyramid(inputs.frames, inputs.record(FLOW)))
+        warm_up(inputs.frames, inputs.record(FLOW))
 
 
 DETECT = Stage(

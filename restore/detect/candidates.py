@@ -1,4 +1,4 @@
-"""Connected regions of possible dirt, and the features that the last network judges each by."""
+"""Connected regions of possible dirt."""
 
 from typing import NamedTuple
 
@@ -8,26 +8,14 @@ from restore.detect.fast_objects import FRAMES, TRACK_FEATURES, Lumas, prepared,
 from restore.detect.findings import CONTRAST, MEASURES
 from restore.detect.outline import Pixels
 from restore.detect.pyramid import Pyramid
-from restore.numerics.jit import at, kernel
-from restore.numerics.regions import connect
+from restore.numerics.jit import at, inner, kernel
+from restore.numerics.regions import connected
 
-SURE = 3.0  # log-odds of a candidate that shows how dirty the frame is
-NEARBY = 48.0  # working pixels
-PARALLEL = 0.995  # cosine of twice the angle between two streaks
-STREAK = 0.6  # eccentricity of the second moments, from 0 for a disc to 1 for a line
 SMALLEST_TRACKED, TRACKED = 3, 0.0  # working pixels, and log-odds of the likeliest
 PATCH_CONTRAST, PATCH_AREA = 30, 12  # companded levels, and pixels that have them
-ALIKE = (0.4, 12, 0.15, 15)  # differences in log breadth, contrast, flatness and chroma
-LUMA, CHROMA, UNMOVED, DIFFERENCES = 0, 1, 4, slice(2, -1)  # columns of `Candidates.means`
-# Counts of the likely candidates that look like one, and of the sure ones at least half its size.
-SAME_SIGN, OTHER_SIGN, AS_LARGE = range(3)
-# Counts of the candidates near one; of the other streaks, if it is a streak; and of the cells with
-# an unexplained spike, at two distances.
-NEAR_OPPOSITE, NEAR_SURE, NEAR_UNSURE, OPPOSITE, ALIGNED, ASKEW, IDENTICAL, SPIKES = range(8)
-NEIGHBOURHOOD_FEATURES = SPIKES + 2
+LUMA, CHROMA, UNMOVED = 0, 1, 4  # columns of `Candidates.means`
 # Columns of the regions' shapes: of their pixels, of their centres, and second moments about those.
 AREA, PEAK, GREATEST, FLAT, DOWN, ACROSS, TALL, WIDE, SKEW = range(9)
-PLACE = 2  # the last features: row and column
 
 
 class Candidates(NamedTuple):
@@ -53,40 +41,75 @@ class Candidates(NamedTuple):
 
 
 def candidates_of(pixels: Pixels, level: int, pyramid: Pyramid) -> Candidates:
-    y, x, odds, measures = pixels
-    contrast = measures[:, CONTRAST].copy()
-    runs, owners, boxes, each = _regions(y, x, np.zeros(len(y), bool))
-    if (apart := _against_their_region(y, x, contrast, each)).any():
+    zoom, shrink = 2.0 ** (level - pyramid.working), pyramid.working - level
+    found, followed, cores = _described(*pixels, level, zoom)
+    comm = pyramid.tile(0).comm
+    # The ranks take the candidates in turn, since each holds the whole working level.
+    mine = followed[comm.rank :: comm.size].copy()
+    tracks = track_features(_lumas(pyramid), pixels.y >> shrink, pixels.x >> shrink, cores, mine)
+    for places, part in comm.allgather((mine, tracks)):
+        found.tracks[places] = part
+    return found
+
+
+@kernel
+def _described(
+    y: np.ndarray, x: np.ndarray, odds: np.ndarray, measures: np.ndarray, level: int, zoom: float
+) -> tuple[Candidates, np.ndarray, np.ndarray]:
+    """The candidates but for their tracks; those that are worth following; and each pixel's
+    candidate, or -1 if it is no part of that one's template.
+    """
+    runs, owners, boxes, each = _regions(y, x, np.zeros(len(y), np.bool_))
+    apart, count = _against_their_region(y, x, measures[:, CONTRAST], each, len(boxes))
+    if count:
         runs, owners, boxes, each = _regions(y, x, apart)
-    shapes, firsts, seconds, core = _moments(y, x, odds, measures, each, len(boxes))
-    area, peak, greatest, flat, *_ = shapes.T
-    centre, zoom = shapes[:, ACROSS] + 1j * shapes[:, DOWN], 2.0 ** (level - pyramid.working)
-    inertia = shapes[:, TALL] + shapes[:, WIDE] + area / 6
-    slant = (shapes[:, TALL] - shapes[:, WIDE] + 2j * shapes[:, SKEW]) / inertia
-    solidity = area**2 / (2 * np.pi * inertia * np.sqrt(1 - np.abs(slant) ** 2))
-    followed = np.flatnonzero((area * zoom**2 >= SMALLEST_TRACKED) & (peak > TRACKED) & (flat > 0))
-    extent = np.hypot(boxes[:, 1] - boxes[:, 0], boxes[:, 3] - boxes[:, 2])
-    shrink = pyramid.working - level
-    return Candidates(
-        runs, owners, np.full(len(boxes), level), boxes, firsts[:, 0], peak, firsts[:, 1], greatest,
-        area * zoom**2, area / extent, centre * zoom, slant, firsts[:, 2:],
-        np.sqrt(np.maximum(seconds - firsts**2, 0)), solidity, flat / area,
-        _tracks(pyramid, y >> shrink, x >> shrink, np.where(core, each, -1), len(boxes), followed),
+    count = len(boxes)
+    shapes, firsts, seconds, core = _moments(y, x, odds, measures, each, count)
+    means = np.empty((count, MEASURES - 1))
+    own, places = np.empty((8, count)), np.empty((2, count), np.complex128)
+    found = Candidates(
+        runs, owners, np.full(count, level), boxes, own[0], own[1], own[2], own[3], own[4], own[5],
+        places[0], places[1], means, seconds, own[6], own[7],
+        np.zeros((count, TRACK_FEATURES), np.float32),
     )  # fmt: skip
+    followed, tracked = np.empty(count, np.int64), 0
+    for n in range(count):
+        area, peak, greatest, flat, down, across, tall, wide, skew = shapes[n]
+        inertia, (top, bottom, left, right) = tall + wide + area / 6, boxes[n]
+        found.odds[n], found.contrast[n] = firsts[n, 0], firsts[n, 1 + CONTRAST]
+        found.peak[n], found.greatest[n], found.flatness[n] = peak, greatest, flat / area
+        found.area[n], found.centre[n] = area * zoom**2, complex(across * zoom, down * zoom)
+        found.thickness[n] = area / np.hypot(float(bottom - top), float(right - left))
+        found.slant[n] = complex((tall - wide) / inertia, 2 * skew / inertia)
+        found.solidity[n] = area**2 / (2 * np.pi * inertia * np.sqrt(1 - abs(found.slant[n]) ** 2))
+        for k in range(1 + MEASURES):
+            found.spreads[n, k] = np.sqrt(max(seconds[n, k] - firsts[n, k] ** 2, 0.0))
+        for k in range(MEASURES - 1):
+            means[n, k] = firsts[n, 2 + k]
+        followed[tracked] = n
+        tracked += found.area[n] >= SMALLEST_TRACKED and peak > TRACKED and flat > 0
+    for i in range(len(y)):
+        each[i] = each[i] if core[i] else -1
+    return found, followed[:tracked], each
 
 
+@inner
 def _regions(
     y: np.ndarray, x: np.ndarray, layers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Runs, their regions, those regions' boxes and each pixel's region, layer by layer."""
     runs, members, pitch = _runs(y, x, layers)
-    regions = connect(runs)
-    runs[:, 0] %= pitch
-    regions.boxes[:, :2] %= pitch
-    return runs, (owners := regions.labels), regions.boxes, owners[members]
+    _, _, boxes, owners = connected(runs)
+    for run in range(len(runs)):
+        runs[run, 0] -= pitch * (runs[run, 0] >= pitch)
+    for n in range(len(boxes)):
+        boxes[n, 0], boxes[n, 1] = boxes[n, 0] % pitch, boxes[n, 1] % pitch
+    for i in range(len(members)):
+        members[i] = owners[at(members[i])]
+    return runs, owners, boxes, members
 
 
-@kernel
+@inner
 def _runs(y: np.ndarray, x: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """Of pixels in raster order: runs, with the second layer `pitch` rows down, and each one's."""
     runs, members, count = np.empty((len(y), 3), np.int32), np.empty(len(y), np.int64), 0
@@ -102,22 +125,30 @@ def _runs(y: np.ndarray, x: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray,
     return runs[:count], members, pitch
 
 
+@inner
 def _against_their_region(
-    y: np.ndarray, x: np.ndarray, contrast: np.ndarray, region: np.ndarray
-) -> np.ndarray:
-    """Which pixels form a bright patch in a dark region, or a dark one in a bright region.
-
-    Such a patch is judged by itself: it may be a bird that a hair touches.
+    y: np.ndarray, x: np.ndarray, contrast: np.ndarray, region: np.ndarray, regions: int
+) -> tuple[np.ndarray, int]:
+    """Which pixels form a bright patch in a dark region, or a dark one in a bright region, and how
+    many. Such a patch is judged by itself: it may be a bird that a hair touches.
     """
-    apart = np.zeros(len(y), bool)
-    against = np.flatnonzero(np.bincount(region, contrast)[region] * contrast < 0)
-    patch = _regions(y[against], x[against], apart[against])[-1]
-    marked = np.abs(contrast[against]) > PATCH_CONTRAST
-    apart[against] = np.bincount(patch, marked)[patch] >= PATCH_AREA
-    return apart
+    sums, apart, count = np.zeros(regions, np.int64), np.zeros(len(y), np.bool_), 0
+    for i in range(len(y)):
+        sums[at(region[i])] += contrast[i]
+    against, rows, columns = np.empty(len(y), np.int64), np.empty_like(y), np.empty_like(x)
+    for i in range(len(y)):
+        against[at(count)], rows[at(count)], columns[at(count)] = i, y[i], x[i]
+        count += sums[at(region[i])] * contrast[i] < 0
+    patches, marked, found = _regions(rows[:count], columns[:count], apart)[3], np.zeros(count), 0
+    for k in range(count):
+        marked[patches[k]] += abs(contrast[against[k]]) > PATCH_CONTRAST
+    for k in range(count):
+        apart[against[k]] = marked[patches[k]] >= PATCH_AREA
+        found += apart[against[k]]
+    return apart, found
 
 
-@kernel
+@inner
 def _moments(
     y: np.ndarray, x: np.ndarray, odds: np.ndarray, measures: np.ndarray, each: np.ndarray,
     count: int,
@@ -139,9 +170,10 @@ def _moments(
         )
         firsts[n, 0] += weight * odds[i]
         seconds[n, 0] += weight * odds[i] * odds[i]
+        values, sums, squares = measures[i], firsts[n, 1:], seconds[n, 1:]
         for k in range(MEASURES):
-            firsts[n, 1 + k] += weight * measures[i, k]
-            seconds[n, 1 + k] += weight * measures[i, k] * measures[i, k]
+            sums[k] += weight * values[k]
+            squares[k] += weight * values[k] * values[k]
     for n in range(count):
         shapes[n, DOWN] /= shapes[n, AREA]
         shapes[n, ACROSS] /= shapes[n, AREA]
@@ -160,134 +192,18 @@ def _moments(
     return shapes, firsts, seconds, core
 
 
-def joined(parts: list[Candidates]) -> Candidates:
-    before = np.cumsum([0, *(len(part.level) for part in parts)])
-    parts = [part._replace(owners=part.owners + n) for part, n in zip(parts, before, strict=False)]
-    return Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(coarse: Candidates, fine: Candidates) -> Candidates:
+    fine = fine._replace(owners=fine.owners + len(coarse.level))
+    return Candidates(*map(np.concatenate, zip(coarse, fine, strict=True)))
 
 
-def _tracks(
-    pyramid: Pyramid,
-    y: np.ndarray,
-    x: np.ndarray,
-    owners: np.ndarray,
-    count: int,
-    followed: np.ndarray,
-) -> np.ndarray:
-    """The ranks take the candidates in turn, since each holds the whole working level.
-
-    `owners` is -1 for a pixel that is no part of its candidate's template.
-    """
-    refs, comm = pyramid.at(pyramid.working), pyramid.tile(0).comm
-    mine, is_mine = followed[comm.rank :: comm.size], np.zeros(count + 1, bool)
-    is_mine[mine] = True
-    order = np.flatnonzero(is_mine[owners])
-    order = order[np.argsort(owners[order], kind="stable")]
-    spans = np.searchsorted(owners[order], mine[:, None] + [0, 1])
+def _lumas(pyramid: Pyramid) -> Lumas:
+    refs = pyramid.at(pyramid.working)
     frame, *others = (
         picture.derived("padded", lambda p=picture: prepared(p.working.luma))  # type: ignore[misc]
         for picture in pyramid.pictures[: FRAMES + 1]
     )
     gains, biases = refs.exposure.gains[:, 0].copy(), refs.exposure.biases[:, 0].copy()
-    lumas = Lumas(
+    return Lumas(
         frame, tuple(others), refs.offsets, gains, biases, refs.fields, refs.spacing, refs.unit
     )
-    found = track_features(lumas, y[order].astype(np.int64), x[order].astype(np.int64), spans)
-    tracks = np.zeros((count, TRACK_FEATURES), np.float32)
-    for places, part in comm.allgather((mine, found)):
-        tracks[places] = part
-    return tracks
-
-
-def region_features(found: Candidates, unexplained: np.ndarray, pyramid: Pyramid) -> np.ndarray:
-    """float32 (candidates, features), the log-odds first.
-
-    `unexplained` flags the working level's cells with a spike that is not dirt.
-    """
-    refs, count = pyramid.at(pyramid.working), len(found.level)
-    (height, width), y, x = refs.shape, found.centre.imag, found.centre.real
-    sure, bright = found.odds > SURE, found.contrast > 0
-    side = np.sqrt(height * width) / 24  # an ordinary print has about this many blotches
-    alike = np.where(bright, (sure & bright).sum(), (sure & ~bright).sum()) - sure
-    columns = [
-        found.odds, found.peak / 4, np.log(found.area) / 2, np.log(found.thickness + 0.1),
-        np.abs(found.contrast) / 40, bright, found.level < pyramid.working,
-        found.flatness, np.abs(found.means[:, LUMA] - 128) / 64, *found.means.T / 40,
-        *found.means.T[DIFFERENCES] / (np.abs(found.contrast) + 5),
-        found.spreads[:, 0], *found.spreads.T[1:] / 20, found.solidity,
-        np.abs(found.slant), found.slant.real, np.abs(found.slant.imag),
-        np.exp(-np.minimum.reduce([y, x, height - y, width - x]) / 12),
-        np.log1p(4 * alike / side), np.log1p(4 * (sure.sum() - sure - alike) / side),
-        *(np.full(count, value) for value in (
-            np.log1p(4 * (~sure).sum() / side), np.log1p(4 * (found.odds > 0.5).sum() / side),
-            np.log1p(4 * (found.level < pyramid.working).sum() / side),
-            np.log1p(300 * unexplained.mean()), refs.offsets[0] * refs.offsets[1] > 0,
-            np.log(refs.exposure.noise[128] + 1), len(refs.frame) > 1, np.log(side),
-        )),
-    ]  # fmt: skip
-    counts = _neighbourhood_counts(
-        found.centre, found.slant, found.area, found.odds, bright, unexplained
-    )
-    breadth = np.log((found.thickness + 0.3) * 2.0 ** (found.level - pyramid.working))
-    appearance = np.column_stack(
-        [breadth, np.abs(found.contrast), found.flatness, found.means[:, CHROMA]]
-    )
-    counts = np.hstack(
-        [counts, _similar_counts(appearance / ALIKE, found.area, found.odds, bright)]
-    )
-    return np.column_stack(
-        [*columns, np.log1p(counts), 2 * found.tracks, found.slant.imag, y, x]
-    ).astype(np.float32)
-
-
-@kernel
-def _similar_counts(
-    appearance: np.ndarray, area: np.ndarray, odds: np.ndarray, bright: np.ndarray
-) -> np.ndarray:
-    """Counts of the frame's other likely candidates: those that look like each, of its own
-    polarity and of the other; and those that are sure and at least half its size.
-    """
-    counts = np.zeros((len(appearance), 3))
-    for n in range(len(appearance)):
-        for other in range(len(appearance)):
-            if odds[other] < 0 or other == n:
-                continue
-            apart = 0.0
-            for k in range(appearance.shape[1]):
-                apart += (appearance[n, k] - appearance[other, k]) ** 2
-            counts[n, SAME_SIGN if bright[other] == bright[n] else OTHER_SIGN] += apart < 3
-            counts[n, AS_LARGE] += odds[other] > SURE and 2 * area[other] > area[n]
-    return counts
-
-
-@kernel
-def _neighbourhood_counts(
-    centre: np.ndarray, slant: np.ndarray, area: np.ndarray, odds: np.ndarray, bright: np.ndarray,
-    unexplained: np.ndarray,
-) -> np.ndarray:  # fmt: skip
-    """Counts of what lies round each candidate, or is like it. Rain is clustered and parallel."""
-    counts, (rows, columns) = np.zeros((len(centre), NEIGHBOURHOOD_FEATURES)), unexplained.shape
-    for n in range(len(centre)):
-        length = abs(slant[n])
-        for other in range(len(centre)):
-            if other == n:
-                continue
-            gap, same = centre[other] - centre[n], bright[other] == bright[n]
-            if gap.real**2 + gap.imag**2 < NEARBY**2:
-                kind = NEAR_SURE if odds[other] > SURE else NEAR_UNSURE
-                counts[n, kind if same else NEAR_OPPOSITE] += 1
-            theirs = slant[other].real ** 2 + slant[other].imag ** 2
-            if length > STREAK and theirs > STREAK**2:
-                parallel = (slant[n] * slant[other].conjugate()).real > PARALLEL * length * np.sqrt(
-                    theirs
-                )
-                counts[n, OPPOSITE if not same else ALIGNED if parallel else ASKEW] += 1
-                counts[n, IDENTICAL] += (
-                    same and parallel and abs(area[other] - area[n]) < 0.25 * area[n]
-                )
-        row, column = int(centre[n].imag) // 4, int(centre[n].real) // 4
-        for k, reach in enumerate((4, 12)):
-            for r in range(max(row - reach, 0), min(row + reach + 1, rows)):
-                for c in range(max(column - reach, 0), min(column + reach + 1, columns)):
-                    counts[n, SPIKES + k] += unexplained[r, c]
-    return counts

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from restore.detect.candidates import PLACE
+from restore.detect.evidence import PLACE
 from restore.numerics.jit import at, f32, i32, inner, kernel, leaf
 from restore.numerics.network import WEIGHTS
 from restore.numerics.vectors import Vector, cast, floor, full, load, store, view

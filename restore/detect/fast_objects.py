@@ -28,6 +28,7 @@ LARGEST = 48  # working pixels across; anything larger overlaps itself, which th
 LONGEST_FLOW = 32  # working pixels
 MARGIN = REACH + LARGEST + LONGEST_FLOW + LANES // 2  # pixels round a padded luma
 POINTS = 12  # of a candidate's body, and of its surroundings
+DOWNS, ACROSSES = (f(2 * np.pi * np.arange(POINTS) / POINTS) for f in (np.sin, np.cos))
 TRIED = 3  # matches in each adjacent frame whose path is followed
 LEAST_LIKENESS = 0.25  # the least likeness; anything as poor is found by chance
 CURVATURE, CURVATURE_SHARE = 4.0, 0.25  # pixels, and share of the speed, that a path may bend by
@@ -89,13 +90,15 @@ def prepared(luma: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def track_features(lumas: Lumas, y: np.ndarray, x: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """(candidates, TRACK_FEATURES), for the pixels y[start:stop], x[start:stop] of each span."""
-    features = np.zeros((len(spans), TRACK_FEATURES), np.float32)
-    for n in range(len(spans)):
-        template = _template(
-            lumas.frame, y[spans[n, 0] : spans[n, 1]], x[spans[n, 0] : spans[n, 1]]
-        )
+def track_features(
+    lumas: Lumas, y: np.ndarray, x: np.ndarray, owners: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """(wanted, TRACK_FEATURES), of some of the candidates that own these pixels, in rising order."""
+    features = np.zeros((len(wanted), TRACK_FEATURES), np.float32)
+    starts, rows, columns = _grouped(y, x, owners, wanted[-1] + 1 if len(wanted) else 0)
+    for n in range(len(wanted)):
+        start, stop = starts[wanted[n]], starts[wanted[n] + 1]
+        template = _template(lumas.frame, rows[start:stop], columns[start:stop])
         for slot in range(2 if template.contrast else 0):
             matches = _matches(lumas, template, slot, 0, 0, REACH)
             for k in range(TRIED):
@@ -103,6 +106,24 @@ def track_features(lumas: Lumas, y: np.ndarray, x: np.ndarray, spans: np.ndarray
                 if matches[k, LIKENESS] > LEAST_LIKENESS:
                     _follow(lumas, template, slot, matches[k], features[n])
     return features
+
+
+@inner
+def _grouped(
+    y: np.ndarray, x: np.ndarray, owners: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where the pixels of each of the first `count` owners start, once in order; and the pixels."""
+    starts, (rows, columns) = np.zeros(count + 2, np.int64), np.empty((2, len(y)), np.int64)
+    for owner in owners:
+        if 0 <= owner < count:
+            starts[at(owner + 2)] += 1
+    for owner in range(count):
+        starts[owner + 2] += starts[owner + 1]
+    for i in range(len(y)):
+        if 0 <= owners[i] < count:
+            place = at(starts[at(owners[i] + 1)])
+            rows[place], columns[place], starts[at(owners[i] + 1)] = y[i], x[i], place + at(1)
+    return starts, rows, columns
 
 
 @inner
@@ -139,10 +160,11 @@ def _template(luma: np.ndarray, y: np.ndarray, x: np.ndarray) -> Template:
         i = int((k + 0.5) * y.size / POINTS)
         body[k] = (y[i] - cy) * stride + x[i] - cx
         levels[k] = luma[y[i] + MARGIN, x[i] + MARGIN]
-        down, across = np.sin(2 * np.pi * k / POINTS), np.cos(2 * np.pi * k / POINTS)
+        down, across = DOWNS[k], ACROSSES[k]
+        furthest = down * y[i] + across * x[i] + 1e-9
         for j in range(0, y.size, 1 + y.size // 64):
-            if down * (y[j] - y[i]) + across * (x[j] - x[i]) > 0:
-                i = j
+            along = down * y[at(j)] + across * x[at(j)]
+            i, furthest = (j, along + 1e-9) if along > furthest else (i, furthest)
         widest = max(widest, abs(y[i] - cy), abs(x[i] - cx))
         ring[k] = (y[i] + round(2.5 * down) - cy) * stride + x[i] + round(2.5 * across) - cx
         contrast += abs(np.int64(flat[(cy + MARGIN) * stride + cx + MARGIN + ring[k]]) - levels[k])
@@ -194,8 +216,9 @@ def _search(
     for row in rows:
         for column in range(left, right, LANES):
             here = (template.y + MARGIN + row) * stride + template.x + MARGIN + column
-            prefetch(frame, here + ahead)
-            prefetch(other, here + shift + ahead)
+            for below in range(here + ahead, here + ahead + rows.step * stride, stride):
+                prefetch(frame, below)
+                prefetch(other, below + shift)
             match = _costs(other, here + shift, body, theirs, cap)
             if not bits(match < most - bar):
                 continue

@@ -3,17 +3,19 @@
 import numpy as np
 
 from restore import runs as rows
-from restore.detect.candidates import Candidates, candidates_of, joined, region_features
+from restore.detect.candidates import Candidates, candidates_of, joined
 from restore.detect.classifier import classify
-from restore.detect.fine_dust import fine_dust
-from restore.detect.outline import Outliner, Pixels
+from restore.detect.evidence import region_features
+from restore.detect.fine_dust import cells_under, fine_dust
+from restore.detect.outline import Outliner
 from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
 from restore.detect.safeguards import guarded
-from restore.detect.spikes import Seeds, seeds
+from restore.detect.spikes import full_size_grain, seeds
+from restore.numerics.jit import at, kernel
 from restore.numerics.matching import companded_size
 from restore.numerics.picture import FrameWindow
-from restore.numerics.windows import STEP, no_cells
+from restore.numerics.windows import cells_of, no_cells
 from restore.records import Motion
 from restore.settings import DetectSettings
 
@@ -66,16 +68,24 @@ def examine(
     level, shape = pyramid.working, frames.frame.working.luma.shape
     spikes = seeds(pyramid, level, _at_least(WORKING, least), no_cells(shape))
     # In a large frame, only what survives an opening is judged on the working level.
-    thick = spikes.where(_opened(spikes, shape)) if level else spikes
+    y, x = _opened(spikes.y, spikes.x, shape) if level else spikes[:2]
     outliner = Outliner(pyramid, level)
-    outliner.look(thick.y, thick.x)
+    outliner.look(y, x)
     pixels = outliner.pixels()
-    parts = [candidates_of(pixels, level, pyramid)]
+    found = candidates_of(pixels, level, pyramid)
     if level:
-        fine = fine_dust(pyramid, _at_least(FULL_SIZE, least), parts[0], _cells(thick, shape))
-        parts.append(candidates_of(fine, 0, pyramid))
-    found = joined(parts)
-    return found, region_features(found, _cells(spikes, shape) & ~_cells(pixels, shape), pyramid)
+        fine = fine_dust(pyramid, _at_least(FULL_SIZE, least), found, cells_of(y, x, shape))
+        found = joined(found, candidates_of(fine, 0, pyramid))
+    unexplained = cells_of(spikes.y, spikes.x, shape) > cells_of(pixels.y, pixels.x, shape)
+    return found, region_features(found, unexplained, pyramid)
+
+
+def warm_up(frames: FrameWindow, motion: Motion) -> None:
+    """Call the kernels that only a large frame needs."""
+    found, shape = examine(frames, motion, DetectSettings())[0], frames.frame.working.luma.shape
+    full_size_grain(Pyramid(frames, motion))
+    cells_under(found, np.ones(len(found.odds), bool), no_cells(shape))
+    _opened(*np.zeros((2, 1), np.int32), shape)
 
 
 def _least_contrast(frames: FrameWindow, settings: DetectSettings) -> float:
@@ -87,34 +97,45 @@ def _at_least(how: Sensitivity, contrast: float) -> Sensitivity:
     return how._replace(levels=float(contrast), deviations=0.0) if contrast else how
 
 
-def _cells(pixels: Seeds | Pixels, shape: tuple[int, int]) -> np.ndarray:
-    cells = no_cells(shape)
-    cells[pixels.y // STEP, pixels.x // STEP] = True
-    return cells
+@kernel
+def _opened(y: np.ndarray, x: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The spikes that are the corner of a 2×2 square of spikes."""
+    image, count = np.zeros((shape[0] + 1, shape[1] // 8 + 2), np.uint8), 0
+    for i in range(len(y)):
+        image[at(y[i]), at(x[i] >> 3)] |= 1 << (x[i] & 7)
+    rows, columns = np.empty_like(y), np.empty_like(x)
+    for i in range(len(y)):
+        upper, lower = image[at(y[i]), x[i] >> 3 :], image[at(y[i] + 1), x[i] >> 3 :]
+        both = upper[0] & lower[0] | (upper[1] & lower[1]) << 8
+        rows[at(count)], columns[at(count)] = y[i], x[i]
+        count += both >> (x[i] & 7) & 3 == 3
+    return rows[:count], columns[:count]
 
 
-def _opened(spikes: Seeds, shape: tuple[int, int]) -> np.ndarray:
-    """Which spikes are the corner of a 2×2 square of spikes."""
-    image, pitch = np.zeros((shape[0] + 1) * (shape[1] + 1), bool), shape[1] + 1
-    image[places := spikes.y.astype(np.intp) * pitch + spikes.x] = True
-    return image[places + pitch] & image[places + 1] & image[places + pitch + 1]
-
-
+@kernel
 def _full_size(
     found: Candidates, chosen: np.ndarray, shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chosen candidates' runs in the frame's own pixels, with a margin, and their owners."""
-    kept = chosen[found.owners]
-    owners = found.owners[kept]
-    level = found.level[owners]
-    fringe = np.minimum(FRINGE * found.thickness[owners], WIDEST_FRINGE).astype(int)
-    margin = (fringe << level) + (1 << level >> 1) + 1
-    y, start, stop = found.runs[kept].T.astype(np.int64)
-    each, dy = rows.coordinates(np.column_stack([np.arange(len(y)), -margin, margin + 1]))
-    # The corners are cut off, so that the margin is nearly round.
-    reach = margin[each] - np.maximum(np.abs(dy) - margin[each] // 2, 0)
-    y = (y << level)[each] + dy
-    start, stop = (start << level)[each] - reach, (stop - 1 << level)[each] + reach + 1
-    runs = np.column_stack([y, start.clip(0), stop.clip(max=shape[1])]).astype(np.int32)
-    inside = (y >= 0) & (y < shape[0])
-    return runs[inside], owners[each][inside]
+    margins, most = np.empty(len(chosen), np.int64), 0
+    for n, level in enumerate(found.level):
+        fringe = int(min(FRINGE * found.thickness[n], WIDEST_FRINGE))
+        margins[n] = (fringe << level) + (1 << level >> 1) + 1
+    for owner in found.owners:
+        most += chosen[owner] * (2 * margins[owner] + 1)
+    runs, owners, count = np.empty((most, 3), np.int32), np.empty(most, np.int64), 0
+    latest = np.zeros(shape[0], np.int64)  # the last run of each row, which the next mostly meets
+    for run, owner in enumerate(found.owners):
+        level, margin, (y, start, stop) = found.level[owner], margins[owner], found.runs[run]
+        y <<= level
+        for row in range(max(y - margin, 0), min(y + margin + 1, shape[0]) if chosen[owner] else 0):
+            # The corners are cut off, so that the margin is nearly round.
+            reach, k = margin - max(abs(row - y) - margin // 2, 0), latest[row] - 1
+            left = max((start << level) - reach, 0)
+            right = min((stop - 1 << level) + reach + 1, shape[1])
+            if k >= 0 and owners[k] == owner and left <= runs[k, 2] and runs[k, 1] <= right:
+                runs[k, 1], runs[k, 2] = min(runs[k, 1], left), max(runs[k, 2], right)
+            else:
+                runs[count, 0], runs[count, 1], runs[count, 2] = row, left, right
+                owners[count], latest[row], count = owner, count + 1, count + 1
+    return runs[:count], owners[:count]

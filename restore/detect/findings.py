@@ -3,8 +3,9 @@
 import numpy as np
 
 from restore.detect.features import FAR, MATCHED, PICTURE, SEEN, UNMOVED, WARPED
+from restore.numerics.convolution import GROUP
 from restore.numerics.instructions import gap_sums, gaps
-from restore.numerics.jit import at, f32, i32, kernel, leaf, u8
+from restore.numerics.jit import at, f32, i16, i32, kernel, leaf, u8
 from restore.numerics.vectors import (
     bit_count,
     bits,
@@ -13,6 +14,7 @@ from restore.numerics.vectors import (
     full,
     load,
     lowest_bit,
+    rearrangement,
     store,
     total,
     where,
@@ -37,11 +39,16 @@ MEASURES = 11
 # A finding is a pixel that one window takes for possible dirt: its measures, and their weight.
 WEIGHT, COLUMNS = MEASURES, MEASURES + 1
 SHIFT = 33  # bits of a key that say which finding it is; the others give its place in the level
+ROW_CODES = SIDE // 2 * GROUP  # of the network's output, for two rows of a window
+
+unshuffled = rearrangement(
+    lambda _: (i % SIDE // 2 * GROUP + i // SIDE * 2 + i % 2 for i in range(2 * SIDE))
+)
 
 
 @kernel
 def findings_in(
-    corners: np.ndarray, near: np.ndarray, output: np.ndarray, table: np.ndarray,
+    corners: np.ndarray, near: np.ndarray, output: np.ndarray, coding: tuple[float, int],
     shape: tuple[int, int],
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """The windows' log-odds and findings. `output` has 2×2 pixels in its first channels."""
@@ -50,9 +57,9 @@ def findings_in(
     for n in range(len(near)):
         planes, own, said = near[n].reshape(-1, PIXELS), odds[n], output[n, 0]
         for y in range(SIDE // 2):
-            for x in range(SIDE // 2):
-                for k in range(4):
-                    own[(2 * y + k // 2) * SIDE + 2 * x + k % 2] = table[said[y + 1, x + 1, k]]
+            codes = load(said, ((y + 1) * said.shape[1] + 1) * GROUP, ROW_CODES)
+            counts = (cast(unshuffled(codes), f32) - coding[1]) * (coding[0] * ODDS_UNIT)
+            store(own, 2 * y * SIDE, cast(cast(counts, i32), i16))
         misfit = _misfit(planes, own)
         for row in range(max(-corners[n, 0], 0), min(shape[0] - corners[n, 0], SIDE)):
             waiting = _possible(own, row, corners[n, 1], shape[1])

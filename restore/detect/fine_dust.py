@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from restore import runs as rows
 from restore.detect.candidates import Candidates
 from restore.detect.outline import Outliner, Pixels
 from restore.detect.prefilter import Sensitivity
 from restore.detect.pyramid import Pyramid
 from restore.detect.spikes import Seeds, full_size_grain, seeds
+from restore.numerics.jit import kernel
 from restore.numerics.windows import SIDE, STEP
 
 LIKELY = 2.0  # log-odds of a pixel
@@ -28,11 +28,14 @@ def fine_dust(pyramid: Pyramid, how: Sensitivity, coarse: Candidates, judged: np
     `judged` flags the working level's cells that have had a look there.
     """
     settled = ((coarse.odds > SETTLED) & (coarse.area > SPECK)) | (coarse.thickness > FIBRE)
-    found, doubtful = (_cells_of(coarse, chosen, judged) for chosen in (settled, ~settled))
+    found, doubtful = (cells_under(coarse, chosen, judged) for chosen in (settled, ~settled))
     how = how._replace(deviations=how.deviations * full_size_grain(pyramid))
-    outliner, zoom = Outliner(pyramid, 0), 1 << pyramid.working
+    outliner = Outliner(pyramid, 0)
     height, width = outliner.covered.shape
-    known = found.repeat(zoom, 1)[:, :width].repeat(zoom, 0)[:height]
+    known = found
+    for _ in range(pyramid.working):
+        known = _doubled(known)
+    known = known[:height, :width]
     quiet = (how.levels + how.deviations * float(pyramid.exposure.noise.min())) / 2
     spikes = seeds(pyramid, 0, how._replace(busiest=BUSIEST * quiet), found | judged)
     plain = (spikes.misfit < quiet) & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
@@ -56,12 +59,21 @@ def _is_dusty(outliner: Outliner, plain: Seeds, known: np.ndarray) -> bool:
         count *= 2
 
 
+def _doubled(cells: np.ndarray) -> np.ndarray:
+    """Each as 2×2. Two flags make one word, which is far quicker than repeating them."""
+    return (cells * np.uint16(0x0101)).view(bool).repeat(2, 0)
+
+
 def _squares(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """A number for the window-sized square that each lies in."""
     return (y // SIDE).astype(np.int64) << 32 | x // SIDE
 
 
-def _cells_of(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
-    (y, x), cells = rows.coordinates(found.runs[chosen[found.owners]]), np.zeros_like(like)
-    cells[y // STEP, x // STEP] = True
+@kernel
+def cells_under(found: Candidates, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
+    cells = np.zeros(like.shape, np.bool_)
+    for run, owner in enumerate(found.owners):
+        y, start, stop = found.runs[run]
+        if chosen[owner]:
+            cells[y // STEP, start // STEP : (stop - 1) // STEP + 1] = True
     return cells

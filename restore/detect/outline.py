@@ -65,11 +65,13 @@ class Outliner:
         pyramid, level, detector = self.pyramid, self.level, network("detector")
         corners = corners[np.lexsort((corners[:, 1], corners[:, 0] // SIDE))]  # for the cache
         mine, parts = corners[pyramid.share(level, corners)], []
-        table = (detector.values * ODDS_UNIT).astype(np.int16)
+        levels = pyramid.at(level), pyramid.context(level)
         for start in range(0, len(mine), BATCH):
             some = mine[start : start + BATCH]
-            planes = features(pyramid.at(level), pyramid.context(level), some)
-            parts.append((some, *findings_in(some, planes, detector(planes), table, self.shape)))
+            planes = features(*levels, some)
+            parts.append(
+                (some, *findings_in(some, planes, detector(planes), detector.coding, self.shape))
+            )
         gathered = pyramid.tile(level).comm.allgather(parts)
         placed, odds, findings = zip(*chain.from_iterable(gathered), strict=True)
         self._corners = np.concatenate([self._corners, *placed])

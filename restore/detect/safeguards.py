@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from restore import runs as rows
 from restore.detect.candidates import UNMOVED, Candidates
 from restore.detect.fast_objects import BEST, PAIR, SPEED
+from restore.numerics.jit import i64, kernel
 from restore.numerics.matching import companded_size
 from restore.numerics.picture import FrameWindow
 
@@ -56,17 +56,24 @@ def _may_be_leaving(found: Candidates, frames: FrameWindow) -> np.ndarray:
 
 def _is_fixed(found: Candidates, frames: FrameWindow) -> np.ndarray:
     """What stays in place for longer than dirt does may be a logo or a title."""
-    working, count = frames.frame.working, len(found.level)
-    beside = found.means[:, UNMOVED] < UNCHANGED * np.abs(found.contrast)
-    kept = (beside & (found.level == working.level))[found.owners]
-    runs = found.runs[kept]
-    pixels, owners = rows.coordinates(runs), np.repeat(found.owners[kept], runs[:, 2] - runs[:, 1])
-    ours, frames_with_it = working.luma[pixels].astype(np.int16), np.ones(count)
-    most = UNCHANGED * np.abs(found.contrast) * np.bincount(owners, minlength=count)
-    for other in frames.others:
-        changes = COMPANDED[np.abs(ours - other.working.luma[pixels])]
-        frames_with_it += np.bincount(owners, changes, count) < most
-    return frames_with_it > LONGEST
+    working, most = frames.frame.working, UNCHANGED * np.abs(found.contrast)
+    beside = (found.means[:, UNMOVED] < most) & (found.level == working.level)
+    others = [other.working.luma for other in frames.others]
+    given = found.runs, found.owners, most * beside, working.luma
+    return 1 + np.less([_excess_change(*given, other) for other in others], 0).sum(0) > LONGEST
+
+
+@kernel
+def _excess_change(
+    runs: np.ndarray, owners: np.ndarray, most: np.ndarray, ours: np.ndarray, theirs: np.ndarray
+) -> np.ndarray:
+    """The sum of each region's companded changes between two lumas, each less its `most`, if any."""
+    excess = np.zeros(len(most))
+    for run, owner in enumerate(owners):
+        y, start, stop = runs[run]
+        for x in range(start, stop if most[owner] else 0):
+            excess[owner] += COMPANDED[abs(i64(ours[y, x]) - i64(theirs[y, x]))] - most[owner]
+    return excess
 
 
 def _is_blurred(frames: FrameWindow) -> bool:

@@ -38,6 +38,7 @@ from restore.numerics.windows import STEP
 SAMPLED = 24  # pixels between those on which the grain is measured at full size
 RING, RING_LANES, RING_ROW = 4, 8, 16  # pixels from a spike to where its misfit is measured
 WORST_MISFIT = 30  # grey levels; a ring pixel that is further off may be the same dirt
+STRIP = 2 * ROWS
 BATCH = 2048  # marks that are examined together
 # A spike's key sorts the strongest first. It has the misfit, and from these bits on the rest.
 X, Y, CONTRAST = 8, 28, 48
@@ -59,11 +60,23 @@ class Seeds(NamedTuple):
 def seeds(pyramid: Pyramid, level: int, how: Sensitivity, known: np.ndarray) -> Seeds:
     """All ranks' spikes on a level, outside the cells of the working level that `known` flags."""
     tile, refs = pyramid.tile(level), pyramid.at(level)
-    cell = STEP.bit_length() - 1 + pyramid.working - level
-    ours = _spikes(refs, how, tile.box[:], known, cell)
-    keys = np.sort(np.concatenate(tile.comm.allgather(ours)))
-    y, x = (keys >> Y & PLACES).astype(np.int32), (keys >> X & PLACES).astype(np.int32)
-    return Seeds(y, x, -(keys >> CONTRAST), keys & (1 << X) - 1)
+    cell, comm = STEP.bit_length() - 1 + pyramid.working - level, tile.comm
+    # Spikes crowd where it is busy, so ranks that have the whole level take its rows in turn.
+    box, turn = (
+        (tile.frame, (comm.rank, comm.size)) if level == pyramid.working else (tile.box, (0, 1))
+    )
+    keys = np.concatenate(comm.allgather(_spikes(refs, how, box[:], turn, known, cell)))
+    keys.sort()
+    return Seeds(*_unpacked(keys))
+
+
+@kernel
+def _unpacked(keys: np.ndarray) -> np.ndarray:
+    columns = np.empty((4, len(keys)), np.int32)
+    for i, key in enumerate(keys):
+        columns[0, i], columns[1, i] = key >> Y & PLACES, key >> X & PLACES
+        columns[2, i], columns[3, i] = -(key >> CONTRAST), key & (1 << X) - 1
+    return columns
 
 
 def full_size_grain(pyramid: Pyramid) -> float:
@@ -99,17 +112,19 @@ def _spikes(
     refs: PyramidLevel,
     how: Sensitivity,
     box: tuple[int, int, int, int],
+    turn: tuple[int, int],
     known: np.ndarray,
     cell: int,
 ) -> np.ndarray:
-    """Their keys."""
+    """Their keys, in those strips of the box that fall to rank `turn[0]` of `turn[1]`."""
     (top, bottom, left, right), block = box, empty_block(refs)
     found, count, marked, blocks = np.empty(4 * BATCH, np.int64), 0, 0, 0
     marks = empty_marks(BATCH + ROWS * LANES, len(refs.frame))
     shifts = np.empty((BATCH, NEAR, 2), np.int64)
     for y in range(top - top % ROWS, bottom, ROWS):
+        ours = y // STRIP % turn[1] == turn[0]
         for x in range(left - left % LANES, right, LANES):
-            if not _is_known(known, cell, y, x) and mark(refs, how, y, x, block):
+            if ours and not _is_known(known, cell, y, x) and mark(refs, how, y, x, block):
                 before, marked = marked, _listed(block, y, x, box, known, cell, marks, marked)
                 marks.blocks[before:marked] = blocks
                 for slot in range(NEAR):

@@ -1,6 +1,7 @@
 """What each method solves, on which levels, and the fixed-point form that the result is kept in."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from restore.flow.relax import Energy
 from restore.flow.solve import Solution, chained, coarse_to_fine, solve_back
 from restore.numerics.exposure import median_gain
+from restore.numerics.jit import f32, kernel
 from restore.numerics.picture import FrameWindow, Picture
-from restore.numerics.pyramid import Level, binomial, depth, pyramid
+from restore.numerics.pyramid import Level, binomial, depth, level_tiles, pyramid
 from restore.numerics.warp import warp
 from restore.records import NEAR_FRAMES, Motion, ReferenceFrames
 from restore.settings import PENALTIES, FlowSettings
@@ -28,7 +30,9 @@ class Model(NamedTuple):
 
 
 # Tuned on known flow, and on how well clean frames are predicted from flow found on dirty ones.
-CLASSIC = Model(Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=1e9), None)
+CLASSIC = Model(
+    Energy(smoothness=30.0, edge=0.05, least_residual=1.0, outlier=1e9, in_vectors=False), None
+)
 FILM = Model(Energy(smoothness=20.0, edge=0.03, least_residual=0.5, outlier=7.0), 0.1)
 # For -l 0. Far stiffer where the flow is smooth, as strong at its edges, and slower to relax.
 FINE = Model(FILM.energy._replace(smoothness=600.0, edge=0.001, sweeps=48), 0.5)
@@ -94,6 +98,7 @@ def finest_level(shape: tuple[int, int], settings: FlowSettings) -> int:
     return min(level, depth(shape))
 
 
+@lru_cache(8)
 def _schedule(model: Model, settings: FlowSettings, count: int) -> list[tuple[Energy, int]]:
     """The energy and the most rounds for each of `count` levels, finest first."""
     energy = model.energy._replace(
@@ -125,18 +130,20 @@ def _levels(
 
     def make() -> list[Level]:
         if model.lighting is not None and finest >= picture.working.level:
+            # Every rank has the working level, and its small pyramid costs less than its halos.
             _, luma, level, tile, *_ = picture.working
-            block = np.ascontiguousarray(tile.box.of(luma, tile.frame))
-            levels = pyramid(block, tile)[finest - level :]
+            tiles = level_tiles(tile)[finest - level :]
+            levels = pyramid(luma, tile.unsplit)[finest - level :]
         else:
-            levels = pyramid(picture.luma, picture.tile)[finest:]
-        levels = [Level(block.astype(np.float32, copy=False), tile) for block, tile in levels]
+            tiles, levels = [], pyramid(picture.luma, picture.tile)[finest:]
+        levels = [Level(each.block.astype(np.float32, copy=False), each.tile) for each in levels]
         if model.lighting is None:
             return levels
-        top, tile = _levels(like, finest, CLASSIC)[-1] if like else levels[-1]
-        exposure = (float(tile.whole(top).mean()) + DARK) / (128 + DARK)
+        top = _levels(like, finest, CLASSIC)[-1] if like else levels[-1]
+        exposure = (float(top.tile.whole(top.block).mean()) + DARK) / (128 + DARK)
         exposure *= _gain(picture, like) if like else 1
-        return [_detail(level, model.lighting / exposure) for level in levels]
+        levels = [_detail(level, model.lighting / exposure) for level in levels]
+        return list(map(Level.cut, levels, tiles)) if tiles else levels
 
     return make() if like else picture.derived(("flow", finest, model.lighting), make)
 
@@ -147,7 +154,7 @@ def _gain(picture: Picture, other: Picture) -> float:
     ours, theirs = (_levels(each, level, FILM) for each in (picture, other))
     flow = coarse_to_fine(ours, theirs, _schedule(FILM, QUICK, len(ours))).whole().flow
     plain = (_levels(each, 0, CLASSIC)[level] for each in (picture, other))
-    here, there = (binomial(tile.whole(block), 2) for block, tile in plain)
+    here, there = (binomial(each.tile.whole(each.block), 2) for each in plain)
     there = warp(there[None], (0, 0), flow, 0, (0, len(here), 0, here.shape[1]))[0]
     return median_gain(here, there, dark=1)
 
@@ -173,5 +180,11 @@ def _quantised(solutions: list[Solution], level: int) -> Motion:
     first = solutions[0]
     counts = np.empty((len(solutions), *first.flow.shape), np.int16)
     for solution, field in zip(solutions, counts, strict=True):
-        np.rint(solution.flow * (1 / unit), field, casting="unsafe")
+        _round(solution.flow.ravel(), f32(1 / unit), field.ravel())
     return Motion(counts, unit * 2**level, level, first.density, list(first.updates))
+
+
+@kernel
+def _round(values: np.ndarray, scale: float, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = np.int32(np.rint(values[i] * scale))

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.numerics.jit import f32, i32, inner, kernel, leaf
+from restore.numerics.gathering import LANES, soft_bicubics
+from restore.numerics.jit import f32, i32, inner, kernel, leaf, routine
 from restore.numerics.solver import bordered, link_total, link_weights, mirror, momentum, pull
+from restore.numerics.vectors import counting, load, lowest_bit, store
 from restore.numerics.warp import bicubic
 
 STRIP = 1024  # pixels relaxed at a time, so that their sums stay in the first-level cache
@@ -27,6 +29,7 @@ class Energy(NamedTuple):
     gradient_share: float = 0.5  # Sg
     change_share: float = 0.5  # St
     sweeps: int = 8
+    in_vectors: bool = True  # the warp, which then rounds otherwise than classic always has
 
 
 @kernel
@@ -51,7 +54,7 @@ def flow_round(
     """
     stride = frame.shape[1] + 2
     u, v = bordered(flow[0]), bordered(flow[1])
-    ix, iy, it = _linearise(frame, other, offset, flow)
+    ix, iy, it = _linearise(frame, other, offset, flow, energy.in_vectors)
     _tilt(u, stride, corner, -trend[0], -trend[1])
     _tilt(v, stride, corner, -trend[2], -trend[3])
     _relax(u, v, stride, ix, iy, it, peaks, energy)
@@ -107,7 +110,11 @@ def _informative(slope: float, change: float, peaks: tuple[float, float], energy
 
 @inner
 def _linearise(
-    frame: np.ndarray, other: np.ndarray, offset: tuple[int, int], flow: np.ndarray
+    frame: np.ndarray,
+    other: np.ndarray,
+    offset: tuple[int, int],
+    flow: np.ndarray,
+    in_vectors: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Ix, Iy and It about the present flow; zero where it leads out of the picture."""
     height, width = frame.shape
@@ -116,12 +123,16 @@ def _linearise(
     _soften(here, stride)
     grey = other.reshape(other.shape[0], other.shape[1], 1)
     there, seen = np.empty(here.size, np.float32), np.zeros(here.size, np.float32)
+    room = np.zeros((3, width + LANES), np.float32)
     for y in range(height):
         u, v = flow[0, y], flow[1, y]
         row, inside = there[(y + 1) * stride + 1 :], seen[(y + 1) * stride + 1 :]
         oy = y + offset[0]
-        for x in range(width):
-            row[x] = bicubic(grey, oy, x + offset[1], v[x], u[x], True)[0]
+        if in_vectors and min(other.shape) >= 4:
+            _warp_row(other, grey, oy, offset[1], u, v, room, row)
+        else:
+            for x in range(width):
+                row[x] = bicubic(grey, oy, x + offset[1], v[x], u[x], True)[0]
         up, down = f32(-oy), f32(other.shape[0] - 1 - oy)
         for x in range(width):
             back, on = f32(-x - offset[1]), f32(other.shape[1] - 1 - x - offset[1])
@@ -140,6 +151,28 @@ def _linearise(
         for i in range(here.size - 2 * stride):
             slope[i] = (after[i] - before[i]) * inside[i]
     return ix, iy, it
+
+
+@routine
+def _warp_row(
+    image: np.ndarray, grey: np.ndarray, y: int, left: int, u: np.ndarray, v: np.ndarray,
+    room: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    """`grey` is the image with an axis for its one colour. `room` has three rows and a vector."""
+    width, down, across, values = len(u), room[0], room[1], room[2]
+    for x in range(width):
+        down[x], across[x] = v[x], u[x]
+    for x in range(0, width, LANES):
+        dy, dx = load(down, x, LANES), load(across, x, LANES)
+        levels, waiting = soft_bicubics(image, y, counting(LANES) + (left + x), dy, dx)
+        store(values, x, levels)
+        waiting &= (1 << min(width - x, LANES)) - 1
+        while waiting:
+            i = x + lowest_bit(waiting)
+            waiting &= waiting - 1
+            values[i] = bicubic(grey, y, left + i, v[i], u[i], True)[0]
+    for x in range(width):
+        out[x] = values[x]
 
 
 @inner

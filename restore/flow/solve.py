@@ -54,7 +54,7 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
     tile, flow, longest = frame.tile, start.flow, start.longest
     width = energy.sweeps + DIRECT_REACH
     window = tile.halo_box(width)
-    own, picture = tile.box.inside(window)[:], tile.halo(frame.block, width)
+    own, picture = tile.box.inside(window)[:], frame.halo(width)
     place = window.top, window.left
     pixels = math.prod(tile.frame.shape)
     peaks, margin, updates, dense = (math.inf, math.inf), -1, [], 0
@@ -62,7 +62,7 @@ def refine(start: Solution, frame: Level, other: Level, energy: Energy, rounds: 
         # A warp reaches as far as the motion does, so this halo follows the flow.
         if margin < (needed := width + WARP_REACH + math.ceil(longest)):
             margin = needed + WARP_REACH
-            wide, corner = tile.halo(other.block, margin), window.inside(tile.halo_box(margin))
+            wide, corner = other.halo(margin), window.inside(tile.halo_box(margin))
         offset = corner.top, corner.left
         flow, sums = flow_round(
             picture, wide, offset, tile.halo(flow, width), own, place, start.trend, peaks, energy

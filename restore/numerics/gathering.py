@@ -1,4 +1,4 @@
-"""`field_at` and `bilinear` for a vector of pixels, in images of at least 2×2."""
+"""`field_at`, `bilinear` and `bicubic` for a vector of pixels, in images of at least 2×2."""
 
 import numpy as np
 
@@ -12,10 +12,17 @@ from restore.numerics.vectors import (
     gathered,
     lane,
     load,
+    rearrangement,
+    rearrangements,
+    runs_from,
     store,
 )
+from restore.numerics.warp import b_spline, mixed
 
 LANES = 16
+
+four_times = rearrangement(lambda n: (i // 4 for i in range(4 * n)))
+fourths = rearrangements(lambda n, first: range(first, n, 4))
 
 
 @leaf
@@ -83,6 +90,24 @@ def _moved(pixels: Vector, shifts: Vector, length: int) -> tuple[Vector, Vector]
     places = pixels + cast(wholes, i32)
     before = clamped(places, length - 2)
     return before, clamped(shifts - wholes + cast(places - before, f32), 1)
+
+
+@leaf
+def soft_bicubics(
+    image: np.ndarray, y: int, x: Vector, dy: Vector, dx: Vector
+) -> tuple[Vector, int]:
+    """Of a float32 image of at least 4×4. Also, as bits, those too near its edge to be right."""
+    (height, width), down, across = image.shape, floor(dy), floor(dx)
+    top, left = cast(down, i32) + (y - 1), cast(across, i32) + x - 1
+    row, column = clamped(top, height - 4), clamped(left, width - 4)
+    (a, b, c, d), places = b_spline(dy - down), row * width + column
+    upper = runs_from(image, places, 4), runs_from(image, places + width, 4)
+    lower = runs_from(image, places + 2 * width, 4), runs_from(image, places + 3 * width, 4)
+    rows = mixed((four_times(a), four_times(b), four_times(c), four_times(d)), upper + lower)
+    a, b, c, d = b_spline(dx - across)
+    early = a * fourths(rows, 0) + b * fourths(rows, 1)
+    value = early + (c * fourths(rows, 2) + d * fourths(rows, 3))
+    return value, bits((row == top) & (column == left)) ^ (1 << LANES) - 1
 
 
 @kernel

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
 from numba.core.codegen import get_host_cpu_features
 
@@ -17,6 +16,7 @@ from restore.numerics.vectors import (
     VectorType,
     call,
     cast,
+    concatenated,
     counting,
     evens,
     full,
@@ -46,7 +46,7 @@ def _by_registers(narrow: str, wide: str, dtype: Any, *vectors: VectorType) -> A
         for first in range(0, count * lanes, lanes):
             some = (reordered(builder, v, v, range(first, first + lanes)) for v in values)
             parts.append(call(builder, f"llvm.x86.{name}", one.llvm, *some))
-        return _concatenated(builder, parts)
+        return concatenated(builder, parts)
 
     return VectorType(dtype, count * one.lanes)(*vectors), generate
 
@@ -61,14 +61,6 @@ def _instruction(narrow: str, wide: str, dtype: Any) -> Callable[[Callable[..., 
         return primitive(lambda _, a, b: _by_registers(*names, dtype, a, b))
 
     return decorate
-
-
-def _concatenated(builder: Any, parts: list[ir.Value]) -> ir.Value:
-    """Of a power of two vectors."""
-    while len(parts) > 1:
-        both = range(2 * parts[0].type.count)
-        parts = [reordered(builder, parts[k], parts[k + 1], both) for k in range(0, len(parts), 2)]
-    return parts[0]
 
 
 @leaf

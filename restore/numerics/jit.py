@@ -17,7 +17,7 @@ REGIONAL = (
     *(f"restore.{name}." for name in ("detect", "remove", "survey")),
     *(
         f"restore.numerics.{name}"
-        for name in ("align", "cell", "exposure", "matching", "patch", "warp")
+        for name in ("align", "cell", "exposure", "gathering", "matching", "patch", "warp")
     ),
 )
 

@@ -1,5 +1,6 @@
 """Aligning another frame on one window, by block matching round the flow."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def slots(offsets: tuple[int, ...]) -> list[int]:
     ]
 
 
-def halos_for_windows(tile: Tile, longest: int) -> list[Box]:
+def halos_for_windows(tile: Tile, longest: int) -> Sequence[Box]:
     """All that the ranks' own windows may read of frames that move by up to `longest` pixels."""
     return tile.lasting_halos(tile.overlap + longest + SIDE + SEARCH)
 

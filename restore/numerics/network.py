@@ -17,7 +17,7 @@ from restore.numerics.vectors import CACHE_LINE
 from restore.numerics.windows import SIDE
 
 WEIGHTS = Path(__file__).resolve().parent.parent / "weights"
-BATCH = 8  # windows at a time, whose planes stay in the second-level cache
+BATCH = 12  # windows at a time, whose planes stay in the second-level cache
 
 
 class Coding(NamedTuple):
@@ -47,6 +47,7 @@ class Network:
         steps, (scale, zero) = np.concatenate(self._steps), self._codings[-1]
         terms = np.ascontiguousarray(np.concatenate(self._terms))
         self._arrays = np.stack(self._layers), _aligned(steps), terms
+        self.coding = scale, zero
         self.values = ((np.arange(256) - zero) * scale).astype(np.float32)
 
     def __call__(self, planes: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The Gaussian pyramid: 3×3 binomial kernel, pixel i of a level on pixel 2i of the one below."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,16 @@ class Level(NamedTuple):
 
     block: np.ndarray
     tile: Tile
+    whole: np.ndarray | None = None  # the level, if every rank has it
+
+    def cut(self, tile: Tile) -> "Level":
+        """A whole level, split."""
+        return Level(tile.box.of(self.block, tile.frame), tile, self.block)
+
+    def halo(self, width: int) -> np.ndarray:
+        if self.whole is None:
+            return self.tile.halo(self.block, width)
+        return np.ascontiguousarray(self.tile.halo_box(width).of(self.whole, self.tile.frame))
 
 
 def depth(shape: tuple[int, int]) -> int:
@@ -36,7 +47,7 @@ def pyramid(block: np.ndarray, tile: Tile) -> list[Level]:
     """Every level of a 2-D block, from full size up."""
     levels = [_placed(block, tile)]
     for _ in range(depth(tile.frame.shape)):
-        block, tile = levels[-1]
+        block, tile, _ = levels[-1]
         window, coarse = tile.halo_box(1), tile.halved.box
         first = 2 * coarse.top - window.top, 2 * coarse.left - window.left
         halved = halve(tile.halo(block, 1)[..., None], first, coarse.shape)[..., 0]
@@ -54,12 +65,25 @@ def reduced(image: np.ndarray, window: Box, frames: list[Box], box: Box) -> np.n
     return halve(image, (2 * box.top - window.top, 2 * box.left - window.left), box.shape)
 
 
+def level_tiles(tile: Tile) -> list[Tile]:
+    """The splits of a `pyramid`'s levels."""
+    tiles = [_worthwhile(tile)]
+    for _ in range(depth(tile.frame.shape)):
+        tiles.append(_worthwhile(tiles[-1].halved))
+    return tiles
+
+
 def _placed(block: np.ndarray, tile: Tile) -> Level:
-    if tile.comm.size > 1:
-        rows, columns = tile.frame.shape
-        if rows * columns < LEAST_SPLIT or min(min(box.shape) for box in tile.boxes) < LEAST_SIDE:
-            return Level(tile.whole(block), tile.unsplit)
-    return Level(block, tile)
+    return (
+        Level(block, tile) if _worthwhile(tile) is tile else Level(tile.whole(block), tile.unsplit)
+    )
+
+
+@lru_cache(32)
+def _worthwhile(tile: Tile) -> Tile:
+    rows, columns = tile.frame.shape
+    small = rows * columns < LEAST_SPLIT or min(min(box.shape) for box in tile.boxes) < LEAST_SIDE
+    return tile.unsplit if small and tile.comm.size > 1 else tile
 
 
 @kernel

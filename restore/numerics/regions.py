@@ -7,7 +7,7 @@ import numpy as np
 
 from restore import runs as rows
 from restore.numerics.balance import owners
-from restore.numerics.jit import kernel, leaf
+from restore.numerics.jit import at, inner, kernel, leaf
 from restore.parallel.tile import Box, Tile
 from restore.records import Mask
 
@@ -26,14 +26,12 @@ class Regions(NamedTuple):
     @property
     def labels(self) -> np.ndarray:
         """The region of each run."""
-        labels = np.empty(len(self.order), np.intp)
-        labels[self.order] = np.repeat(np.arange(len(self.boxes)), np.diff(self.starts))
-        return labels
+        return _labels(self.order, self.starts)
 
 
 def connect(runs: np.ndarray) -> Regions:
     """Group runs in raster order by 8-connectivity. Runs from several tiles join like any other."""
-    return Regions(*_connect(np.ascontiguousarray(runs)))
+    return Regions(*_connect(np.ascontiguousarray(runs))[:3])
 
 
 def mask_of(runs: np.ndarray, scores: np.ndarray) -> Mask:
@@ -84,7 +82,22 @@ def _root(parents: np.ndarray, run: int) -> int:
 
 
 @kernel
-def _connect(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _labels(order: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    labels = np.empty(len(order), np.int64)
+    for region in range(len(starts) - 1):
+        for k in range(starts[region], starts[region + 1]):
+            labels[order[at(k)]] = region
+    return labels
+
+
+@kernel
+def _connect(runs: np.ndarray) -> tuple[np.ndarray, ...]:
+    return connected(runs)
+
+
+@inner
+def connected(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The fields of `Regions`, and their labels."""
     count = len(runs)
     parents = np.empty(count, np.int64)
     above = 0
@@ -127,4 +140,4 @@ def _connect(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for run in range(count):
         order[starts[labels[run] + 1]] = run
         starts[labels[run] + 1] += 1
-    return order, starts[: found + 1], boxes[:found]
+    return order, starts[: found + 1], boxes[:found], labels

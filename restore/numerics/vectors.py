@@ -69,6 +69,14 @@ def reordered(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INDEX, len(lanes)), lanes))
 
 
+def concatenated(builder: Any, parts: list[Any]) -> Any:
+    """Of a power of two vectors."""
+    while len(parts) > 1:
+        both = range(2 * parts[0].type.count)
+        parts = [reordered(builder, parts[k], parts[k + 1], both) for k in range(0, len(parts), 2)]
+    return parts[0]
+
+
 def _spread(context: Any, builder: Any, value: Any, given: Any, vector: VectorType) -> Any:
     if isinstance(given, VectorType):
         return value
@@ -168,6 +176,22 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], builder.bitcast(address, vector.llvm.as_pointer()), align=1)
 
     return types.void(array, types.intp, VectorType(array.dtype, vector.lanes)), generate
+
+
+@primitive
+def runs_from(typing: Any, array: Any, indices: Any, length: Any) -> Any:
+    """So many elements from each of these on, one run after another."""
+    run = VectorType(array.dtype, _constant(length))
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data, runs = context.make_array(array)(context, builder, values[0]).data, []
+        for k in map(INDEX, range(indices.lanes)):
+            place = builder.zext(builder.extract_element(values[1], k), ir.IntType(64))
+            address = builder.bitcast(builder.gep(data, [place]), run.llvm.as_pointer())
+            runs.append(builder.load(address, align=1))
+        return concatenated(builder, runs)
+
+    return VectorType(array.dtype, indices.lanes * run.lanes)(array, indices, length), generate
 
 
 @primitive

@@ -88,7 +88,7 @@ def catmull_rom(t: Vector) -> tuple[Vector, ...]:
 
 
 @leaf
-def b_spline(t: float) -> tuple[float, float, float, float]:
+def b_spline(t: Vector) -> tuple[Vector, ...]:
     sixth, s = f32(1 / 6), f32(1) - t
     first, last = sixth * s * s * s, sixth * t * t * t
     return first, s - f32(2) * first + last, t - f32(2) * last + first, last

@@ -7,7 +7,7 @@ does not depend on the process grid.
 import numpy as np
 
 from restore.numerics.balance import owners
-from restore.numerics.jit import i32, kernel, leaf
+from restore.numerics.jit import at, i32, kernel, leaf
 from restore.numerics.vectors import Vector, counting
 from restore.parallel.tile import Tile
 
@@ -23,6 +23,15 @@ FULL_WEIGHT = 10  # from so many pixels inside a window on
 def no_cells(shape: tuple[int, int]) -> np.ndarray:
     """A flag for each cell of the lattice."""
     return np.zeros((-(-shape[0] // STEP), -(-shape[1] // STEP)), np.bool_)
+
+
+@kernel
+def cells_of(y: np.ndarray, x: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Flags for the cells that hold these pixels."""
+    cells = np.zeros((-(-shape[0] // STEP), -(-shape[1] // STEP)), np.bool_)
+    for i in range(y.size):
+        cells[at(y[i] // STEP), at(x[i] // STEP)] = True
+    return cells
 
 
 @kernel
@@ -44,9 +53,12 @@ def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
         top, bottom, left, right = row, row, column, column
         for ring in range(1, CORE):
             for r in range(max(row - ring, 0), min(row + ring + 1, rows)):
-                for c in range(max(column - ring, 0), min(column + ring + 1, columns)):
-                    fits = max(bottom - r, r - top, right - c, c - left) <= SPAN
-                    if waiting[r, c] and fits:
+                for c in range(
+                    column - ring, column + ring + 1, 1 if abs(r - row) == ring else 2 * ring
+                ):
+                    if not (0 <= c < columns and waiting[at(r), at(c)]):
+                        continue
+                    if max(bottom - r, r - top, right - c, c - left) <= SPAN:
                         top, bottom = min(top, r), max(bottom, r)
                         left, right = min(left, c), max(right, c)
         top, left = top - (SPAN - bottom + top) // 2, left - (SPAN - right + left) // 2
@@ -60,6 +72,8 @@ def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
 
 def own_windows(corners: np.ndarray, tile: Tile) -> np.ndarray:
     """Which windows fall to this rank."""
+    if tile.comm.size == 1:
+        return np.ones(len(corners), bool)
     return owners(corners + SIDE // 2, np.ones(len(corners)), tile) == tile.comm.rank
 
 

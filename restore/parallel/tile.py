@@ -1,12 +1,15 @@
 """One rank's block of a frame, and the halo exchange that lets it see past the block."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.parallel.communicator import Communicator
+
+Index = tuple[EllipsisType, slice, slice]
 
 SPARE_HALO = 64  # pixels
 OVERLAP, WIDEST_OVERLAP = 0.5, 320  # of the side of a block; pixels
@@ -48,8 +51,11 @@ class Box(NamedTuple):
 
     def of(self, array: np.ndarray, outer: "Box") -> np.ndarray:
         """A view of this box in an array whose last two axes cover `outer`."""
+        return array[self.slices(outer)]
+
+    def slices(self, outer: "Box") -> Index:
         top, bottom, left, right = self.inside(outer)
-        return array[..., top:bottom, left:right]
+        return ..., slice(top, bottom), slice(left, right)
 
 
 def even_cuts(length: int, parts: int) -> tuple[int, ...]:
@@ -66,11 +72,11 @@ class Tile:
         self.comm = comm
         self.row_cuts, self.column_cuts = tuple(row_cuts), tuple(column_cuts)
         self.frame = Box(0, row_cuts[-1], 0, column_cuts[-1])
-        self.boxes = [
+        self.boxes = tuple(
             Box(row_cuts[p], row_cuts[p + 1], column_cuts[q], column_cuts[q + 1])
             for p in range(len(row_cuts) - 1)
             for q in range(len(column_cuts) - 1)
-        ]
+        )
         self.box = self.boxes[comm.rank]
         self._kept_width = 0
 
@@ -105,48 +111,68 @@ class Tile:
         return np.array([box.grown(self.overlap) for box in self.boxes])
 
     def halo_box(self, width: int) -> Box:
-        return self.box.grown(width).meet(self.frame)
+        return self._halos(width)[self.comm.rank]
 
-    def lasting_halos(self, width: int, *, narrowing: bool = True) -> list[Box]:
+    def _halos(self, width: int) -> tuple[Box, ...]:
+        return _grown(self.boxes, width, self.frame)
+
+    def lasting_halos(self, width: int, *, narrowing: bool = True) -> Sequence[Box]:
         """Every rank's block with a halo at least this wide. The answer seldom changes, so that a
         frame is exchanged once for all the frames that refer to it.
         """
         too_wide = narrowing and self._kept_width > 2 * width + 4 * SPARE_HALO
         if self._kept_width < width or too_wide:
             self._kept_width = width + SPARE_HALO
-        return [box.grown(self._kept_width).meet(self.frame) for box in self.boxes]
+        return self._halos(self._kept_width)
 
     def halo(self, block: np.ndarray, width: int) -> np.ndarray:
         """The block and `width` pixels round it, corners included, as far as the frame goes."""
         if self.comm.size == 1:
             return block
-        return self.fetch(block, [box.grown(width).meet(self.frame) for box in self.boxes])
+        return self.fetch(block, self._halos(width))
 
     def whole(self, block: np.ndarray) -> np.ndarray:
-        return self.fetch(block, [self.frame] * self.comm.size)
+        return block if self.comm.size == 1 else self.fetch(block, [self.frame] * self.comm.size)
 
     def fetch(self, block: np.ndarray, wanted: Sequence[Box]) -> np.ndarray:
         """Give each rank its box of `wanted`, from however many blocks that box crosses."""
-        me, mine = self.comm.rank, wanted[self.comm.rank]
-        others = [rank for rank in range(self.comm.size) if rank != me]
-        give = {r: part for r in others if not (part := wanted[r].meet(self.box)).empty}
-        take = {r: part for r in others if not (part := mine.meet(self.boxes[r])).empty}
-        outgoing = {r: np.ascontiguousarray(part.of(block, self.box)) for r, part in give.items()}
+        mine = wanted[self.comm.rank]
+        give, take, own = _routes(self.boxes, tuple(wanted), self.comm.rank)
+        outgoing = {rank: np.ascontiguousarray(block[part]) for rank, part in give}
         if mine == self.box:
             if give:
                 self.comm.exchange(outgoing, {})
             return block
         window = np.empty(block.shape[:-2] + mine.shape, block.dtype)
-        places = {r: part.of(window, mine) for r, part in take.items()}
+        places = {rank: window[part] for rank, part in take}
         # Whole rows of one plane are received in place.
         incoming = {
             r: p if p.flags.c_contiguous else np.empty(p.shape, p.dtype) for r, p in places.items()
         }
         if give or take:
             self.comm.exchange(outgoing, incoming)
-        if not (own := mine.meet(self.box)).empty:
-            own.of(window, mine)[...] = own.of(block, self.box)
+        if own:
+            window[own[0]] = block[own[1]]
         for rank, place in places.items():
             if incoming[rank] is not place:
                 place[...] = incoming[rank]
         return window
+
+
+@lru_cache(64)
+def _grown(boxes: tuple[Box, ...], width: int, frame: Box) -> tuple[Box, ...]:
+    return tuple(box.grown(width).meet(frame) for box in boxes)
+
+
+@lru_cache(64)
+def _routes(
+    boxes: tuple[Box, ...], wanted: tuple[Box, ...], me: int
+) -> tuple[list[tuple[int, Index]], list[tuple[int, Index]], tuple[Index, Index] | None]:
+    """What a rank gives each other of its block, where in its window it takes theirs, and the part
+    that its window and its block share, as it lies in each.
+    """
+    block, window, others = boxes[me], wanted[me], [r for r in range(len(boxes)) if r != me]
+    give = [(r, part.slices(block)) for r in others if not (part := wanted[r].meet(block)).empty]
+    take = [(r, part.slices(window)) for r in others if not (part := window.meet(boxes[r])).empty]
+    own = window.meet(block)
+    return give, take, None if own.empty else (own.slices(window), own.slices(block))

@@ -23,9 +23,7 @@ class Holes(NamedTuple):
 
     @classmethod
     def within(cls, window: Box, mask: Mask, regions: Regions, mine: np.ndarray) -> "Holes":
-        lengths = mask.runs[:, 2] - mask.runs[:, 1]
-        moved = mask.runs - [window.top, window.left, window.left]
-        runs = np.column_stack([moved, np.cumsum(lengths) - lengths])[regions.order]
+        runs = _placed(mask.runs, regions.order, window[::2])
         spans = np.column_stack([regions.starts[mine], regions.starts[mine + 1]])
         return cls(_painted(runs, window.shape), runs, spans, window[::2], window.shape)
 
@@ -86,10 +84,24 @@ def put(levels: np.ndarray, grey_level: float, runs: np.ndarray, values: np.ndar
 
 
 @kernel
+def _placed(runs: np.ndarray, order: np.ndarray, origin: tuple[int, int]) -> np.ndarray:
+    """`Holes.runs`"""
+    out, before = np.empty((len(runs), 4), np.int64), np.zeros(len(runs) + 1, np.int64)
+    for run in range(len(runs)):
+        before[run + 1] = before[run] + runs[run, STOP] - runs[run, START]
+    for k, run in enumerate(order):
+        out[k, ROW], out[k, PLACE] = runs[run, ROW] - origin[0], before[run]
+        out[k, START], out[k, STOP] = runs[run, START] - origin[1], runs[run, STOP] - origin[1]
+    return out
+
+
+@kernel
 def _painted(runs: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     image = np.zeros((shape[0], shape[1] // 8 + 2), np.uint8)
     for run in range(len(runs)):
         if 0 <= runs[run, ROW] < shape[0]:
-            for x in range(max(runs[run, START], 0), min(runs[run, STOP], shape[1])):
-                image[at(runs[run, ROW]), at(x >> 3)] |= 1 << (x & 7)
+            start, stop = max(runs[run, START], 0), min(runs[run, STOP], shape[1])
+            for x in range(start & -8, stop if start < stop else 0, 8):
+                some = (1 << min(stop - x, 8)) - (1 << max(start - x, 0))
+                image[at(runs[run, ROW]), at(x >> 3)] |= some
     return image

@@ -35,10 +35,8 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
     if not len(corners):
         return first.picture + first.grain
     source, fill = footage(frames, motion), network("fill")
-    places, covered = places_in_mask(mask.runs, corners), np.zeros(mask.pixels + 1, bool)
-    covered[places] = True
-    mixed, numbers = np.flatnonzero(covered[:-1]), np.empty(mask.pixels, np.int64)
-    numbers[mixed] = np.arange(len(mixed))
+    places = places_in_mask(mask.runs, corners)
+    mixed, numbers = _numbered(places, mask.pixels)
     # Levels, the share of the grain that they have, and the weight that both are multiplied by.
     sums, mine = (
         np.zeros((tone.colours + 2, len(mixed))),
@@ -57,6 +55,17 @@ def refined(frames: FrameWindow, motion: Motion, mask: Mask, first: FirstFill) -
     values = first.picture + first.grain
     values[mixed] = unviewed(means[:-1].T, tone) + lacking * first.grain.take(mixed, 0)
     return values
+
+
+@kernel
+def _numbered(places: np.ndarray, pixels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mask's pixels that lie in some window, and each one's number among those."""
+    numbers, mixed, count = np.zeros(pixels + 1, np.int32), np.empty(pixels + 1, np.int64), 0
+    for place in places.ravel():
+        numbers[at(place + 1)] = 1
+    for place in range(pixels):
+        mixed[at(count)], numbers[place], count = place, count, count + numbers[place + 1]
+    return mixed[:count], numbers
 
 
 def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.ndarray:

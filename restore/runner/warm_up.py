@@ -99,7 +99,7 @@ def _dry_run(part: Part) -> None:
         from restore.numerics.pyramid import halve
         from restore.numerics.regions import connect
 
-        connect(speck)
+        connect(speck).labels  # noqa: B018
         least_loaded(np.ones((1, 2), int), np.ones(1), np.arange(1), np.ones((1, 4), int), (1, 1))
         frame = Picture(clip[1], Tile.alone((SIDE, SIDE)), tone)
         halved = halve(frame.samples, (0, 0), (SIDE // 2, SIDE // 2))  # as a large frame is

@@ -11,8 +11,8 @@ from torch import nn
 from torch.nn import functional
 
 from restore import runs as rows
-from restore.detect.candidates import PLACE
 from restore.detect.classifier import groups
+from restore.detect.evidence import PLACE
 from restore.detect.film import examine
 from restore.settings import DetectSettings
 from training.prints import AMBIGUOUS, PrintMaker, frame_windows
