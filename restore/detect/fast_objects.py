@@ -32,6 +32,7 @@ DOWNS, ACROSSES = (f(2 * np.pi * np.arange(POINTS) / POINTS) for f in (np.sin, n
 TRIED = 3  # matches in each adjacent frame whose path is followed
 LEAST_LIKENESS = 0.25  # the least likeness; anything as poor is found by chance
 CURVATURE, CURVATURE_SHARE = 4.0, 0.25  # pixels, and share of the speed, that a path may bend by
+EARLY = 0.5  # of the margin that a match needs, what half of its points must show
 SHIFT = 2  # bits that a luma lacks, so that the differences at all points add up in a byte
 AHEAD = 8  # rows that are prefetched
 FRAMES = 4  # slots
@@ -216,16 +217,22 @@ def _search(
     for row in rows:
         for column in range(left, right, LANES):
             here = (template.y + MARGIN + row) * stride + template.x + MARGIN + column
-            for below in range(here + ahead, here + ahead + rows.step * stride, stride):
+            for below in (here + ahead, here + ahead + stride):
                 prefetch(frame, below)
                 prefetch(other, below + shift)
-            match = _costs(other, here + shift, body, theirs, cap)
-            if not bits(match < most - bar):
+            # Every other point first, which is enough to pass over most places.
+            match, own = (
+                _costs(other, here + shift, body, theirs, cap, 0),
+                _costs(frame, here, body, ours, cap, 0),
+            )
+            if not bits(max(own, match) - match > i32(bar * EARLY)):
                 continue
-            margins = max(_costs(frame, here, body, ours, cap), match) - match
+            match += _costs(other, here + shift, body, theirs, cap, 1)
+            margins = max(own + _costs(frame, here, body, ours, cap, 1), match) - match
             if not bits(margins > bar):
                 continue
-            ring = _costs(other, here + shift, template.ring, theirs, cap)
+            ring = _costs(other, here + shift, template.ring, theirs, cap, 0)
+            ring += _costs(other, here + shift, template.ring, theirs, cap, 1)
             margins = min(margins, max(ring, match) - match)
             waiting = bits(margins > bar) & ~(-2 << min(right - column, LANES) - 1)
             while waiting:
@@ -237,10 +244,10 @@ def _search(
 
 @leaf
 def _costs(
-    luma: np.ndarray, start: int, offsets: np.ndarray, levels: np.ndarray, cap: int
+    luma: np.ndarray, start: int, offsets: np.ndarray, levels: np.ndarray, cap: int, first: int
 ) -> Vector:
     total = full(LANES, u8(0))
-    for k in range(POINTS):
+    for k in range(first, POINTS, 2):
         gaps = abs(load(luma, start + offsets[k], LANES) - load(levels, k * LANES, LANES))
         total += min(view(gaps, u8), cap)
     return total

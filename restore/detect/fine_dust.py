@@ -18,6 +18,7 @@ BUSIEST = 1.5  # times the most misfit round such a spike, that of a block which
 DUSTY = 1 / 90  # specks to each pixel of a frame's side
 LEAST_YIELD = 0.45  # specks found to each window, under which the search stops
 SPECK, FIBRE = 6, 5  # working pixels: an area and a thickness that are better seen at full size
+SLIGHT = 1600  # summed squares of spikes; less is not worth a second look, but in a dusty frame
 SETTLED = 5.0  # log-odds on the working level that need no second look
 
 
@@ -41,7 +42,7 @@ def fine_dust(pyramid: Pyramid, how: Sensitivity, coarse: Candidates, judged: np
     plain = (spikes.misfit < quiet) & (spikes.contrast > PLAIN * spikes.misfit + how.levels)
     dusty = _is_dusty(outliner, spikes.where(plain), known)
     spikes = seeds(pyramid, 0, how, found if dusty else found | ~doubtful)
-    outliner.look(spikes.y, spikes.x, known)
+    outliner.look(spikes.y, spikes.x, known, spikes.contrast**2, 0 if dusty else SLIGHT)
     return outliner.pixels()
 
 

@@ -41,15 +41,23 @@ class Outliner:
         self._corners, self._odds = np.empty((0, 2), np.int64), np.empty((0, PIXELS), np.int16)
         self._findings = [np.empty((0, COLUMNS), np.int16)]  # window by window, in raster order
 
-    def look(self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None) -> None:
-        """Add windows on these seeds, and follow dirt out of them, but not into `known` cells."""
-        for _ in range(MOST_ROUNDS):
-            if not len(new := cover(y, x, self.covered)):
+    def look(
+        self, y: np.ndarray, x: np.ndarray, known: np.ndarray | None = None,
+        sizes: np.ndarray | None = None, least: float = 0.0,
+    ) -> None:  # fmt: skip
+        """Add windows on these seeds, and follow dirt out of them, but not into `known` cells.
+
+        `sizes` and `least` are as for `cover`.
+        """
+        new = cover(y, x, self.covered, sizes, least)
+        for round_ in range(1, MOST_ROUNDS + 1):
+            if not len(new):
                 break
             self._add(new)
             uncovered = ~(self.covered if known is None else self.covered | known)
             places = self._blended(uncovered, ONWARD)[0] >> SHIFT
             y, x = np.divmod(places.astype(np.int32), self.shape[1])
+            new = cover(y, x, self.covered) if len(y) and round_ < MOST_ROUNDS else new[:0]
 
     def pixels(self) -> Pixels:
         """All that may be dirt."""

@@ -137,41 +137,62 @@ def _convolve(
         for y in range(layer.corner, layer.corner + layer.size):
             for x in range(layer.corner, layer.corner + layer.size):
                 places[count], count = _place(source, group, y, x), count + 1
-    for pair in range(layer.groups // 2):
-        own = weights[layer.step + pair * count :], terms[layer.terms + pair]
-        # The same loops, with constants: the stride, the strips at a time, and `small`.
-        if source.kind == INPUT and not HAS_DOT_PRODUCTS:
-            _two_groups(source, layer, 2 * pair, places, own, memory, layer.stride, STRIPS, False)
+    pair, last = 0, layer.groups // 2 - 1
+    while pair <= last:
+        own = weights[layer.step + pair * count :], terms[layer.terms + pair :]
+        # The same loops, with constants: the stride, the strips and the pairs at a time, `small`.
+        both = HAS_AVX512 and HAS_DOT_PRODUCTS and pair < last and layer.side > 1
+        if both:
+            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 2, 1))
+        elif source.kind == INPUT and not HAS_DOT_PRODUCTS:
+            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 1, 0))
         elif layer.side == 1:
-            _two_groups(source, layer, 2 * pair, places, own, memory, 1, 1, True)
+            _groups(source, layer, pair, places, own, memory, (1, 1, 1, 1))
         elif layer.stride == 1:
-            _two_groups(source, layer, 2 * pair, places, own, memory, 1, STRIPS, True)
+            _groups(source, layer, pair, places, own, memory, (1, STRIPS, 1, 1))
         else:
-            _two_groups(source, layer, 2 * pair, places, own, memory, 2, STRIPS, True)
+            _groups(source, layer, pair, places, own, memory, (2, STRIPS, 1, 1))
+        pair += 1 + both
 
 
 @leaf
-def _two_groups(
-    source: Layer, layer: Layer, group: int, places: np.ndarray, own: tuple[np.ndarray, np.ndarray],
-    memory: np.ndarray, stride: int, rows: int, small: bool,
+def _groups(
+    source: Layer, layer: Layer, pair: int, places: np.ndarray, own: tuple[np.ndarray, np.ndarray],
+    memory: np.ndarray, how: tuple[int, int, int, int],
 ) -> None:  # fmt: skip
-    """`places` are those of the first output's inputs, step by step; `own` has weights, terms."""
-    (weights, terms), pitch, side, zero = own, stride * GROUP, layer.side, full(OUTPUTS, i32(0))
-    down, apart = source.columns * pitch, _place(layer, 1, 0, 0) - _place(layer, 0, 0, 0)
-    for y in range(0, side, rows):
-        target, below = _place(layer, group, y, 0), layer.columns * GROUP
-        for x in range(0, side, STRIP):
-            upper = lower = zero, zero, zero, zero
+    """Make one or two pairs of groups.
+
+    `places` are those of the first output's inputs, step by step; `own` has weights and terms.
+    """
+    (weights, terms), (stride, rows, pairs, small), zero = own, how, full(OUTPUTS, i32(0))
+    pitch, apart = stride * GROUP, _place(layer, 1, 0, 0) - _place(layer, 0, 0, 0)
+    down, below = source.columns * pitch, layer.columns * GROUP
+    for y in range(0, layer.side, rows):
+        for x in range(0, layer.side, STRIP):
+            upper = lower = next_upper = next_lower = zero, zero, zero, zero
             for step in range(len(places)):
-                low = load(weights, 2 * step * OUTPUTS, OUTPUTS)
-                both = low, load(weights, (2 * step + 1) * OUTPUTS, OUTPUTS)
-                place = places[step] + y * down + x * pitch
-                upper = _strip(upper, memory, place, pitch, both, small)
+                place, first = places[step] + y * down + x * pitch, _weights(weights, step)
+                second = _weights(weights, step + (pairs - 1) * len(places))
+                upper = _strip(upper, memory, place, pitch, first, small)
+                if pairs == 2:
+                    next_upper = _strip(next_upper, memory, place, pitch, second, small)
                 if rows == 2:
-                    lower = _strip(lower, memory, place + down, pitch, both, small)
-            _put(upper, terms, memory, target + x * GROUP, apart)
+                    lower = _strip(lower, memory, place + down, pitch, first, small)
+                if pairs == 2:
+                    next_lower = _strip(next_lower, memory, place + down, pitch, second, small)
+            target = _place(layer, 2 * pair, y, x)
+            _put(upper, terms[0], memory, target, apart)
             if rows == 2:
-                _put(lower, terms, memory, target + below + x * GROUP, apart)
+                _put(lower, terms[0], memory, target + below, apart)
+            if pairs == 2:
+                _put(next_upper, terms[1], memory, target + 2 * apart, apart)
+                _put(next_lower, terms[1], memory, target + 2 * apart + below, apart)
+
+
+@leaf
+def _weights(weights: np.ndarray, step: int) -> tuple[Vector, Vector]:
+    place = 2 * step * OUTPUTS
+    return load(weights, place, OUTPUTS), load(weights, place + OUTPUTS, OUTPUTS)
 
 
 @leaf

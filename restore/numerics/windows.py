@@ -34,17 +34,30 @@ def cells_of(y: np.ndarray, x: np.ndarray, shape: tuple[int, int]) -> np.ndarray
     return cells
 
 
-@kernel
-def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
+def cover(
+    y: np.ndarray, x: np.ndarray, covered: np.ndarray, sizes: np.ndarray | None = None,
+    least: float = 0.0,
+) -> np.ndarray:  # fmt: skip
     """(windows, 2) corners, so that each of these pixels lies in the core of one.
 
     Pixels are served in the order given, and each window is centred on those near it that are
-    still waiting. `covered` has the cells that need no window, and gains the new cores.
+    still waiting. `covered` has the cells that need no window, and gains the new cores. A window
+    is left out if the `sizes` of the pixels that it would serve add up to less than `least`.
     """
+    sizes = np.ones(len(y), np.float32) if sizes is None else sizes.astype(np.float32, copy=False)
+    return _cover(y, x, covered, sizes, float(least))
+
+
+@kernel
+def _cover(
+    y: np.ndarray, x: np.ndarray, covered: np.ndarray, sizes: np.ndarray, least: float
+) -> np.ndarray:
     rows, columns = covered.shape
-    waiting = np.zeros((rows, columns), np.bool_)
+    waiting, sums = np.zeros((rows, columns), np.bool_), np.empty((rows, columns), np.float32)
     for i in range(y.size):
-        waiting[y[i] // STEP, x[i] // STEP] = not covered[y[i] // STEP, x[i] // STEP]
+        cell = at(y[i] // STEP), at(x[i] // STEP)
+        sums[cell] = sizes[i] + (sums[cell] if waiting[cell] else 0)
+        waiting[cell] = not covered[cell]
     corners, count = np.empty((y.size, 2), np.int64), 0
     for i in range(y.size):
         row, column = y[i] // STEP, x[i] // STEP
@@ -62,9 +75,13 @@ def cover(y: np.ndarray, x: np.ndarray, covered: np.ndarray) -> np.ndarray:
                         top, bottom = min(top, r), max(bottom, r)
                         left, right = min(left, c), max(right, c)
         top, left = top - (SPAN - bottom + top) // 2, left - (SPAN - right + left) // 2
+        core, size = (slice(max(top, 0), top + CORE), slice(max(left, 0), left + CORE)), 0.0
         for r in range(max(top, 0), min(top + CORE, rows)):
             for c in range(max(left, 0), min(left + CORE, columns)):
-                waiting[r, c], covered[r, c] = False, True
+                size, waiting[r, c] = size + (sums[r, c] if waiting[r, c] else 0), False
+        if size < least:
+            continue
+        covered[core] = True
         corners[count, 0], corners[count, 1] = (top - 1) * STEP, (left - 1) * STEP
         count += 1
     return corners[:count]

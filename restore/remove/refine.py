@@ -18,6 +18,9 @@ from restore.remove.features import features
 from restore.remove.holes import FirstFill
 
 DOUBTFUL = 17.0  # grey levels by which a fill's sources differ from one another, or from the frame
+# Squared doubt, summed over working pixels. A large frame has many windows with less, which would
+# take a third of the second fill's time for a hundredth of the error.
+WORTHWHILE = 3000.0
 FIRST_WEIGHT = 4.0  # of the first fill, beside up to 100 for a window, so that windows fade in
 # The network's planes after the pictures' log-weights: how much of the frame's own colour to add,
 # which half-transparent dirt has dulled, and what to add to the luma.
@@ -69,26 +72,28 @@ def _numbered(places: np.ndarray, pixels: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.ndarray:
-    y, x, doubt = _doubtful(mask.runs, first.doubt.ravel())
-    order = np.argsort(-doubt, kind="stable")
-    return cover(y[order], x[order], no_cells(frames.frame.tile.frame.shape))
+    y, x, doubt, squares = _doubtful(mask.runs, first.doubt.ravel())
+    order, level = np.argsort(-doubt, kind="stable"), frames.frame.working.level
+    cells, least = no_cells(frames.frame.tile.frame.shape), (level > 0) * WORTHWHILE * 4**level
+    return cover(y[order], x[order], cells, squares[order], least)
 
 
 @kernel
-def _doubtful(runs: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A doubtful pixel of each run in each cell, and the greatest doubt there."""
+def _doubtful(runs: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A doubtful pixel of each run in each cell; the greatest doubt there, and its summed square."""
     y, x = np.empty(len(doubt), np.int32), np.empty(len(doubt), np.int32)
-    most, count, place = np.empty(len(doubt), np.float32), 0, 0
+    (most, squares), count, place = np.empty((2, len(doubt)), np.float32), 0, 0
     for run in range(len(runs)):
         cell = -1
         for column in range(runs[run, 1], runs[run, 2]):
             own, place = doubt[at(place)], place + 1
             if own > DOUBTFUL and column // STEP != cell:
                 y[count], x[count], most[count] = runs[run, 0], column, own
-                cell, count = column // STEP, count + 1
+                squares[count], cell, count = own * own, column // STEP, count + 1
             elif own > DOUBTFUL:
                 most[count - 1] = max(most[count - 1], own)
-    return y[:count], x[:count], most[:count]
+                squares[count - 1] += own * own
+    return y[:count], x[:count], most[:count], squares[:count]
 
 
 def footage(frames: FrameWindow, motion: Motion) -> WindowSources:
