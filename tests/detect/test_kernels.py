@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from restore.detect import features, findings, prefilter
+from restore.detect import contrast, features, film, findings, prefilter
 from restore.detect.pyramid import PyramidLevel
-from restore.detect.warping import window_flow
+from restore.detect.warping import WHOLE, empty_matches, window_flow
 from restore.numerics.exposure import Exposure
 from restore.numerics.windows import SIDE, STEP, no_cells
 
@@ -31,15 +31,22 @@ def level(fields, zoom=1.0):
 
 def test_a_windows_flow_is_interpolated():
     field = np.random.default_rng(5).integers(-99, 99, (2, 9, 11), np.int16)
-    out = np.empty((2, SIDE * SIDE), np.float32)
-    numba.njit(lambda field, out: window_flow(field, 4.0, 0.25, -4, 20, out))(field, out)
+
+    @numba.njit
+    def flow(field):
+        matches = empty_matches()
+        window_flow(field, 4.0, 0.25, -4, 20, matches)
+        return matches.shift, matches.flow
+
+    shift, rest = flow(field)
     places = (np.indices((SIDE, SIDE)).reshape(2, -1) + np.array([[-4], [20]])) / 4
     twin = [ndimage.map_coordinates(f / 4, places, order=1, mode="nearest") for f in field[::-1]]
-    np.testing.assert_allclose(out, twin, atol=1e-3)
+    # It is rounded to a count at the nodes, then across, and then down.
+    np.testing.assert_allclose(shift[:, None] + rest / WHOLE, twin, atol=1.5 / WHOLE)
 
 
 @pytest.mark.parametrize("corner", [(20, 24), (-4, 64)])
-@pytest.mark.parametrize("spread", [1, 12])  # matches that lie side by side, and scattered
+@pytest.mark.parametrize("spread", [1, 4, 12])  # matches that lie side by side, and scattered
 def test_a_window_less_a_warped_frame(corner, spread):
     fields = np.random.default_rng(1).integers(9, 9 + spread, (6, 2, 18, 23), np.int16)
     refs = level(fields)
@@ -93,6 +100,44 @@ def test_the_prefilter_marks_what_lies_outside_both_matches(corner, zoom):
         twin &= np.maximum(ours - high, low - ours) > 10
     assert twin.any()
     assert np.array_equal(marks(refs, how, *corner), twin.any(0)[1:-1] @ (1 << np.arange(32)))
+
+
+def test_spikes_lie_outside_both_matches_and_the_pixels_beside_those():
+    fields = np.random.default_rng(2).integers(0, 5, (6, 2, 18, 23), np.int16)
+    refs, how = level(fields), prefilter.Sensitivity(20.0, 0.0, 0.2, 0.0, busiest=255.0)
+    pixels = np.indices(SHAPE).reshape(2, -1)
+
+    @numba.njit
+    def contrasts(refs, how, y, x):
+        marks = contrast.empty_marks(len(y), 3)
+        marks.kinds[:], marks.blocks[:], marks.biases[:] = 1, 0, BIAS
+        for i in range(len(y)):
+            marks.y[i], marks.x[i] = y[i], x[i]
+        contrast.examine(refs, how, marks, len(y))
+        return marks.contrasts[: len(y)]
+
+    def at(image, places, order):
+        return ndimage.map_coordinates(image / 1, places, order=order, mode="nearest")
+
+    def both(how_wide, order):
+        for other, field in zip(refs.others[:2], fields, strict=False):
+            places = pixels + [at(each / 4, pixels / 4, 1) for each in field[::-1]]
+            yield np.minimum(GAIN * at(how_wide(other[0], 3), places, order) + BIAS, 255)
+
+    ours, (a, b) = refs.frame[0].ravel(), both(lambda plane, _: plane, 1)
+    excess = np.maximum(ours - np.maximum(a, b), np.minimum(a, b) - ours)
+    above = ours - np.maximum(*both(ndimage.maximum_filter, 0))
+    below = np.minimum(*both(ndimage.minimum_filter, 0)) - ours
+    twin = np.where((excess > 20) & (np.where(ours > a, above, below) > 4), excess // 1 + 1, 0)
+    assert np.count_nonzero(twin) > 200
+    assert np.mean(contrasts(refs, how, *pixels) != twin) < 0.002  # it leaves out clipped pixels
+
+
+def test_the_opening_keeps_the_corners_of_squares():
+    spikes = np.random.default_rng(3).random((20, 31)) < 0.7
+    y, x = film._opened(*np.int32(np.nonzero(spikes)), spikes.shape)
+    twin = spikes[:-1, :-1] & spikes[1:, :-1] & spikes[:-1, 1:] & spikes[1:, 1:]
+    assert np.array_equal([y, x], np.nonzero(twin))
 
 
 def test_overlapping_windows_are_blended_by_their_tapers():

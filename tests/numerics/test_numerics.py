@@ -196,16 +196,18 @@ def test_cells_are_resampled_as_their_pixels_would_be(colours):
     corners, shifts = rng.integers(-3, 30, (2, count)), rng.normal(0, 3, (2, count))
     slopes = rng.choice([0, 0, 0.15, -0.4], (2, count, 2))  # some cells are sheared
     ends = (shifts[..., None] + slopes @ [[0, 0, 3, 3], [0, 3, 0, 3]]).astype(np.float32)
-    out, starts = np.empty((4, count, 4, colours), np.float32), 4 * np.arange(count)
+    out, starts = np.empty((colours, 4 * count * 4), np.float32), 4 * np.arange(count)
+    seen = np.empty(out.shape[1], np.uint8)
     compiled(lambda *given: resample_cells(*given))(
-        image, corners, ends, starts, 4 * count, out.reshape(-1, colours)
+        image, corners, ends, starts, 4 * count, out, seen
     )
+    out, seen = out.T.reshape(4, count, 4, colours), seen.reshape(4, count, 4)
     pixel = compiled(lambda image, y, x, dy, dx: bicubic(image, y, x, dy, dx, False))
     for y, n, x in np.ndindex(out.shape[:3]):
-        twin = pixel(image, *corners[:, n] + (y, x), *shifts[:, n] + slopes[:, n] @ (y, x))[
-            :colours
-        ]
-        assert out[y, n, x] == pytest.approx(twin, abs=0.02)
+        place, shift = corners[:, n] + (y, x), shifts[:, n] + slopes[:, n] @ (y, x)
+        assert out[y, n, x] == pytest.approx(pixel(image, *place, *shift)[:colours], abs=0.02)
+        both = np.array([place, place + shift])
+        assert seen[y, n, x] == ((both > -1) & (both < (30, 34))).all()
 
 
 @pytest.mark.parametrize("limited", [False, True])
@@ -254,6 +256,13 @@ def test_every_seed_lies_in_the_core_of_a_window(mask):
     assert ((within >= STEP) & (within < SIDE - STEP)).all(2).any(1).all()
     assert len(corners) <= len(y)
     assert not (corners % STEP).any()
+
+
+def test_a_window_that_would_serve_too_little_is_left_out():
+    (y, x), covered = np.int32([[10, 12, 60, 61], [10, 20, 60, 60]]), no_cells((90, 90))
+    corners = cover(y, x, covered, np.array([3, 3, 4, 1]), 6)
+    assert np.array_equal(corners, cover(y[:2], x[:2], no_cells((90, 90))))
+    assert covered[y // STEP, x // STEP].tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize("box", [(0, 5, 0, 30), (5, 11, 7, 19), (20, 26, 22, 30)])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from restore.numerics import instructions, vectors
+from restore.numerics.instructions import with_products
 from restore.numerics.vectors import bits, cast, interleaved, load, store, thirds, total, where
 
 RNG = np.random.default_rng(0)
@@ -82,7 +83,27 @@ def test_instruction(name):
     )
 
 
-def test_a_processor_without_them_gets_the_same():
+def test_instruction_that_looks_up():
+    tables, indices = extremes("u1"), extremes("u1") % 16
+    twin = np.take_along_axis(tables.reshape(-1, 16), indices.reshape(-1, 16), 1).ravel()
+    assert np.array_equal(lanes_of(instructions.looked_up, tables, indices, twin), twin)
+
+
+@pytest.mark.parametrize(("largest", "small"), [(64, False), (32, True)])
+def test_instruction_that_adds_products(largest, small):
+    @numba.njit
+    def run(sums, a, b):
+        unsigned, signed = (load(a, 0, 16), load(a, 16, 16)), (load(b, 0, 16), load(b, 16, 16))
+        store(sums, 0, with_products(load(sums, 0, 16), unsigned, signed, small))
+
+    a, b = RNG.integers(0, 256, (2, 16, 4), "u1"), RNG.integers(-largest, largest, (2, 16, 4), "i1")
+    a[:, 0], b[:, 0], sums = 255, -largest, np.arange(16, dtype=np.int32)
+    run(sums, a.view(np.int32), b.view(np.int32))
+    assert np.array_equal(sums, np.arange(16) + (a * b.astype(int)).sum((0, 2)))
+
+
+@pytest.mark.parametrize("features", ["", "+avx,+avx2"][: 1 + instructions.HAS_AVX2])
+def test_a_processor_without_them_gets_the_same(features):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     subprocess.run([*command, "-k", "instruction"], env=plain, check=True, timeout=200)

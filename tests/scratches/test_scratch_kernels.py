@@ -96,6 +96,38 @@ def test_the_weighted_median():
     assert line_tracking._median(values, weights, np.argsort(values)) == twin
 
 
+@pytest.mark.parametrize("count", [1, 2, 5, 16, 19, 39])
+def test_the_sorting_network(count):
+    values = RNG.integers(0, 2, (count, 5000))
+    for low, high in bands._sorting(count):
+        values[[low, high]] = np.sort(values[[low, high]], axis=0)
+    assert (np.diff(values, axis=0) >= 0).all()
+
+
+def test_ridges():
+    profile, scatter, best = np.cumsum(STEPS, axis=1), OTHER**2, 0
+    for core, reach in bands.RIDGES[:4]:
+        middle = ndimage.uniform_filter1d(profile, core, axis=1)
+        sides = np.pad(profile, ((0, 0), (reach, reach)), mode="edge")
+        left, right = middle - sides[:, : -2 * reach], middle - sides[:, 2 * reach :]
+        spread = ndimage.uniform_filter1d(scatter, 2 * reach + 1, axis=1)
+        noise = np.sqrt(spread * reach / 7 + bands.QUIET**2 * reach)
+        best = np.maximum(best, [np.minimum(left, right), -np.maximum(left, right)] / noise)
+    np.testing.assert_allclose(bands._ridges(STEPS, scatter, 7, 2.0), best, atol=1e-4)
+
+
+def test_the_best_paths():
+    twin = STEPS.astype(float)
+    for band in range(1, COUNT):
+        above = ndimage.grey_dilation(twin[band - 1], structure=[-2, -1, 0, -1, -2], mode="nearest")
+        twin[band] += above.clip(0)
+    totals, parents = bands._best_paths(STEPS, 2, 1.0)
+    np.testing.assert_allclose(totals, twin, atol=1e-3)
+    y, x = np.nonzero(parents >= 0)
+    offers = totals[y - 1, parents[y, x]] - abs(parents[y, x] - x)
+    np.testing.assert_allclose(offers + STEPS[y, x], totals[y, x], atol=1e-3)
+
+
 def test_peaks():
     twin = (ndimage.maximum_filter(STEPS, 5) == STEPS) & (STEPS > bands.LEAST_EVIDENCE)
     assert twin.any()

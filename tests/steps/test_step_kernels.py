@@ -1,16 +1,20 @@
 """The kernels of the optional steps agree with plain NumPy."""
 
+from itertools import combinations, pairwise
+
 import numpy as np
 import pytest
 from clips import texture, to_bytes
 from scipy import ndimage
-from scipy.special import i0
+from scipy.special import i0, logsumexp
 
 from restore.numerics.gathering import warped_bytes
 from restore.numerics.warp import warp
 from restore.scratches.bands import band_tops, pooled
+from restore.steps import pieces
 from restore.steps.deflicker import gain_field, highlights
 from restore.steps.deflicker.correction import correct_frame, corrected
+from restore.steps.smoothing import _whitening
 from restore.steps.steady import tracking
 from restore.steps.steady.resample import FIRST_TAP, KAISER, TAPS, moved
 
@@ -91,6 +95,26 @@ def test_bytes_are_warped_as_floats_are():
     field = np.random.default_rng(0).normal(0, 4, (2, 30, 38)).astype(np.float32)
     twin = warp(planes.astype(np.float32), (0, 0), field, 2, (0, 120, 0, 150))
     np.testing.assert_allclose(warped_bytes(planes, field, 2), twin, atol=0.2)
+
+
+def test_pieces_are_fitted_by_least_squares():
+    rng, times = np.random.default_rng(0), np.array([0, 1, 2, 4, 5, 6, 7.0])
+    path, rough, whitening = rng.normal(0, 3, 7), rng.uniform(1, 2, 7), _whitening(7)[0]
+    squares, gains, weights = pieces.fitted(path, times, rough, whitening)
+    columns = np.array([(times - times[2]) ** k for k in range(3)] + [path - path[2]]) / rough
+    *powers, seen = columns[:, 2:] @ whitening[1, :5, :5]
+    for degree in range(3):
+        terms, (left,), *_ = np.linalg.lstsq(np.transpose(powers[: degree + 1]), seen)
+        assert squares[1, 2, 6] - gains[: degree + 1, 1, 2, 6].sum() == pytest.approx(left)
+        np.testing.assert_allclose(weights[: degree + 1, : degree + 1, 1, 2, 6].sum(0), terms)
+
+
+def test_all_ways_to_cut_a_path_are_summed():
+    evidence = np.random.default_rng(0).normal(0, 3, (1, 5, 5))
+    cuts = ([0, *some, 5] for count in range(5) for some in combinations(range(1, 5), count))
+    twin = logsumexp([sum(evidence[0, a, b - 1] for a, b in pairwise(each)) for each in cuts])
+    before, after = pieces.partitions(evidence)
+    assert [before[0, -1], after[0, 0]] == pytest.approx([twin, twin])
 
 
 def test_products_of_a_patchs_parts():
