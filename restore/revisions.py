@@ -5,4 +5,4 @@ Those of the programs are the film method's: classic is fixed by its publication
 
 SURVEY = "survey"
 FIRST = 1  # also of the results that record none
-REVISIONS = {SURVEY: 2, "flow": 3, "detect": 4, "remove": 4}
+REVISIONS = {SURVEY: 2, "flow": 4, "detect": 5, "remove": 5}

@@ -94,7 +94,7 @@ def prepared(luma: np.ndarray) -> np.ndarray:
 def track_features(
     lumas: Lumas, y: np.ndarray, x: np.ndarray, owners: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
-    """(wanted, TRACK_FEATURES), of some of the candidates that own these pixels, in rising order."""
+    """(wanted, TRACK_FEATURES), of some candidates that own these pixels, in rising order."""
     features = np.zeros((len(wanted), TRACK_FEATURES), np.float32)
     starts, rows, columns = _grouped(y, x, owners, wanted[-1] + 1 if len(wanted) else 0)
     for n in range(len(wanted)):

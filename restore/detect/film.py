@@ -85,7 +85,7 @@ def warm_up(frames: FrameWindow, motion: Motion) -> None:
     found, shape = examine(frames, motion, DetectSettings())[0], frames.frame.working.luma.shape
     full_size_grain(Pyramid(frames, motion))
     cells_under(found, np.ones(len(found.odds), bool), no_cells(shape))
-    _opened(*np.zeros((2, 1), np.int32), shape)
+    _opened(np.zeros(1, np.int32), np.zeros(1, np.int32), shape)
 
 
 def _least_contrast(frames: FrameWindow, settings: DetectSettings) -> float:

@@ -67,7 +67,7 @@ def _is_fixed(found: Candidates, frames: FrameWindow) -> np.ndarray:
 def _excess_change(
     runs: np.ndarray, owners: np.ndarray, most: np.ndarray, ours: np.ndarray, theirs: np.ndarray
 ) -> np.ndarray:
-    """The sum of each region's companded changes between two lumas, each less its `most`, if any."""
+    """Each region's summed companded changes between two lumas, each less its `most`, if any."""
     excess = np.zeros(len(most))
     for run, owner in enumerate(owners):
         y, start, stop = runs[run]

@@ -143,22 +143,22 @@ def _convolve(
         # The same loops, with constants: the stride, the strips and the pairs at a time, `small`.
         both = HAS_AVX512 and HAS_DOT_PRODUCTS and pair < last and layer.side > 1
         if both:
-            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 2, 1))
+            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 2, True))
         elif source.kind == INPUT and not HAS_DOT_PRODUCTS:
-            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 1, 0))
+            _groups(source, layer, pair, places, own, memory, (layer.stride, STRIPS, 1, False))
         elif layer.side == 1:
-            _groups(source, layer, pair, places, own, memory, (1, 1, 1, 1))
+            _groups(source, layer, pair, places, own, memory, (1, 1, 1, True))
         elif layer.stride == 1:
-            _groups(source, layer, pair, places, own, memory, (1, STRIPS, 1, 1))
+            _groups(source, layer, pair, places, own, memory, (1, STRIPS, 1, True))
         else:
-            _groups(source, layer, pair, places, own, memory, (2, STRIPS, 1, 1))
+            _groups(source, layer, pair, places, own, memory, (2, STRIPS, 1, True))
         pair += 1 + both
 
 
 @leaf
 def _groups(
     source: Layer, layer: Layer, pair: int, places: np.ndarray, own: tuple[np.ndarray, np.ndarray],
-    memory: np.ndarray, how: tuple[int, int, int, int],
+    memory: np.ndarray, how: tuple[int, int, int, bool],
 ) -> None:  # fmt: skip
     """Make one or two pairs of groups.
 

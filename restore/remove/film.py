@@ -108,7 +108,7 @@ def _fill(
 def _doubt(
     patch: CellPatch, ours: np.ndarray, fill: np.ndarray, clean: np.ndarray, apart: np.ndarray
 ) -> np.ndarray:
-    """(1, cells, AREA): how far the nearest frames are from each other, and in the ring from this."""
+    """(1, cells, AREA): how far apart the nearest frames are, and in the ring from this one."""
     (colours, size, _), changes, squares = ours.shape, nothing(), np.empty_like(apart)
     for c in range(colours):
         for n in range(size):

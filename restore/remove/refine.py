@@ -80,7 +80,7 @@ def doubtful_windows(frames: FrameWindow, mask: Mask, first: FirstFill) -> np.nd
 
 @kernel
 def _doubtful(runs: np.ndarray, doubt: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A doubtful pixel of each run in each cell; the greatest doubt there, and its summed square."""
+    """A doubtful pixel of each run in each cell; the most doubt there, and its summed square."""
     y, x = np.empty(len(doubt), np.int32), np.empty(len(doubt), np.int32)
     (most, squares), count, place = np.empty((2, len(doubt)), np.float32), 0, 0
     for run in range(len(runs)):

@@ -161,7 +161,7 @@ def _pooled(
 def _best_match(
     own: np.ndarray, theirs: np.ndarray, least: float, most: float
 ) -> tuple[int, np.ndarray]:
-    """And all the misfits. Among like lines, as in a fence, the picture's range of moves decides."""
+    """And all the misfits. Among like lines, as in a fence, the picture's moves decide."""
     misfits, power = np.zeros(len(theirs) - len(own) + 1), 1e-9
     for i in range(len(own)):
         window, power = theirs[i:], power + own[i] ** 2

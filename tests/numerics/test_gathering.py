@@ -32,7 +32,7 @@ def test_a_row_is_interpolated(y, spread):
     places = pixels + flow
     linear = ndimage.map_coordinates(IMAGE / 1, places, order=1, mode="nearest")
     np.testing.assert_allclose(out[0], linear, atol=1e-3)
-    inside = ((places >= 1) & (places.T < np.subtract(IMAGE.shape, 2)).T).all(0)
+    inside = ((places >= 1) & (np.subtract(IMAGE.shape, 2) > places.T).T).all(0)
     assert wrong == ~inside @ (1 << np.arange(LANES))
     spline = ndimage.map_coordinates(IMAGE / 1, places, prefilter=False)
     np.testing.assert_allclose(out[1, inside], spline[inside], atol=1e-3)

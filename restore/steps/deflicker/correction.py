@@ -35,7 +35,8 @@ def correct_frame(
 ) -> np.ndarray:
     """As `corrected`, for (rows, columns, colours) up to `full` and terms for each colour.
 
-    Only the part `inside` changes, and gains the `lost` levels of some colours. Integers are rounded and limited.
+    Only the part `inside` changes, and gains the `lost` levels of some colours.
+    Integers are rounded and limited.
     """
     (height, width, colours), (rows, columns) = samples.shape, inside
     flat = np.require(samples, requirements=["C", "W"]).reshape(height, -1)
