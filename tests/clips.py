@@ -7,7 +7,6 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-import pytest
 from launcher import forked
 from scipy import ndimage
 
@@ -24,11 +23,6 @@ from restore.stage import Stage
 ROOT = Path(__file__).parent.parent
 RESTORE = [sys.executable, "-m", "restore"]
 TIME_OUT = 240  # seconds; the first command of all also compiles
-LEFT_AT_A_SHOTS_END = pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="one blotch stays on the last frame, which has references on one side only",
-)
 
 
 def texture(shape, seed=0, contrast=22):

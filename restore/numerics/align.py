@@ -16,7 +16,7 @@ from restore.numerics.points import LANES, point_costs
 from restore.numerics.vectors import bit_count, lowest_bit, store
 from restore.numerics.warp import flow_at, sample
 
-RING_POINTS = 48, 240  # the fewest and the most; more would overflow the sums of `best_shift`
+RING_POINTS = 64, 240  # the fewest and the most; more would overflow the sums of `best_shift`
 SPARSEST = 12  # ring pixels to a point, between those
 MISFIT = 25.0  # grey levels; a ring pixel that is further off counts no more
 GOOD_FIT = 2.5  # grey levels; a ring that fits this well needs no other guess

@@ -120,7 +120,7 @@ def shape_misfits(
             seen = np.float64(steps[band, clamp(x, steps.shape[1])])
             after = profiles[at(min(np.rint(FINE * abs(x - centres[band])), entries - 1))]
             for shape in range(shapes):
-                step = after[shape] - before[shape]
+                step = np.float64(after[shape] - before[shape])
                 shared[shape] += step * seen
                 own[shape] += step * step
             before, power = after, power + seen * seen

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clips import LEFT_AT_A_SHOTS_END, blot, error, pan, texture, to_bytes
+from clips import blot, error, pan, texture, to_bytes
 from scipy import ndimage
 from skimage import data
 
@@ -195,9 +195,7 @@ def cleaned_as(codes, dirty):
     return to_bytes(np.interp(restore.run(codes[dirty]), codes, np.arange(256)))
 
 
-@pytest.mark.parametrize(
-    "name", ["16-bit", "10 in 16", pytest.param("log", marks=LEFT_AT_A_SHOTS_END), "linear float"]
-)
+@pytest.mark.parametrize("name", ["16-bit", "10 in 16", "log", "linear float"])
 def test_depth_and_encoding_make_little_difference(name):
     film = scene(12)
     dirty, _ = soil(film, rng(1))

@@ -134,7 +134,7 @@ def _flow(luma: np.ndarray, other: np.ndarray, energy: Energy = ENERGY) -> np.nd
     tile = Tile.alone(luma.shape)
     levels = list(zip(pyramid(luma, tile), pyramid(other, tile), strict=True))
     found, pan = shifted(levels[-1][0].tile, (0, 0)), _pan(luma, other)
-    for level, ((ours, tile), (theirs, _)) in reversed(list(enumerate(levels))):
+    for level, ((ours, tile, *_), (theirs, *_)) in reversed(list(enumerate(levels))):
         found = found if tile is found.tile else finer(found, tile)
         gain = median_gain(ours[::3, ::3], _sampled_at(theirs, found.flow)[::3, ::3])
         # Only detail is matched: brightness flickers, and not evenly across the frame.
