@@ -57,8 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _start(args: Namespace, arguments: Sequence[str], speaks: bool) -> None:
     # A request to stop waits until there is a job to hear it.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
-    grid = getattr(args, "grid", None)
-    heap.keep_freed_memory(split=grid is not None and grid.rows * grid.columns > 1)
+    heap.keep_freed_memory()
     gc.set_threshold(700, 10, 100)  # a full search of the compiler's objects takes 0.1 s
     from restore.cli import commands
 

@@ -217,17 +217,19 @@ def _relax(
         inverse = f32(1) / (p * q + p * yy + q * xx)
         uu[i], vv[i], uv[i] = (q + yy) * inverse, (p + xx) * inverse, -a * gx * gy * inverse
 
-    now_u, now_v, old_u, old_v = u, v, u.copy(), v.copy()
-    sums = np.empty((2, STRIP), np.float32)
-    omega = f32(1)
-    for sweep in range(energy.sweeps):  # an even number, so that the last lands in u and v
-        omega = momentum(sweep, omega, RADIUS)
-        for start in range(stride + 1, size - stride - 1, STRIP):
-            count = min(STRIP, size - stride - 1 - start)
-            pull(links_u, now_u, stride, start, sums[0, :count])
-            pull(links_v, now_v, stride, start, sums[1, :count])
-            _step(sums, count, start, free_u, free_v, uu, vv, uv, omega, old_u, old_v)
-        now_u, now_v, old_u, old_v = old_u, old_v, now_u, now_v
+    sums, spare_u, spare_v = np.empty((2, STRIP), np.float32), u.copy(), v.copy()
+    # Each sweep follows a row behind the one before, so a strip gets them all while in the cache.
+    first, stop, lag = stride + 1, size - stride - 1, stride + LANES - stride % LANES
+    for front in range(first, stop + (energy.sweeps - 1) * lag, STRIP):
+        now_u, now_v, old_u, old_v, omega = u, v, spare_u, spare_v, f32(1)
+        for sweep in range(energy.sweeps):  # an even number, so that the last lands in u and v
+            omega, start = momentum(sweep, omega, RADIUS), max(front - sweep * lag, first)
+            count = min(front - sweep * lag + STRIP, stop) - start
+            if count > 0:
+                pull(links_u, now_u, stride, start, sums[0, :count])
+                pull(links_v, now_v, stride, start, sums[1, :count])
+                _step(sums, count, start, free_u, free_v, uu, vv, uv, omega, old_u, old_v)
+            now_u, now_v, old_u, old_v = old_u, old_v, now_u, now_v
 
 
 @leaf

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.jit import f32, kernel, leaf
-from restore.numerics.vectors import Vector, load, rearrangement, store
+from restore.numerics.vectors import Vector, evens, load, odds, rearrangement, store
 from restore.numerics.warp import clamp
 from restore.parallel.tile import Box, Tile
 
 COARSEST = 25  # pixels; halving stops once a side is this short
 LEAST_SPLIT = 12_000  # pixels; a smaller level costs more to exchange than to solve whole
 LEAST_SIDE = 4  # pixels; nor is a level split into blocks thinner than this
-PIXELS, READ = 8, 45  # of three colours that are halved at a time, and the samples that they span
+LANES, SPAN = 16, 32  # grey pixels that are halved at a time, and the samples that they span
+PIXELS, READ = 8, 45  # the same of three colours
 
 every_other_pixel = rearrangement(lambda _: (i // 3 * 6 + i % 3 for i in range(3 * PIXELS)))
 
@@ -94,7 +95,8 @@ def halve(image: np.ndarray, first: tuple[int, int], shape: tuple[int, int]) -> 
     out = np.empty((shape[0], shape[1] * colours), np.float32)
     line = np.empty((width + 2) * colours, np.float32)
     middle, start = line[colours:], line[first[1] * colours :]
-    whole = shape[1] - 1 - (shape[1] - 1) % PIXELS
+    step = LANES if colours == 1 else PIXELS
+    whole = shape[1] - 1 - (shape[1] - 1) % step
     for row in range(shape[0]):
         y = first[0] + 2 * row
         above, here, below = rows[clamp(y - 1, height)], rows[y], rows[clamp(y + 1, height)]
@@ -103,17 +105,18 @@ def halve(image: np.ndarray, first: tuple[int, int], shape: tuple[int, int]) -> 
         for c in range(colours):
             line[c], line[c - colours] = middle[c], line[c - 2 * colours]
         target = out[row]
-        if colours == 1:
-            for x in range(shape[1]):
-                target[x] = start[2 * x] + start[2 * x + 2] + f32(2) * start[2 * x + 1]
-        else:
-            for x in range(0, whole, PIXELS):
+        for x in range(0, whole, step):
+            if colours == 1:
+                both, after = load(start, 2 * x, SPAN), load(start, 2 * x + 2, SPAN)
+                store(target, x, evens(both) + evens(after) + 2 * odds(both))
+            else:
                 left, right = _alternate(start, 6 * x), _alternate(start, 6 * x + 6)
                 store(target, 3 * x, left + right + 2 * _alternate(start, 6 * x + 3))
-            for x in range(whole, shape[1]):
-                for c in range(3):
-                    sides = start[6 * x + c] + start[6 * x + c + 6]
-                    target[3 * x + c] = sides + f32(2) * start[6 * x + c + 3]
+        for x in range(whole, shape[1]):
+            for c in range(colours):
+                i = 2 * x * colours + c
+                sides = start[i] + start[i + 2 * colours]
+                target[x * colours + c] = sides + f32(2) * start[i + colours]
     return out.reshape(shape[0], shape[1], colours)
 
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # mallopt's parameters
 
 
-def keep_freed_memory(split: bool) -> None:
-    """It is slow to fault in again. But frames are `split` to save memory, so blocks go back."""
+def keep_freed_memory() -> None:
+    """It is slow to fault in again."""
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 1 << 22 if split else 1 << 25)  # the latter is glibc's most
-        mallopt(M_TRIM_THRESHOLD, 1 << 25 if split else 1 << 27)
+        mallopt(M_MMAP_THRESHOLD, 1 << 25)  # glibc's most
+        mallopt(M_TRIM_THRESHOLD, 1 << 27)
         mallopt(M_ARENA_MAX, 1)  # or the threads that read and write each keep their own
 
 
