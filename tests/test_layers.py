@@ -8,7 +8,7 @@ from clips import ROOT
 LAYERS = """
 __main__ cli __init__ api reader keywords review evaluate runner plan stages steps
 remove detect scratches flow stage survey simulate reel media numerics levels parallel settings
-records numerics.camera strokes runs revisions version errors""".split()  # noqa: SIM905
+records numerics.camera strokes runs buffers revisions version errors""".split()  # noqa: SIM905
 
 
 def layer(module):

@@ -6,6 +6,7 @@ on the rank's own they would gain nothing, and would be counted as its compute t
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import Self, TypeVar
 
@@ -20,13 +21,14 @@ class Background:
         self.spare_core = spare_core
         self._helper, self._writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._writing: Future[object] | None = None
+        self._closing: Future[object] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
+        self._writer.shutdown()  # first, as closing a file may wait for the helper
         self._helper.shutdown(cancel_futures=True)
-        self._writer.shutdown()
         if not failure:
             self.wait()
 
@@ -63,6 +65,22 @@ class Background:
     def finish(self, finish: Finish) -> None:
         self.wait()
         self._writing = self._writer.submit(finish)
+
+    def close(self, files: ExitStack) -> None:
+        """Take over a chunk's files, and close them after the writes so far, or on their failure.
+
+        Closing must only wait for the disk. The work goes on for one chunk meanwhile.
+        """
+        if self._closing:
+            self._closing.result()
+        earlier, taken = self._writing, files.pop_all()
+
+        def close() -> None:
+            with taken:
+                if earlier:
+                    earlier.result()
+
+        self._writing = self._closing = self._writer.submit(close)
 
     def wait(self) -> None:
         writing, self._writing = self._writing, None

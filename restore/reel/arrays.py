@@ -14,6 +14,7 @@ import numpy as np
 from h5py import h5a, h5d, h5p, h5s, h5t
 from xxhash import xxh3_64_intdigest as checksum
 
+from restore.buffers import empty_frame
 from restore.media.prefetch import will_read
 from restore.reel.reading import ReadFile
 from restore.reel.sink import NewFile
@@ -96,7 +97,7 @@ class Stored:
     def part(self, slab: int, start: int, stop: int) -> np.ndarray:
         """These bytes of a slab."""
         first, last = start - start % PIECE, min(stop + -stop % PIECE, self._slab)
-        data = np.empty(last - first, np.uint8)
+        data = empty_frame((last - first,), np.uint8)
         for at in range(first, last, PIECE):
             piece = data.data[at - first : at - first + PIECE]
             count = self._file.read_at(piece, self._offset + slab * self._slab + at)

@@ -28,6 +28,9 @@ class MemoryResults:
         if self._keep:
             self.records[index] = replace(record)
 
+    def end(self) -> None:
+        return
+
 
 class MemoryStore(Store):
     """`frames` is (frames, rows, columns, channels). The stages in `discard` keep no records."""

@@ -55,8 +55,10 @@ class Results:
 class ResultWriter:
     """A `compact` one compresses the flow, which is most of a reel that has no frames."""
 
-    def __init__(self, file: h5py.File, compact: bool) -> None:
-        self._file, self._compact = file, compact
+    def __init__(
+        self, file: h5py.File, old: ChunkResults | None, kind: type, compact: bool
+    ) -> None:
+        self._file, self._old, self._kind, self._compact = file, old, kind, compact
         self.notes: dict[int, Note] = {}
 
     def put(self, index: int, record: Any, note: Note) -> None:
@@ -69,6 +71,15 @@ class ResultWriter:
             put_array(self._file, f"{index}.{name}", parts.pop(name))
         self.notes[index] = {**note, "arrays": arrays, "values": parts}
 
+    def end(self) -> None:
+        if not self._file:  # it is closed
+            return
+        if old := self._old:
+            for index in sorted(old.notes.keys() - self.notes.keys()):
+                self.put(index, old.record(index, self._kind), old.notes[index])
+        put_json(self._file, "notes", self.notes)
+        self._file.close()
+
 
 @contextmanager
 def rewriting(
@@ -76,9 +87,6 @@ def rewriting(
 ) -> Iterator[ResultWriter]:
     """Replace a file of results. Frames that are not put again are carried over from `old`."""
     with writing(path) as file:
-        writer = ResultWriter(file, compact)
+        writer = ResultWriter(file, old, kind, compact)
         yield writer
-        for index in sorted(old.notes.keys() - writer.notes.keys()) if old else ():
-            assert old is not None
-            writer.put(index, old.record(index, kind), old.notes[index])
-        put_json(file, "notes", writer.notes)
+        writer.end()

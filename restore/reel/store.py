@@ -21,6 +21,9 @@ class ChunkResults(Protocol):
 class ChunkWriter(Protocol):
     def put(self, index: int, record: Any, note: Note) -> None: ...
 
+    def end(self) -> None:
+        """Do now whatever closing would do, except wait for the disk."""
+
 
 class Store(ABC):
     """Frames are addressed by index, from 0, and results by their stage's name and chunk."""

@@ -30,7 +30,10 @@ def is_copied_later(film: Film) -> bool:
 def copying(
     reel: Reel, chunk: int, background: Background, read_soon: bool = False
 ) -> Iterator[PutFrame]:
-    """All frames of a chunk that is only linked must be put, in order."""
+    """All frames of a chunk that is only linked must be put, in order.
+
+    Leaving the context waits for the disk, which `Background.close` can do.
+    """
     putting: list[Future[None]] = []
 
     def put_beside(frame: Frame) -> None:
@@ -38,19 +41,14 @@ def copying(
             putting.pop().result()
         putting.append(background.beside(partial(put, frame)))
 
-    def finish() -> None:
-        written.close()
-        reel.drop_links(chunk)
-
-    with ExitStack() as stack:
-        fingerprints = reel.frame_file(chunk).fingerprints
-        put = stack.enter_context(reel.putting(chunk, fingerprints, read_soon=read_soon))
-        stack.callback(wait, putting)  # the file must not be closed under a write
-        yield put_beside if background.spare_core else put
+    with reel.putting(chunk, reel.frame_file(chunk).fingerprints, read_soon=read_soon) as put:
+        try:
+            yield put_beside if background.spare_core else put
+        finally:
+            wait(putting)  # the file must not be closed under a write
         if putting:
             putting.pop().result()
-        written = stack.pop_all()
-    background.finish(finish)
+    reel.drop_links(chunk)
 
 
 def copy_the_rest(job: Job, reel: Reel, indices: range) -> None:
@@ -62,9 +60,11 @@ def copy_the_rest(job: Job, reel: Reel, indices: range) -> None:
     with job.progress("copy", count), job.background() as background:
         for chunk in job.share(chunks):
             if reel.is_uncopied(chunk):
-                with copying(reel, chunk, background) as put:
+                with ExitStack() as files:
+                    put = files.enter_context(copying(reel, chunk, background))
                     for index in reel.indices(chunk):
                         put(reel.frame(index))
+                    background.close(files)
             else:
                 reel.drop_links(chunk)
             job.advance(len(reel.indices(chunk)))

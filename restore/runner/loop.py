@@ -14,7 +14,9 @@ from itertools import groupby, zip_longest
 from typing import Any
 
 from restore import runs as rows
+from restore.buffers import copied_frame
 from restore.media import Frame
+from restore.parallel.background import Background
 from restore.parallel.communicator import Communicator
 from restore.parallel.grid import Grid, automatic_grid
 from restore.parallel.tile import Tile
@@ -71,8 +73,9 @@ def run_stages(
             stills = StillsWriter(store, destination, stamp, background)
         tile = Tile.split(shape, comm, grid.rows, grid.columns)
         cache = FrameCache(read_ahead.block if read_ahead else store.pixels, tile)
+        views = Views(store, plan)
         worker = _Worker(
-            job, store, plan, stages, comm, cache, Views(store, plan), read_ahead, stills
+            job, store, plan, stages, comm, cache, views, read_ahead, stills, background
         )
         for chunk in job.share(list(chunks), comm):
             worker.work(chunk, chunks[chunk], chunks.get(chunk + 1, [])[:1])
@@ -97,6 +100,7 @@ class _Worker:
     views: Views
     read_ahead: ReadAhead | None
     stills: StillsWriter | None
+    background: Background
 
     def __post_init__(self) -> None:
         self._last: dict[Stage, tuple[Any, Any]] = {}  # stamps, and the record that has them
@@ -133,13 +137,16 @@ class _Worker:
                         self._export(index, records[DETECT], records[REMOVE])
                 if self.comm.is_root:
                     self.job.advance(1)
+            for writer in writers.values():
+                writer.end()
+            self.background.close(files)
 
     def _copying(self, chunk: int, due: set[int], files: ExitStack) -> PutFrame | None:
         """Where to put a chunk's frames, if they are yet to be copied and will all pass by."""
         reel, passing = self.store, len(due) == len(self.store.indices(chunk))
         if isinstance(reel, Reel) and self.read_ahead and passing and reel.is_uncopied(chunk):
-            background, exported_later = self.read_ahead.background, not self.stills
-            return files.enter_context(copying(reel, chunk, background, exported_later))
+            exported_later = not self.stills
+            return files.enter_context(copying(reel, chunk, self.background, exported_later))
         return None
 
     def _due(self, stage: Stage, indices: Sequence[int], old: ChunkResults | None) -> set[int]:
@@ -203,5 +210,5 @@ class _Worker:
         assert self.read_ahead and self.stills
         frame = self.read_ahead.frame(index)
         self.stills.put(
-            index, lambda: [Frame(mask.fill(frame[0].copy(), repair.samples), *frame[1:])]
+            index, lambda: [Frame(mask.fill(copied_frame(frame[0]), repair.samples), *frame[1:])]
         )

@@ -83,26 +83,38 @@ def fits(
     summed squares of the model's steps, and of their differences.
     """
     out = np.empty((4, len(shifts), len(centres)))
-    (shared, own, sharpness, last), count = np.empty((4, len(shifts))), len(shifts)
-    before, after = np.empty(count, np.float32), np.empty(count, np.float32)
+    # A profile's table has few entries to a pixel, so most bands and shifts share their models.
+    reach = int(FINE * (np.abs(shifts).max() + 1))
+    models, seen = np.empty((2 * reach + 1, 2 * half)), np.empty(2 * half)
+    powers = np.full((len(models), 2), -1.0)
     for band in range(len(centres)):
         first, power = int(np.rint(centres[band])) - half, 0.0
-        shared[:], own[:], sharpness[:], last[:] = 0, 0, 0, 0
-        for i in range(2 * half + 1):  # the inner loops are over the shifts, and vectorise
-            before, after, away = after, before, first + i - centres[band]
-            for k in range(count):
-                after[k] = _profile(table, away - shifts[k])
-            seen = np.float64(steps[band, clamp(first + i, steps.shape[1])]) if i else 0.0
-            power += seen * seen
-            for k in range(count if i else 0):
-                step = np.float64(after[k] - before[k])
-                shared[k], own[k] = shared[k] + step * seen, own[k] + step * step
-                sharpness[k], last[k] = sharpness[k] + (i > 1) * (step - last[k]) ** 2, step
-        for k in range(count):
-            contrast = shared[k] / (own[k] + 1e-9) if shared[k] * signs[band] >= 0 else 0.0
-            out[0, k, band], out[2, k, band], out[3, k, band] = contrast, own[k], sharpness[k]
-            out[1, k, band] = max(power - contrast * shared[k], 0.0) / (2 * half)
+        for i in range(len(seen)):
+            seen[i] = steps[band, clamp(first + 1 + i, steps.shape[1])]
+            power += seen[i] * seen[i]
+        for k in range(len(shifts)):
+            entry = int(np.rint(FINE * (first - centres[band] - shifts[k])))
+            n, shared = at(entry + FINE * half + reach), 0.0
+            if powers[n, 0] < 0:
+                powers[n, 0], powers[n, 1] = _model(table, entry, models[n])
+            for i in range(len(seen)):
+                shared += models[n, i] * seen[i]
+            contrast = shared / (powers[n, 0] + 1e-9) if shared * signs[band] >= 0 else 0.0
+            out[0, k, band], out[2, k, band], out[3, k, band] = contrast, powers[n, 0], powers[n, 1]
+            out[1, k, band] = max(power - contrast * shared, 0.0) / (2 * half)
     return out
+
+
+@leaf
+def _model(table: np.ndarray, entry: int, steps: np.ndarray) -> tuple[float, float]:
+    """Write a profile's steps from an entry on. Returns their summed squares, and their bends'."""
+    before, own, sharpness = table[at(min(abs(entry), len(table) - 1))], 0.0, 0.0
+    for i in range(len(steps)):
+        after = table[at(min(abs(entry + FINE * (i + 1)), len(table) - 1))]
+        steps[i], before = after - before, after
+        own += steps[i] * steps[i]
+        sharpness += (steps[i] - steps[i - 1]) ** 2 if i else 0.0
+    return own, sharpness
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from restore.numerics.jit import at, f32, kernel
+from restore.numerics.jit import f32, kernel
 from restore.numerics.warp import clamp
 from restore.records import Motion
 from restore.scratches.bands import Bands
@@ -63,7 +63,7 @@ class LineTracker:
         centres, half = line.centres[along], round(FINE * line.reach)
         own, sides = _pooled(bands.steps, along, centres, trust, half), self._sides(line, along)
         both = sum(sides) / sum(side.sum() for side in sides)
-        found = np.empty((3, len(self.others)))
+        found, nearby = np.empty((3, len(self.others))), self._nearby(line)
         for n, (other, flow) in enumerate(zip(self.others, self.flows, strict=True)):
             moves = [_median(self.across[n], side.ravel(), self.orders[n]) for side in sides]
             down = (flow[1] * both).sum()
@@ -83,7 +83,7 @@ class LineTracker:
             )
             beside = min(max(shift, min(moves)), max(moves))
             move = _nearest(shift, beside, self.cameras[n])
-            move = _nearest(shift, move, self._alongside(line, bands, other, move))
+            move = _nearest(shift, move, self._alongside(nearby, bands, other, move))
             found[:, n] = shift, misfit, move
         whole, rest = (
             np.square(_pooled(each.steps, along, centres, trust, half + 4 * FINE)).sum()
@@ -91,11 +91,14 @@ class LineTracker:
         )
         return LineTrack(self.offsets, found[0], found[1], found[2], rest / (whole + 1e-9))
 
-    def _alongside(self, line: Line, bands: Bands, other: Bands, move: float) -> float:
-        """The move of the upright detail near a line: flow can be half a pixel out at a blotch."""
-        width = bands.steps.shape[1]
+    def _nearby(self, line: Line) -> np.ndarray:
+        """The columns near a line, but clear of it."""
+        width = self.bands.steps.shape[1]
         away = np.abs(np.arange(width) - np.median(line.centres))
-        x = np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
+        return np.flatnonzero((away > line.reach + self.clearance) & (away < width / 4))
+
+    def _alongside(self, x: np.ndarray, bands: Bands, other: Bands, move: float) -> float:
+        """The move of the upright detail in columns: flow can be half a pixel out at a blotch."""
         lags = round(move) + np.arange(-2, 3)
         misfits = np.array(
             [self._misfits(bands, other, lag)[x].sum(dtype=float) for lag in lags.tolist()]
@@ -147,14 +150,20 @@ def _pooled(
     steps: np.ndarray, along: np.ndarray, centres: np.ndarray, weights: np.ndarray, half: int
 ) -> np.ndarray:
     """The mean steps across a course, at `half` fine samples to each side."""
-    out, total, (bands, width) = np.zeros(2 * half + 1), np.abs(weights).sum(), steps.shape
+    count, total, (bands, width) = 2 * half // FINE + 1, np.abs(weights).sum(), steps.shape
+    sums, line = np.zeros((FINE, count)), np.empty(count + 2)
     for n in range(len(along)):
         row, weight = steps[clamp(along[n], bands)], weights[n] / total
-        for i in range(len(out)):
-            x = min(max(centres[n] + 0.5 + (i - half) / FINE, 0.0), width - 1.0)
-            left, right = row[at(x)], row[at(min(int(x) + 1, width - 1))]
-            out[i] += weight * (left + (x - int(x)) * (right - left))
-    return out
+        start = centres[n] + 0.5 - half / FINE
+        first = int(np.floor(start))
+        for i in range(len(line)):
+            line[i] = row[clamp(first + i, width)]
+        for phase in range(FINE):  # the samples of one phase lie whole pixels apart
+            place = start - first + phase / FINE
+            share, out, given = place - int(place), sums[phase], line[int(place) :]
+            for i in range(count):
+                out[i] += weight * (given[i] + share * (given[i + 1] - given[i]))
+    return sums.T.copy().ravel()[: 2 * half + 1]
 
 
 @kernel

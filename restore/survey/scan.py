@@ -42,10 +42,11 @@ def examine(frames: Iterable[np.ndarray], tone: Tone, header: Header, asked: Sca
     for pixels in frames:
         frame, shape = pixels[..., : tone.colours], (pixels.shape[0], pixels.shape[1])
         peak = max(peak, float(frame.max())) if tone.full > 255 else tone.full
-        rows.append(_grey(frame[_spread(LINES, shape[0])], tone))
-        columns.append(_grey(frame[:, _spread(LINES, shape[1])], tone).T)
+        grey = frame[..., int(tone.colour == "rgb")]  # green or luma
+        rows.append(_opened_up(grey[_spread(LINES, shape[0])]))
+        columns.append(_opened_up(grey[:, _spread(LINES, shape[1])]).T)
         y, x = (_patch_lines(PATCHES, side) for side in shape)
-        patches.append(frame[y.ravel()][:, x.ravel()].reshape(*y.shape, *x.shape, -1))
+        patches.append(frame[y.ravel()].take(x.ravel(), 1).reshape(*y.shape, *x.shape, -1))
     if not patches:
         return Scan(asked)
     if asked.picture_area == "auto":
@@ -99,11 +100,12 @@ def _within(lines: np.ndarray, start: int, stop: int) -> np.ndarray:
     return beyond == beyond.min()
 
 
-def _grey(pixels: np.ndarray, tone: Tone) -> np.ndarray:
-    """Green or luma. Deep samples may be linear light, whose shadows the root opens up."""
-    grey = pixels[..., int(tone.colour == "rgb")]
+def _opened_up(grey: np.ndarray) -> np.ndarray:
+    """Deep samples may be linear light, whose shadows the root opens up."""
     if grey.dtype == np.uint8:
         return grey
+    if grey.dtype.kind == "u":
+        return np.sqrt(grey, dtype=np.float32)
     return np.sqrt(np.nan_to_num(grey.astype(np.float32), posinf=0).clip(0))
 
 

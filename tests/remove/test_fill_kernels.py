@@ -94,7 +94,7 @@ def test_a_rings_points_are_spread_evenly():
     ring = np.random.default_rng(0).integers(0, 1 << 16, 30, np.uint16)
     pixels = np.flatnonzero(ring[:, None] >> np.arange(16) & 1)
     found = numba.njit(lambda ring: ring_places(ring, 0))(ring)
-    assert np.array_equal(found, pixels[(2 * np.arange(48) + 1) * len(pixels) // 96])
+    assert np.array_equal(found, pixels[(2 * np.arange(64) + 1) * len(pixels) // 128])
 
 
 solved = numba.njit(lambda u, patch, how, sums: close_seam(u, patch, 0.05, 40.0, 7.0, how, sums))

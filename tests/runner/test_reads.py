@@ -4,6 +4,7 @@ import gc
 import threading
 import weakref
 from collections import Counter
+from contextlib import ExitStack, nullcontext
 
 import numpy as np
 import pytest
@@ -82,6 +83,38 @@ def test_work_goes_on_while_a_write_waits_and_its_failure_is_not_lost(spare_core
     worked.set()
     with pytest.raises(OSError, match="full"), background:
         pass
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_files_are_closed_after_their_writes_and_hear_of_a_failure(fails):
+    events, worked = [], threading.Event()
+
+    def finish():
+        assert worked.wait(30)
+        events.append("written")
+        if fails:
+            raise OSError("full")
+
+    expected = pytest.raises(OSError, match="full") if fails else nullcontext()
+    with expected, Background(spare_core=False) as background:
+        with ExitStack() as files:
+            files.push(lambda failure, *_: events.append(failure))
+            background.finish(finish)
+            background.close(files)
+        assert events == []
+        worked.set()
+    assert events == ["written", OSError if fails else None]
+
+
+def test_a_file_may_wait_for_the_helper_while_the_work_ends():
+    closing, results = threading.Event(), []
+    with Background(spare_core=True) as background, ExitStack() as files:
+        background.beside(lambda: closing.wait(30))
+        queued = background.beside(lambda: "put")
+        files.callback(lambda: results.append(queued.result(30)))
+        files.callback(lambda: threading.Timer(0.05, closing.set).start())
+        background.close(files)
+    assert results == ["put"]
 
 
 @pytest.mark.parametrize("options", [(), ("--link", "--scratches", "--deflicker", "--steady")])

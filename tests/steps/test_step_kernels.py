@@ -12,7 +12,7 @@ from restore.numerics.gathering import warped_bytes
 from restore.numerics.warp import warp
 from restore.scratches.bands import band_tops, pooled
 from restore.steps import pieces
-from restore.steps.deflicker import gain_field, highlights
+from restore.steps.deflicker import flicker, gain_field, highlights
 from restore.steps.deflicker.correction import correct_frame, corrected
 from restore.steps.smoothing import _whitening
 from restore.steps.steady import tracking
@@ -48,7 +48,9 @@ def test_the_moments_of_cells():
     a, b = (np.moveaxis(PICTURE, 2, 0)[:, ::way].astype(np.float32, "C") for way in (1, -1))
     usable = (a < 150) & (b < 150)
     parts = np.array([usable, usable * a, usable * b, a, b, a * a, a * b, b * b], float)
-    found = gain_field._moments(a, b, np.full((2, 3), 150, np.float32), 6)
+    ours, theirs = (a - 1).astype(np.uint8), b - 1
+    scale, whites = (np.float32(1), np.float32(1)), np.full((2, 3), 150, np.float32)
+    found = gain_field._moments(ours, theirs, scale, whites, 6)
     np.testing.assert_allclose(found, parts.reshape(8, 3, 20, 6, 25, 6).mean((3, 5)), rtol=1e-5)
 
 
@@ -120,3 +122,22 @@ def test_all_ways_to_cut_a_path_are_summed():
 def test_products_of_a_patchs_parts():
     parts = np.random.default_rng(0).normal(0, 9, (5, 6, 81)).astype(np.float32)
     np.testing.assert_allclose(tracking._products(parts), parts @ parts.swapaxes(1, 2), atol=0.02)
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_clipped_pixels_are_those_near_each_channels_white(colours):
+    picture, whites = PICTURE[..., :colours], np.float32([150, 300, 110][:colours])
+    expected = np.abs(picture - whites) <= highlights.MARGIN
+    found = dict(highlights.clipped_in(picture, 255, whites))
+    assert list(found) == [0, 2][:colours]
+    assert all(np.array_equal(mask, expected[..., c]) for c, mask in found.items())
+
+
+def test_the_wiener_filter_solves_its_equations():
+    rng = np.random.default_rng(0)
+    path, drift = rng.normal(size=(9, 3, 5)), rng.random((9, 5)).cumsum(0)
+    trend, jitter, order = rng.normal(size=9), rng.random(5) + 0.1, np.arange(9)
+    shared = drift.T[:, np.minimum.outer(order, order)] + np.outer(trend, trend) + 1
+    covariance = shared + jitter[:, None, None] * np.eye(9)
+    found = flicker._solved(drift, trend, jitter, path.copy())
+    np.testing.assert_allclose(np.einsum("tij,jct->ict", covariance, found), path, atol=1e-9)

@@ -7,6 +7,8 @@ from math import lcm
 
 import numpy as np
 
+from restore.buffers import empty_frame
+
 PACKED, FILLED_A, FILLED_B = 0, 1, 2  # no spare bits, spare bits low, spare bits high
 LARGE = 1 << 21  # samples; fewer are not worth loading the compiler for
 BAND = 1 << 20  # bytes at a time, so that a file is never whole in memory
@@ -52,7 +54,7 @@ class Packing:
         """The (rows, samples) code values of a file's next rows, and those rows' bytes with the
         samples' bits cleared; none if that leaves only zeros.
         """
-        values = np.empty((rows, samples), np.uint8 if self.bits == 8 else np.uint16)
+        values = empty_frame((rows, samples), np.uint8 if self.bits == 8 else np.uint16)
         compiled, spare = self._suits_kernels(rows, samples, stride), []
         for band in _bands(rows, stride):
             stored = np.empty((len(values[band]), stride), np.uint8)

@@ -41,7 +41,10 @@ class StillsWriter(NamedTuple):
 
     @contextmanager
     def writing(self, chunk: int, indices: Iterable[int]) -> Iterator[Sequence[int]]:
-        """Those of a chunk's frames whose files are missing or out of date. Each must be put."""
+        """Those of a chunk's frames whose files are missing or out of date.
+
+        Each must be put, and the context then left by way of `Background.close`.
+        """
         files = {n: paths for n in indices if (paths := self.to.paths(range(n, n + 1)))}
         due, force = {}, self.to.export_options.force
         if files:
@@ -58,7 +61,6 @@ class StillsWriter(NamedTuple):
             log.refuse_foreign(list(stamps))
         with log.writing(stamps):
             yield list(due)
-            self.background.wait()
 
     def put(self, index: int, frames: Callable[[], list[Frame]]) -> None:
         """`frames` may be called on another thread. Any after the first fill a gap."""

@@ -1,6 +1,7 @@
 """Writing a reel out."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -74,9 +75,12 @@ class _Writer(NamedTuple):
         with self.job.background() as background:
             writer = StillsWriter(self.reel, self.to, self._stamp, background)
             for chunk in self.job.share(self.reel.chunks(indices)):
-                with writer.writing(chunk, own := self.reel.indices(chunk, indices)) as due:
+                with ExitStack() as files:
+                    own = self.reel.indices(chunk, indices)
+                    due = files.enter_context(writer.writing(chunk, own))
                     self.job.advance(len(own) - len(due))
                     self._put(writer, self._in_turn(due))
+                    background.close(files)
 
     def _put(self, writer: StillsWriter, indices: Iterator[int]) -> None:
         if self.to.export_options.what == "flow":

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore.levels import as_levels, as_samples
+from restore.numerics.jit import kernel, leaf
 from restore.numerics.picture import FrameWindow, encoded, perceived
 from restore.records import Tone
 from restore.steps import pairs
@@ -28,7 +29,8 @@ DRIFT, TREND = 0.002, 0.002
 def measure(frames: FrameWindow) -> FlickerRecord:
     """How the exposure has changed since the frame before."""
     frame = frames.frame
-    level, spread = gain_field.mean_level(frame), highlights.spread(gain_field.levels(frame))
+    level, parts = gain_field.mean_level(frame), highlights.sampled(gain_field.planes(frame))
+    spread = highlights.spread(gain_field.in_levels(frame, parts))
     borders = pairs.borders(frame) << frame.working.level
     for back, other, flow in pairs.earlier(frames):
         if change := gain_field.compare(frame, other, flow):
@@ -102,9 +104,43 @@ def flicker(records: Sequence[FlickerRecord], times: np.ndarray, here: int) -> n
 
 def _unsteady(path: np.ndarray, times: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     """The part of (frames, colours, terms) that is flicker, and not slow drift: a Wiener filter."""
-    jitter = np.mean(roughness(path, times) ** 2, axis=0)[:, None, None] + 1e-10
-    drift = np.cumsum(doubt + DRIFT**2, axis=0).T
-    order, age = np.arange(len(times)), times - times.mean()
-    slow = drift[:, np.minimum.outer(order, order)] + TREND**2 * np.outer(age, age) + 1
-    weights = np.linalg.solve(slow + jitter * np.eye(len(times)), np.moveaxis(path, 2, 0))
-    return np.moveaxis(jitter * weights, 0, 2)
+    jitter = np.mean(roughness(path, times) ** 2, axis=0) + 1e-10
+    drift, age = np.cumsum(doubt + DRIFT**2, axis=0), times - times.mean()
+    return jitter * _solved(drift, TREND * age, jitter, path.copy())
+
+
+@kernel
+def _solved(
+    drift: np.ndarray, trend: np.ndarray, jitter: np.ndarray, path: np.ndarray
+) -> np.ndarray:
+    """Divide a path by its covariance, in place, by elimination for all its terms at once.
+
+    Two frames share the earlier one's `drift`, the product of their `trend`, and 1.
+    """
+    count, colours, terms = path.shape
+    upper, shares = np.empty((count, count, terms)), np.empty(terms)
+    for i in range(count):
+        for j in range(i, count):
+            for t in range(terms):
+                upper[i, j, t] = drift[i, t] + trend[i] * trend[j] + 1 + (i == j) * jitter[t]
+    for k in range(count):
+        for i in range(k + 1, count):
+            for t in range(terms):
+                shares[t] = upper[k, i, t] / upper[k, k, t]
+            for j in range(i, count):
+                _take_off(upper[i, j], shares, upper[k, j])
+            for c in range(colours):
+                _take_off(path[i, c], shares, path[k, c])
+    for k in range(count - 1, -1, -1):
+        for c in range(colours):
+            for j in range(k + 1, count):
+                _take_off(path[k, c], upper[k, j], path[j, c])
+            for t in range(terms):
+                path[k, c, t] /= upper[k, k, t]
+    return path
+
+
+@leaf
+def _take_off(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
+    for t in range(len(values)):
+        values[t] -= a[t] * b[t]

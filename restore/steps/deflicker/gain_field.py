@@ -18,7 +18,7 @@ from restore.numerics.exposure import median_gain
 from restore.numerics.gathering import warped_bytes
 from restore.numerics.jit import at, f32, kernel, leaf
 from restore.numerics.picture import Picture, as_rgb
-from restore.numerics.vectors import load, store, where
+from restore.numerics.vectors import cast, load, store, where
 from restore.records import Motion
 from restore.steps import pairs
 from restore.steps.deflicker import highlights
@@ -48,27 +48,31 @@ class Change(NamedTuple):
     moves: np.ndarray  # (2, *GRID) the flow, in half frames
 
 
-def levels(picture: Picture) -> np.ndarray:
-    """The working planes as float32, without the stretch that a flat scan is given."""
-    return picture.derived(
-        "levels", lambda: _as_levels(picture, as_rgb(picture.working.planes).astype(f32))
-    )
+def in_levels(picture: Picture, values: np.ndarray) -> np.ndarray:
+    """Values of the working planes, without the stretch that a flat scan is given."""
+    scale, black = _scale_and_black(picture)
+    return values * scale + black
 
 
-def _as_levels(picture: Picture, planes: np.ndarray) -> np.ndarray:
-    """In place."""
-    black, _, full, *_ = tone = picture.tone
-    if black or tone.stretch != 1:
-        planes *= np.float32(1 / tone.stretch)
-        planes += np.float32(black * 255 / full)
-    return planes
+def _scale_and_black(picture: Picture) -> tuple[float, float]:
+    tone = picture.tone
+    return f32(1 / tone.stretch), f32(tone.black * 255 / tone.full)
+
+
+def planes(picture: Picture) -> np.ndarray:
+    """The working level's grey, or R, G and B."""
+    return picture.derived("colours", lambda: as_rgb(picture.working.planes))
 
 
 def mean_level(picture: Picture) -> np.ndarray:
     """Of each channel, inside the borders."""
-    rows, columns = pairs.within(pairs.borders(picture)[0], picture.working.luma.shape)
-    inside = levels(picture)[:, rows, columns]
-    return picture.derived("mean", lambda: inside.mean(axis=2).mean(axis=1, dtype=float) + DARK)
+
+    def mean() -> np.ndarray:
+        rows, columns = pairs.within(pairs.borders(picture)[0], picture.working.luma.shape)
+        inside = planes(picture)[:, rows, columns]
+        return in_levels(picture, inside.sum(1, np.uint32).mean(1) / inside.shape[1]) + DARK
+
+    return picture.derived("mean", mean)
 
 
 def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
@@ -84,8 +88,7 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     seen = pairs.is_inside(frame, y[:, None], x, side / 2 - 0.5)
     seen &= pairs.is_inside(other, *ends, side / 2 - 0.5)
 
-    theirs = _as_levels(other, warped_bytes(as_rgb(other.working.planes), vectors, above))
-    now, then, trust = _cell_levels(levels(frame), theirs, side)
+    now, then, trust = _cell_levels(frame, warped_bytes(planes(other), vectors, above), side)
     trust *= seen
     if np.mean(trust > 0) < LEAST_SEEN:
         return None
@@ -101,10 +104,12 @@ def compare(frame: Picture, other: Picture, flow: Motion) -> Change | None:
     return Change(*_fitted(*axes, np.log(now / then), fog, trust), coarse.astype(np.float16))
 
 
-def _cell_levels(ours: np.ndarray, theirs: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
+def _cell_levels(frame: Picture, theirs: np.ndarray, side: int) -> tuple[np.ndarray, ...]:
     """Two aligned frames' cell means, over what neither has clipped, and their ratio's weight."""
-    whites = np.array([highlights.ceiling(each[:, ::2, ::2].copy()) for each in (ours, theirs)])
-    share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, whites - highlights.MARGIN, side)
+    ours, scale = planes(frame), _scale_and_black(frame)
+    whites = np.array([highlights.ceiling(each[:, ::2, ::2], *scale) for each in (ours, theirs)])
+    limits = whites - highlights.MARGIN
+    share, now, then, a, b, aa, ab, bb = _moments(ours, theirs, scale, limits, side)
     now, then = (each / share.clip(1e-6) + DARK for each in (now, then))
     gain = median_gain(now, then, dark=0)
     variance = (aa - 2 * gain * ab + gain**2 * bb - (a - gain * b) ** 2).clip(0)  # of the misfit
@@ -220,10 +225,13 @@ def _polynomials(places: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int) -> np.ndarray:
+def _moments(
+    ours: np.ndarray, theirs: np.ndarray, scale: tuple[float, float], whites: np.ndarray, side: int
+) -> np.ndarray:
     """Means of (colours, cells down, cells across), of our levels a and their levels b.
 
-    First of 1, a and b where neither is black or white; then of a, b, a², ab and b² everywhere.
+    A level is a value times the first of `scale`, plus the second. The means are of 1, a and b
+    where neither is black or white; then of a, b, a², ab and b² everywhere.
     """
     colours, rows, columns = len(ours), ours.shape[1] // side, ours.shape[2] // side
     means, width = np.zeros((8, colours, rows, columns)), columns * side
@@ -233,10 +241,10 @@ def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int
         for row in range(rows):
             a, b, limits = ours[c, row * side :], theirs[c, row * side :], whites[:, c]
             for x in range(0, whole, LANES):
-                _column_sums(a, b, x, side, limits, sums, x)
+                _column_sums(a, b, x, side, scale, limits, sums, x)
             for y, x in np.ndindex(side, width - whole):
                 last[0, y, x], last[1, y, x] = a[y, whole + x], b[y, whole + x]
-            _column_sums(last[0], last[1], 0, side, limits, sums, whole)
+            _column_sums(last[0], last[1], 0, side, scale, limits, sums, whole)
             for i in range(side):
                 for kind in range(8):
                     given, out = sums[kind, i:], means[kind, c, row]
@@ -247,12 +255,13 @@ def _moments(ours: np.ndarray, theirs: np.ndarray, whites: np.ndarray, side: int
 
 @leaf
 def _column_sums(
-    ours: np.ndarray, theirs: np.ndarray, x: int, side: int, whites: np.ndarray, out: np.ndarray,
-    place: int,
+    ours: np.ndarray, theirs: np.ndarray, x: int, side: int, scale: tuple[float, float],
+    whites: np.ndarray, out: np.ndarray, place: int,
 ) -> None:  # fmt: skip
-    count = now = then = sum_a = sum_b = aa = ab = bb = load(ours, x, LANES) * 0
+    count = now = then = sum_a = sum_b = aa = ab = bb = load(theirs, x, LANES) * 0
     for y in range(side):
-        a, b = load(ours[y], x, LANES), load(theirs[y], x, LANES)
+        a = cast(load(ours[y], x, LANES), f32) * scale[0] + scale[1]
+        b = load(theirs[y], x, LANES) * scale[0] + scale[1]
         usable = (min(a, b) > 0.5) & (a < whites[0]) & (b < whites[1])
         count, now = where(usable, count + 1, count), now + where(usable, a, 0)
         then, sum_a, sum_b = then + where(usable, b, 0), sum_a + a, sum_b + b

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
-from restore.numerics.jit import f32, kernel, leaf
-from restore.numerics.vectors import bits, load, lowest_bit
+from restore.numerics.jit import at, f32, kernel, leaf
+from restore.numerics.vectors import bits, cast, load, lowest_bit, prefetch
 
 GRID = 12, 16  # rows and columns of parts
 SAMPLES = 8  # along each side of a part, and also the quantiles that are kept of it
@@ -33,20 +33,24 @@ class Lost(NamedTuple):
     levels: np.ndarray
 
 
-def ceiling(levels: np.ndarray) -> np.ndarray:
+def ceiling(values: np.ndarray, scale: float = 1, black: float = 0) -> np.ndarray:
     """The level at which each channel of (colours, ...) may have been clipped."""
-    tops = (plane[plane >= LOWEST_WHITE] for plane in levels)
+    tops = (plane[plane >= (LOWEST_WHITE - black) / scale] * scale + black for plane in values)
     whites = [np.quantile(top, 1 - OVERSHOOT) if top.size else LOWEST_WHITE for top in tops]
     return np.minimum(whites, 255, dtype=np.float32)
 
 
-def spread(levels: np.ndarray) -> np.ndarray:
-    """The quantiles of each part of (colours, rows, columns): uint8 (colours, *GRID, SAMPLES)."""
+def sampled(planes: np.ndarray) -> np.ndarray:
+    """Some pixels of each part of (colours, rows, columns): (colours, *GRID, pixels)."""
     y, x = (
         np.linspace(0, side - 1, parts * SAMPLES).astype(int).reshape(parts, SAMPLES)
-        for side, parts in zip(levels.shape[1:], GRID, strict=True)
+        for side, parts in zip(planes.shape[1:], GRID, strict=True)
     )
-    parts = levels[:, y[:, None, :, None], x[:, None]].reshape(len(levels), *GRID, -1)
+    return planes[:, y[:, None, :, None], x[:, None]].reshape(len(planes), *GRID, -1)
+
+
+def spread(parts: np.ndarray) -> np.ndarray:
+    """The quantiles of `sampled` levels: uint8 (colours, *GRID, SAMPLES)."""
     return np.rint(np.sort(parts)[..., SAMPLES // 2 :: SAMPLES]).clip(0, 255).astype(np.uint8)
 
 
@@ -54,24 +58,34 @@ def clipped_in(
     picture: np.ndarray, full: float, whites: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Each channel of (rows, columns, colours) up to `full` that has clipped pixels, and those."""
-    masks = _near(np.require(picture, requirements=["C", "W"]), f32(255 / full), whites)
-    yield from ((n, mask) for n, mask in enumerate(masks) if mask.any())
+    flat = np.require(picture, requirements=["C", "W"]).reshape(len(picture), -1)
+    masks, found = _near(flat, f32(255 / full), np.tile(whites, picture.shape[1]), len(whites))
+    yield from ((n, mask) for n, mask in enumerate(masks) if found[n])
 
 
 @kernel
-def _near(picture: np.ndarray, scale: float, whites: np.ndarray) -> np.ndarray:
-    height, width, colours = picture.shape
-    masks, flat = np.empty((colours, height, width), np.bool_), picture.reshape(height, -1)
+def _near(
+    flat: np.ndarray, scale: float, whites: np.ndarray, colours: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The masks, and which of them have any pixels. `whites` has one for each sample of a row."""
+    (height, length), found = flat.shape, np.zeros(colours, np.bool_)
+    masks = np.zeros((colours, height, length // colours), np.bool_)
     for y in range(height):
-        for c in range(colours):
-            row, out, white = flat[y, c:], masks[c, y], whites[c]
-            if colours == 1:
-                for x in range(width):
-                    out[x] = abs(f32(row[x]) * scale - white) <= f32(MARGIN)
+        for start in range(0, length, LANES):
+            waiting = 0
+            if start + LANES <= length:
+                prefetch(flat[y], length + start)
+                levels = cast(load(flat[y], start, LANES), f32) * scale
+                waiting = bits(abs(levels - load(whites, start, LANES)) <= MARGIN)
             else:
-                for x in range(width):
-                    out[x] = abs(f32(row[3 * x]) * scale - white) <= f32(MARGIN)
-    return masks
+                for i in range(start, length):
+                    waiting |= (abs(f32(flat[y, i]) * scale - whites[i]) <= MARGIN) << i - start
+            while waiting:
+                i = at(start + lowest_bit(waiting))
+                waiting &= waiting - 1
+                x, c = (i // at(3), i % at(3)) if colours == 3 else (i, at(0))
+                masks[c, y, x] = found[c] = True
+    return masks, found
 
 
 def lost(clipped: np.ndarray, seen: np.ndarray, whites: np.ndarray, ages: np.ndarray) -> Lost:

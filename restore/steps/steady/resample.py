@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.numerics.jit import f32, inner, kernel, leaf
-from restore.numerics.vectors import Vector, cast, full, load, store
+from restore.numerics.vectors import Vector, cast, full, load, prefetch, store
 
 FIRST_TAP, TAPS = -4, 10  # pixels; fewer would soften the grain, and unevenly from frame to frame
 KAISER = 4.0  # the taps' window; less keeps more of the finest grain, and rings more
 # That window is Bessel's I0, whose series in 1 − x² is many times as quick as SciPy's.
 SERIES = [(KAISER / 2) ** (2 * k) / math.factorial(k) ** 2 for k in range(18, -1, -1)]
 LANES = 32
-ROWS, COLUMN_LANES = 4, 8  # that are sheared at once, and so share their reading
+ROWS, COLUMN_LANES = 4, 16  # that are sheared at once, and so share their reading
 STAGGER = (
     16  # floats after a row, or those of a 2K frame would all compete for one set of the cache
 )
@@ -110,7 +110,12 @@ def _from_columns(
         for k in range(len(starts)):
             starts[k] = min(max(y + firsts[left] + k, 0), height - 1) * length
         whole = right - (right - left) % COLUMN_LANES
-        for n in range(left, whole, COLUMN_LANES):
+        if whole > left:  # the last vector overlaps the one before
+            whole = right
+        for place in range(left, whole, COLUMN_LANES):
+            n = min(place, right - COLUMN_LANES)
+            for k in range(len(starts) - ROWS, len(starts)):
+                prefetch(flat, starts[k] + ROWS * length + n)
             first = second = third = fourth = full(COLUMN_LANES, f32(0))
             a, b, c = (
                 _part(flat, starts[0] + n),
