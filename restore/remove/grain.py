@@ -34,7 +34,7 @@ from restore.numerics.vectors import (
 
 MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
 LEAST_SAMPLES = 12
-ROUGHER = 1.2  # the grain added may be this much more than the fill suggests
+ROUGHER = 1.3  # the grain added may be this much more than the fill suggests
 
 two_rows_on = shuffle(lambda n: range(n // 2, n + n // 2))
 
