@@ -8,6 +8,7 @@ result is the mean of many explanations of a path, each weighted by its likeliho
     hand-held a speed that changes freely (a smoothing spline), under sharp jitter or none
 """
 
+import threading
 from collections.abc import Sequence
 from functools import cache, lru_cache
 
@@ -33,6 +34,8 @@ SPIKE = 4.0  # standard deviations; a lone frame further out is an outlier, and 
 STIFFNESS = 10.0  # the weight of a bend at a seam, against that of leaving the pieces
 KINK = 0.5  # standard deviations a frame; a greater change of speed is meant
 MEDIAN_TO_DEVIATION = 1.4826  # of the normal distribution
+
+_FITTING = threading.Lock()  # or two threads, on adjacent frames, would both make each fit
 
 
 def summed(changes: np.ndarray, backs: Sequence[int]) -> np.ndarray:
@@ -79,7 +82,9 @@ def intended(
         start = path[near][0]
         # Rounded, so that the frames which share a window also share its fit.
         parts = (tuple(each[near].round(7)) for each in (path - start, times, scale))
-        meant += weight * (start + np.interp(times, times[near], _explained(limits, *parts)))
+        with _FITTING:
+            fit = _explained(limits, *parts)
+        meant += weight * (start + np.interp(times, times[near], fit))
     return meant
 
 

@@ -71,13 +71,15 @@ def gate_weave(
 
 def _background(records: Sequence[WeaveRecord]) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's motion and votes in the patches that are the majority for most of the shot."""
-    votes = [each.votes.astype(float) for each in records]
-    chosen = [0] * len(records)
+    most = max(len(each.votes) for each in records)
+    votes = np.zeros((len(records), most, records[0].votes.shape[1]))
+    for own, each in zip(votes, records, strict=True):
+        own[: len(each.votes)] = each.votes
+    frames, chosen = np.arange(len(records)), np.zeros(len(records), int)
     for _ in range(3):
-        usual = sum(each[n] for each, n in zip(votes, chosen, strict=True))
-        chosen = [int(np.sum(each * usual, axis=1).argmax()) for each in votes]
+        chosen = np.einsum("nlp,p->nl", votes, votes[frames, chosen].sum(0)).argmax(1)
     motions = [each.motions[n] for each, n in zip(records, chosen, strict=True)]
-    return np.array(motions), np.array([each[n] for each, n in zip(votes, chosen, strict=True)])
+    return np.array(motions), votes[frames, chosen]
 
 
 def _confidence(votes: np.ndarray, ages: np.ndarray) -> float:
