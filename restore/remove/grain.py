@@ -34,7 +34,8 @@ from restore.numerics.vectors import (
 
 MOST_LIKENESS = 0.68  # the most that a three-tap filter can make neighbouring pixels alike
 LEAST_SAMPLES = 12
-ROUGHER = 1.3  # the grain added may be this much more than the fill suggests
+ROUGHER = 1.2  # the grain added may be this much more than the fill suggests
+FINE_ROUGHER = 1.3  # the same from pixel to pixel, where interpolation has smoothed the fill most
 
 two_rows_on = shuffle(lambda n: range(n // 2, n + n // 2))
 
@@ -83,7 +84,7 @@ def missing_grain(
     # Where the ring itself is soiled or misplaced, its residuals are far more than grain. The
     # fill's own roughness, and that of its frames' difference, show how much there can have been.
     lacking, added, filled = f32(np.sqrt(max(1 - kept, 0))), grain[colours // 2], fill[colours // 2]
-    most = f32(ROUGHER / np.sqrt(kept)) * lacking * roughness(filled, patch, False)
+    most = f32(FINE_ROUGHER / np.sqrt(kept)) * lacking * roughness(filled, patch, False)
     fine = most / (roughness(added, patch, False) + f32(1e-6))
     most = f32(ROUGHER) * lacking * rough + f32(1e-6)
     coarse = most / (roughness(added, patch, True) + f32(1e-6))
