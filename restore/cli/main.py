@@ -122,7 +122,7 @@ def _failure(error: BaseException, rank: int = 0) -> tuple[int, str]:
         where = f"{error.filename}: " if error.filename else ""
         return 1, f"restore: error: {where}{error.strerror}; once mended, the same command resumes"
     if isinstance(error, MemoryError):
-        return 1, "restore: error: out of memory; use fewer ranks a node, or split with --grid"
+        return 1, "restore: error: out of memory; use fewer ranks a node, or ask for more memory"
     trace = "".join(traceback.format_exception(error))
     return 1, f"{trace}restore: error: rank {rank} failed ({error!r}); finished chunks are kept"
 
