@@ -108,9 +108,9 @@ def fits(
 @leaf
 def _model(table: np.ndarray, entry: int, steps: np.ndarray) -> tuple[float, float]:
     """Write a profile's steps from an entry on. Returns their summed squares, and their bends'."""
-    before, own, sharpness = table[at(min(abs(entry), len(table) - 1))], 0.0, 0.0
+    before, own, sharpness = _profile(table, entry / FINE), 0.0, 0.0
     for i in range(len(steps)):
-        after = table[at(min(abs(entry + FINE * (i + 1)), len(table) - 1))]
+        after = _profile(table, entry / FINE + i + 1)
         steps[i], before = after - before, after
         own += steps[i] * steps[i]
         sharpness += (steps[i] - steps[i - 1]) ** 2 if i else 0.0

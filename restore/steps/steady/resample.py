@@ -109,11 +109,9 @@ def _from_columns(
         left, right = runs[run], runs[run + 1]
         for k in range(len(starts)):
             starts[k] = min(max(y + firsts[left] + k, 0), height - 1) * length
-        whole = right - (right - left) % COLUMN_LANES
-        if whole > left:  # the last vector overlaps the one before
-            whole = right
+        whole = right if right - left >= COLUMN_LANES else left
         for place in range(left, whole, COLUMN_LANES):
-            n = min(place, right - COLUMN_LANES)
+            n = min(place, right - COLUMN_LANES)  # the last vector overlaps the one before
             for k in range(len(starts) - ROWS, len(starts)):
                 prefetch(flat, starts[k] + ROWS * length + n)
             first = second = third = fourth = full(COLUMN_LANES, f32(0))
